@@ -1,0 +1,141 @@
+import { lastAtMost, unlessMalformed } from "../reader.ts";
+import type { SourceFrame } from "../types.ts";
+import { AT, TAG } from "./constants.ts";
+import type { Entry } from "./entry.ts";
+import { type DwarfFile, once } from "./file.ts";
+import { directoryOf, type LineRow, lineTableOf } from "./lines.ts";
+import { covers, type Range, rangesOf } from "./ranges.ts";
+import type { Unit } from "./unit.ts";
+
+/** Where a statement of the source starts in the code. */
+export interface Statement {
+  address: number;
+  file: string;
+  line: number;
+}
+
+const MAX_SCOPES = 64;
+
+const functionsOf = once((unit: Unit) => unit.root.children.filter((entry) => entry.tag === TAG.function));
+
+/** Goes between code addresses and the source. */
+export class CodeMap {
+  private readonly units: Unit[];
+  private readonly sizeAtZero: number | undefined;
+  /** The folder that holds every folder in which something was compiled, with its final slash. */
+  private readonly top: string;
+
+  /** `sizeAtZero` is the size of the function at address 0, if there is one. */
+  constructor(file: DwarfFile, sizeAtZero: number | undefined) {
+    this.sizeAtZero = sizeAtZero;
+    this.units = file.units.filter((unit) => unlessMalformed(() => directoryOf(unit)));
+    const compiled = this.units.filter((unit) => unit.root.has(AT.directory));
+    this.top = commonFolder(compiled.map(directoryOf));
+  }
+
+  /** The unit, function, blocks and inlined calls around `pc`, outermost first. */
+  scopesAt(pc: number): Entry[] {
+    const unit = this.covering(this.units, pc, (each) => this.extentOf(each));
+    if (!unit) return [];
+    const scopes = [unit.root];
+    let scope = this.covering(functionsOf(unit) ?? [], pc, rangesOf);
+    while (scope && scopes.length < MAX_SCOPES) {
+      scopes.push(scope);
+      scope = innerScope(scope, pc);
+    }
+    return scopes;
+  }
+
+  /** Innermost first. `fallback` names the function where DWARF does not, as in assembly. */
+  framesAt(pc: number, fallback: string | undefined): SourceFrame[] {
+    const [root, ...scopes] = this.scopesAt(pc);
+    if (!root) return [];
+    const row = this.rowAt(root.unit, pc);
+    let place = this.place(root.unit, row?.file, row?.line);
+    const frames: SourceFrame[] = [];
+    for (const scope of scopes.reverse()) {
+      if (scope.tag === TAG.block) continue;
+      frames.push({ function: scope.name ?? fallback ?? "??", ...place });
+      place = this.place(root.unit, scope.number(AT.callFile), scope.number(AT.callLine));
+    }
+    return frames.length > 0 || !row ? frames : [{ function: fallback ?? "??", ...place }];
+  }
+
+  /** Every statement. This reads all the line tables. */
+  *statements(): Iterable<Statement> {
+    for (const unit of this.units) {
+      const table = lineTableOf(unit);
+      const files = table?.files.map((path) => path && this.shorten(unit, path)) ?? [];
+      for (const sequence of table?.sequences ?? []) {
+        if (sequence.start === 0 && table!.sequences.length > 1 && this.isDropped(sequence, unit)) continue;
+        for (const { address, file: index, line, isStatement } of sequence.rows) {
+          const file = files[index];
+          if (isStatement && file && address < sequence.end) yield { address, file, line };
+        }
+      }
+    }
+  }
+
+  private isDropped(sequence: Range, unit: Unit): boolean {
+    const ownSection = functionsOf(unit)?.some(
+      (each) => rangesOf(each)?.[0]?.start === 0 && rangesOf(each)?.[0].end === sequence.end,
+    );
+    return sequence.end !== this.sizeAtZero && ownSection === true;
+  }
+
+  /** Older compilers give a unit no range when its code is in several sections. */
+  private extentOf(unit: Unit): Range[] | undefined {
+    const ranges = rangesOf(unit.root);
+    return ranges?.length ? ranges : lineTableOf(unit)?.sequences;
+  }
+
+  private rowAt(unit: Unit, pc: number): LineRow | undefined {
+    const rows = this.covering(lineTableOf(unit)?.sequences ?? [], pc, (sequence) => [sequence])?.rows;
+    return rows?.[lastAtMost(rows, pc, (row) => row.address)];
+  }
+
+  /**
+   * The item whose code includes `pc`. Code that the linker dropped claims to start at address 0,
+   * where a user program has real code, so such a claim is believed only for want of a better one.
+   */
+  private covering<T>(items: T[], pc: number, ranges: (item: T) => Range[] | undefined): T | undefined {
+    let doubtful: T | undefined;
+    for (const item of items) {
+      for (const range of ranges(item) ?? []) {
+        if (!covers(range, pc)) continue;
+        if (range.start !== 0 || range.end === this.sizeAtZero) return item;
+        doubtful ??= item;
+      }
+    }
+    return doubtful;
+  }
+
+  private place(
+    unit: Unit,
+    file: number | undefined,
+    line: number | undefined,
+  ): Omit<SourceFrame, "function"> {
+    const path = file === undefined ? undefined : lineTableOf(unit)?.files[file];
+    return { file: path ? this.shorten(unit, path) : null, line: line || null };
+  }
+
+  private shorten(unit: Unit, path: string): string {
+    const top = this.top.length > 1 ? this.top : `${directoryOf(unit)}/`;
+    return path.startsWith(top) ? path.slice(top.length) : path;
+  }
+}
+
+function innerScope(scope: Entry, pc: number): Entry | undefined {
+  const includesPc = (entry: Entry): boolean => rangesOf(entry)?.some((range) => covers(range, pc)) ?? false;
+  return scope.children.findLast(
+    (child) => (child.tag === TAG.block || child.tag === TAG.inlined) && includesPc(child),
+  );
+}
+
+function commonFolder(folders: string[]): string {
+  let common = folders.length > 0 ? `${folders[0]}/` : "";
+  for (const folder of folders) {
+    while (!`${folder}/`.startsWith(common)) common = common.replace(/[^/]*\/$/, "");
+  }
+  return common;
+}

@@ -1,0 +1,42 @@
+/** The guest's memory by virtual address, as one CPU or one process sees it. */
+export interface GuestMemory {
+  /** An unsigned little-endian value, or undefined where nothing is mapped. */
+  read(address: number, size: 1 | 2 | 4): number | undefined;
+}
+
+export interface Registers {
+  eax: number;
+  ecx: number;
+  edx: number;
+  ebx: number;
+  esp: number;
+  ebp: number;
+  esi: number;
+  edi: number;
+  eip: number;
+}
+
+/** The registers in the order in which both x86 and DWARF number them. */
+export const REGISTER_NAMES = ["eax", "ecx", "edx", "ebx", "esp", "ebp", "esi", "edi", "eip"] as const;
+
+/** A C string, a character for each byte. It ends early at `limit` bytes or at an unmapped page. */
+export function readString(memory: GuestMemory, address: number, limit = 256): string {
+  let text = "";
+  while (text.length < limit) {
+    const byte = memory.read((address + text.length) >>> 0, 1);
+    if (!byte) break;
+    text += String.fromCharCode(byte);
+  }
+  return text;
+}
+
+/** Undefined unless every byte is mapped. */
+export function readBytes(memory: GuestMemory, address: number, length: number): Uint8Array | undefined {
+  const bytes = new Uint8Array(length);
+  for (let i = 0; i < length; i++) {
+    const byte = memory.read((address + i) >>> 0, 1);
+    if (byte === undefined) return undefined;
+    bytes[i] = byte;
+  }
+  return bytes;
+}
