@@ -98,10 +98,11 @@ export class Binary {
   locate(pc: number): SourceFrame[] {
     if (!this.codeAt(pc, 1)) return [];
     const frames = remember(this.places, pc, () => {
-      const symbol = this.symbolAt(pc);
+      const symbol = this.symbols.before(pc);
       const name = symbol?.isCode ? symbol.name : undefined;
       const described = unlessMalformed(() => this.code.framesAt(pc, name)) ?? [];
-      return described.length > 0 || !name ? described : [{ function: name, file: null, line: null }];
+      if (described.length > 0 || !name || !this.symbolAt(pc)) return described;
+      return [{ function: name, file: null, line: null }];
     });
     return [...frames];
   }

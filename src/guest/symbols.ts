@@ -78,8 +78,13 @@ export class SymbolTable {
   }
 
   at(address: number): ElfSymbol | undefined {
-    const symbol = this.placed[lastAtMost(this.placed, address, (each) => each.address)];
+    const symbol = this.before(address);
     return symbol && address < symbol.address + symbol.size ? symbol : undefined;
+  }
+
+  /** The last symbol that starts at or before `address`, so that padding counts with the function before it. */
+  before(address: number): ElfSymbol | undefined {
+    return this.placed[lastAtMost(this.placed, address, (each) => each.address)];
   }
 
   functions(): ElfSymbol[] {

@@ -1,0 +1,79 @@
+import type { Binary } from "./binary.ts";
+import { AT, TAG } from "./dwarf/constants.ts";
+import type { Entry } from "./dwarf/entry.ts";
+import { type Context, evaluate, type Location, numberIn } from "./dwarf/expression.ts";
+import { once } from "./dwarf/file.ts";
+import { expressionAt } from "./dwarf/ranges.ts";
+import { typeOf } from "./dwarf/types.ts";
+import type { GuestMemory, Registers } from "./memory.ts";
+import { unlessMalformed } from "./reader.ts";
+import { callerOf } from "./stack.ts";
+import type { Type } from "./types.ts";
+
+export interface Variable {
+  name: string;
+  type: Type;
+  location: Location;
+  /** 0 in the innermost function, 1 in the function that it was inlined into, and so on. */
+  level: number;
+  isGlobal: boolean;
+}
+
+/** Older kernels keep the current CPU and process at offsets from the base of %gs. */
+export type ScopeRegisters = Registers & { gsBase?: number };
+
+const MAX_VARIABLES = 1024;
+
+const declaredIn = once((scope: Entry) => {
+  const variables = scope.children.filter(
+    (child) => child.tag === TAG.variable || child.tag === TAG.parameter,
+  );
+  return variables.slice(0, MAX_VARIABLES);
+});
+
+/** The variables that have a location before the instruction at `eip` runs, innermost first. */
+export function variablesAt(binary: Binary, registers: ScopeRegisters, memory: GuestMemory): Variable[] {
+  const pc = registers.eip;
+  const scopes = binary.scopesAt(pc);
+  const [root, owner] = scopes;
+  if (!owner) return [];
+  let callFrame: number | undefined;
+  const outer: Context = {
+    registers,
+    memory,
+    callFrame: () => (callFrame ??= callerOf(binary, pc, registers, memory)?.esp),
+    indexedAddress: (index) => root.unit.indexedAddress(index),
+  };
+  const locate = (entry: Entry, attribute: number, context: Context): Location | undefined => {
+    const expression = expressionAt(entry, attribute, pc);
+    return expression && evaluate(expression, context);
+  };
+  const context = { ...outer, frameBase: () => numberIn(locate(owner, AT.frameBase, outer)) };
+
+  const variables: Variable[] = [];
+  let level = 0;
+  for (const scope of scopes.toReversed()) {
+    const isGlobal = scope === root;
+    for (const entry of declaredIn(scope) ?? []) {
+      if (variables.length === MAX_VARIABLES) return variables;
+      unlessMalformed(() => {
+        const { name } = entry;
+        if (!name) return;
+        const location =
+          locate(entry, AT.location, context) ??
+          (isGlobal ? locateExtern(binary, entry, registers) : undefined);
+        if (location) variables.push({ name, type: typeOf(entry), location, level, isGlobal });
+      });
+    }
+    if (scope.tag !== TAG.block) level++;
+  }
+  return variables;
+}
+
+function locateExtern(binary: Binary, entry: Entry, { gsBase }: ScopeRegisters): Location | undefined {
+  if (!entry.has(AT.declaration)) return undefined;
+  const name = entry.string(AT.linkageName) ?? entry.string(AT.oldLinkageName) ?? entry.name ?? "";
+  const perCpu = /%gs:(\d+)$/.exec(name);
+  const address = perCpu && gsBase !== undefined ? gsBase + Number(perCpu[1]) : binary.symbol(name)?.address;
+  return address === undefined ? undefined : { address };
+}

@@ -1,0 +1,88 @@
+import type { Binary } from "./binary.ts";
+import { callerByTable } from "./dwarf/call-frames.ts";
+import { callerByShape, type Shape, shapesOf } from "./frame-shapes.ts";
+import type { GuestMemory, Registers } from "./memory.ts";
+import type { ElfSymbol } from "./symbols.ts";
+import type { SourceFrame } from "./types.ts";
+
+export type { Registers } from "./memory.ts";
+
+export interface StackEntry {
+  /** The next instruction to run in this frame: in a caller, the return address. */
+  pc: number;
+  /** Innermost first. In a caller, the place of the call itself. */
+  frames: SourceFrame[];
+}
+
+const MAX_DEPTH = 64;
+const MAX_FUNCTION_SIZE = 1 << 16;
+/** The lengths that `call` through a register or memory can have. */
+const INDIRECT_CALL_LENGTHS = [2, 3, 4, 6, 7];
+
+const knownShapes = new WeakMap<ElfSymbol, Map<number, Shape>>();
+
+/** The call stack, innermost first. It ends at a trap's entry, or before the first return address that is not one. */
+export function unwind(binary: Binary, registers: Registers, memory: GuestMemory): StackEntry[] {
+  const stack = [{ pc: registers.eip, frames: binary.locate(registers.eip) }];
+  let current: Partial<Registers> = registers;
+  let pc = registers.eip;
+  while (stack.length < MAX_DEPTH) {
+    const caller = callerOf(binary, pc, current, memory);
+    if (caller?.eip === undefined || !followsCall(binary, caller.eip)) break;
+    if (!(caller.esp! > current.esp!)) break;
+    // A return address may already be on the next line, or in the next function.
+    pc = caller.eip - 1;
+    current = caller;
+    stack.push({ pc: caller.eip, frames: binary.locate(pc) });
+  }
+  return stack;
+}
+
+/**
+ * The registers as they will be when the function at `pc` returns, as far as they can be known.
+ * `pc` is any byte of the instruction that is under way. The arguments start at the `esp` of the result.
+ */
+export function callerOf(
+  binary: Binary,
+  pc: number,
+  registers: Partial<Registers>,
+  memory: GuestMemory,
+): Partial<Registers> | undefined {
+  if (!binary.codeAt(pc, 1)) return undefined;
+  const described = callerByTable(binary.elf, pc, registers, memory);
+  if (described) return described;
+  const symbol = binary.symbolAt(pc);
+  // A cold part is jumped to from the middle of its function, so its own code does not show the frame.
+  if (!symbol || symbol.linkName.includes(".cold") || symbol.size > MAX_FUNCTION_SIZE) {
+    return callerByFramePointer(registers, memory);
+  }
+  const shape = shapeAt(binary, symbol, pc);
+  return shape && (callerByShape(shape, registers, memory) ?? callerByFramePointer(registers, memory));
+}
+
+function shapeAt(binary: Binary, symbol: ElfSymbol, pc: number): Shape | undefined {
+  let shapes = knownShapes.get(symbol);
+  if (!shapes) {
+    shapes = shapesOf(binary.codeAt(symbol.address, symbol.size) ?? new Uint8Array(), symbol.address);
+    knownShapes.set(symbol, shapes);
+  }
+  const longestCall = Math.max(...INDIRECT_CALL_LENGTHS);
+  for (let start = pc; start > pc - longestCall; start--) if (shapes.has(start)) return shapes.get(start);
+  return undefined;
+}
+
+function callerByFramePointer(
+  { ebp }: Partial<Registers>,
+  memory: GuestMemory,
+): Partial<Registers> | undefined {
+  if (ebp === undefined) return undefined;
+  return { ebp: memory.read(ebp, 4), eip: memory.read((ebp + 4) >>> 0, 4), esp: (ebp + 8) >>> 0 };
+}
+
+function followsCall(binary: Binary, address: number): boolean {
+  if (binary.codeAt(address - 5, 1)?.[0] === 0xe8) return true;
+  return INDIRECT_CALL_LENGTHS.some((length) => {
+    const code = binary.codeAt(address - length, 2);
+    return code?.[0] === 0xff && ((code[1] >> 3) & 7) === 2;
+  });
+}
