@@ -1,0 +1,90 @@
+/** The kernel that ships with xv6-explore, and its seeded bugs. Needs no compiler. */
+import { readdirSync, readFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { ToolError, UserError } from "../errors.ts";
+import type { System } from "../system.ts";
+import { type Bundle, openBundle, PLAIN } from "./bundle-format.ts";
+
+export interface BundledBug {
+  name: string;
+  description: string;
+  /** The program that shows it. */
+  test: string;
+  /** The kinds of finding that it may show as, or just "any". */
+  findings: string[];
+}
+
+/** The bundled kernel's source tree, which is as far from `src/tree` as from `dist/tree`. */
+export function bundledTreeDir(): string {
+  return fileURLToPath(new URL("../../xv6", import.meta.url));
+}
+
+export function bundlePath(): string {
+  return join(bundledTreeDir(), "prebuilt", "kernels.br");
+}
+
+function bugNames(): string[] {
+  return readdirSync(join(bundledTreeDir(), "bugs"))
+    .filter((file) => file.endsWith(".patch"))
+    .map((file) => basename(file, ".patch"))
+    .sort();
+}
+
+function editDistance(from: string, to: string): number {
+  let row = Array.from({ length: to.length + 1 }, (_, column) => column);
+  for (let i = 0; i < from.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < to.length; j++) {
+      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (from[i] === to[j] ? 0 : 1)));
+    }
+    row = next;
+  }
+  return row[to.length];
+}
+
+function requireBug(name: string): void {
+  const names = bugNames();
+  if (names.includes(name)) return;
+  const typed = name.toLowerCase();
+  const distance = (known: string): number => (known.includes(typed) ? 0 : editDistance(typed, known));
+  const nearest = names.reduce((best, known) => (distance(known) < distance(best) ? known : best));
+  throw new UserError(
+    `There is no bug named ${JSON.stringify(name)}. Did you mean ${nearest}? ` +
+      "`xv6-explore list` shows them all.",
+  );
+}
+
+/** The bug's patch, for `patch -p1` in the tree. */
+export function bugPatchPath(name: string): string {
+  requireBug(name);
+  return join(bundledTreeDir(), "bugs", `${name}.patch`);
+}
+
+export function bundledBugs(): BundledBug[] {
+  return bugNames().map((name) => {
+    const patch = readFileSync(bugPatchPath(name), "utf8");
+    const header = (field: string): string => {
+      const value = new RegExp(`^${field}: (.+)$`, "m").exec(patch)?.[1];
+      if (!value) throw new ToolError(`${name}.patch has no "${field}:" line`);
+      return value;
+    };
+    return {
+      name,
+      description: header("Description"),
+      test: header("Test"),
+      findings: header("Finding").split(/,\s*/),
+    };
+  });
+}
+
+let bundle: Bundle | undefined;
+
+/** The bundled kernel, ready to boot; with a bug's name, built from the patched sources. */
+export function loadBundled(bug?: string): System {
+  if (bug !== undefined) requireBug(bug);
+  bundle ??= openBundle(readFileSync(bundlePath()));
+  const build = bundle.build(bug ?? PLAIN);
+  if (!build) throw new ToolError(`${bug} is not in ${bundlePath()}: run \`npm run prebuilt\``);
+  return { name: bug ? `the bundled kernel with the bug ${bug}` : "the bundled kernel", ...build };
+}

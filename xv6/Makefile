@@ -1,0 +1,88 @@
+# make        builds xv6.img (the boot sector and the kernel) and fs.img (the file system)
+# make qemu   boots them on two CPUs, on this terminal; Ctrl-A X quits
+#
+# Where gcc cannot make 32-bit x86 ELF files, name a cross compiler: make TOOLPREFIX=i686-elf-
+
+TOOLPREFIX =
+CC = $(TOOLPREFIX)gcc
+LD = $(TOOLPREFIX)ld
+OBJCOPY = $(TOOLPREFIX)objcopy
+HOSTCC = cc
+QEMU = qemu-system-i386
+CPUS = 2
+
+CFLAGS = -m32 -march=i686 -mno-sse -std=gnu11 -O2 -g -Wall -Werror -MMD -Iinclude
+CFLAGS += -ffreestanding -fno-pie -fno-stack-protector -fcf-protection=none -fno-strict-aliasing
+CFLAGS += -fno-asynchronous-unwind-tables -Wa,--noexecstack
+# Address 0 is ordinary user memory.
+CFLAGS += -fno-delete-null-pointer-checks
+# clone needs frame pointers, and backtraces need every call to leave a frame in one function.
+CFLAGS += -fno-omit-frame-pointer -fno-optimize-sibling-calls -fno-reorder-blocks-and-partition
+# The same sources give the same files, wherever they are built.
+CFLAGS += -ffile-prefix-map="$(CURDIR)"=.
+ASFLAGS = $(CFLAGS)
+LDFLAGS = -m elf_i386
+LDFLAGS += $(shell $(LD) --help | grep -o -m1 -e --no-warn-rwx-segments)
+
+OBJS = $(patsubst %,%.o,$(basename $(sort $(wildcard kernel/*.S kernel/*.c))))
+ULIB = user/usys.o user/ulib.o user/printf.o user/umalloc.o user/uthread.o
+
+UPROGS = \
+	user/_cat \
+	user/_echo \
+	user/_grep \
+	user/_hello \
+	user/_init \
+	user/_kill \
+	user/_ln \
+	user/_ls \
+	user/_mkdir \
+	user/_rm \
+	user/_selftest \
+	user/_sh \
+	user/_syscall_bench \
+	user/_wc \
+	$(patsubst tests/%.c,tests/_%,$(sort $(wildcard tests/test_*.c)))
+
+all: xv6.img fs.img
+
+boot/bootblock: boot/boot.o
+	$(LD) $(LDFLAGS) -N -e boot -Ttext 0x7c00 -o $@.elf $<
+	$(OBJCOPY) -O binary -j .text $@.elf $@
+
+kernel/kernel: $(OBJS) kernel/kernel.ld
+	$(LD) $(LDFLAGS) -z max-page-size=4096 -T kernel/kernel.ld -o $@ $(OBJS)
+
+xv6.img: boot/bootblock kernel/kernel
+	$(OBJCOPY) --strip-all kernel/kernel kernel/kernel.stripped
+	cat boot/bootblock kernel/kernel.stripped >$@
+
+_%: %.o $(ULIB)
+	$(LD) $(LDFLAGS) -N -e main -Ttext 0 -o $@ $^
+
+user/_selftest: $(patsubst %.c,%.o,$(sort $(wildcard user/selftest/*.c)))
+
+mkfs: tools/mkfs.c include/fs.h include/param.h include/stat.h
+	$(HOSTCC) -O2 -Wall -iquote include -o $@ $<
+
+# The disk gets the programs without their debug information.
+fs.img: mkfs README $(UPROGS)
+	mkdir -p stripped
+	for program in $(UPROGS); do $(OBJCOPY) --strip-all $$program stripped/$${program##*/} || exit; done
+	./mkfs $@ README $(addprefix stripped/,$(notdir $(UPROGS)))
+
+# Without sockets=, QEMU lists only one CPU in the table that the kernel reads.
+qemu: xv6.img fs.img
+	$(QEMU) -nographic -m 128 -smp $(CPUS),sockets=$(CPUS) \
+		-drive file=xv6.img,index=0,media=disk,format=raw \
+		-drive file=fs.img,index=1,media=disk,format=raw
+
+clean:
+	rm -rf xv6.img fs.img mkfs stripped boot/bootblock* kernel/kernel kernel/kernel.stripped \
+		_* */_* *.[od] */*.[od] */*/*.[od]
+
+-include $(wildcard *.d */*.d */*/*.d)
+
+.PHONY: all qemu clean
+.SECONDARY:
+.DELETE_ON_ERROR:

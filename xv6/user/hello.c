@@ -1,0 +1,7 @@
+// Calls the example system call.
+#include "user.h"
+
+int main(void) {
+  hello();
+  exit();
+}

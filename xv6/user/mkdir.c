@@ -1,0 +1,3 @@
+#include "operands.h"
+
+int main(int argc, char **argv) { for_each_operand(argv, "DIRECTORY...", "make", mkdir); }

@@ -1,0 +1,5 @@
+// Private to the library.
+#pragma once
+
+// Frees a block and ends the calling thread, whose stack may be in that block.
+void free_and_exit(void *memory) __attribute__((noreturn));
