@@ -1,0 +1,249 @@
+// Recognising a thread API by its prototypes, since one name means different things in different trees.
+import type { ApiCall, Family, LockCalls, RecognisedApi, Role, ThreadApi, ThreadCalls } from "./api.ts";
+import { findCall, type Parameter } from "./c-file.ts";
+import { type Callable, leadsTo, STOCK_CALLS, type UserSpace } from "./user-space.ts";
+
+const THREAD_NAME = /clone|thread|thrd|lwp|^t_?(fork|create|spawn)|^th_/i;
+const JOIN_NAME = /join|(thread|thrd|lwp|^t|^th)_?wait|wait_?(thread|t$)/i;
+const EXIT_NAME = /(thread|thrd|lwp|^t|^th)_?exit|exit_?thread/i;
+const OTHER_VERB =
+  /join|wait|exit|kill|cancel|sleep|wake|yield|lock|mutex|suspend|resume|count|info|self|id$|^[gs]et/i;
+const FUNCTION_NAME = /^(f|fn|fp|fcn)$|fu?nc|fcn|routine|entry|worker/i;
+const SHARING_FLAGS = ["CLONE_VM", "CLONE_FS", "CLONE_FILES", "CLONE_THREAD"];
+
+function toCall(callable: Callable, roles: Role[], includes: string[] = []): ApiCall {
+  const { name, text, isSystemCall, isDeclared, parameters } = callable;
+  return {
+    name,
+    text,
+    isSystemCall,
+    returnsValue: callable.returns !== "void",
+    arguments: roles.map((role, i) => ({ role, isPointer: parameters[i]?.isPointer ?? true })),
+    includes: [...includes, ...callable.includes],
+    isDeclared,
+  };
+}
+
+function pointee(parameter: Parameter): string {
+  return parameter.type.replace(/\s*\*$/, "");
+}
+
+function creationRoles({ parameters }: Callable): Role[] {
+  let start = parameters.findIndex((parameter) => parameter.isFunction);
+  if (start < 0) start = parameters.findIndex((parameter) => FUNCTION_NAME.test(parameter.name ?? ""));
+  return parameters.map((parameter, i): Role => {
+    const { name = "", isPointer } = parameter;
+    if (i === start) return "function";
+    if (/attr/i.test(name + parameter.type)) return "zero";
+    if (isPointer) {
+      const isTyped = !/^(void|char|uchar)$/.test(pointee(parameter)) && !/stack|arg/i.test(name);
+      return start >= 0 && isTyped && (i < start || /thread|id/i.test(name + parameter.type))
+        ? "handle-address"
+        : "pointer";
+    }
+    if (/size|sz|len/i.test(name)) return "size";
+    if (/flag|mode|opt/i.test(name)) return "flags";
+    if (/stack|arg/i.test(name)) return "pointer";
+    return start < 0 ? "size" : "flags";
+  });
+}
+
+function familyOf(roles: Role[]): Family | undefined {
+  if (roles.includes("handle-address")) return "pthread";
+  if (roles.includes("function")) return "clone(fn, ...)";
+  if (roles.filter((role) => role === "pointer").length !== 1) return undefined;
+  return roles.includes("size") ? "clone(stack, size)" : "clone(stack)";
+}
+
+function joinRoles({ parameters }: Callable, handleType: string | undefined): Role[] {
+  return parameters.map((parameter, i): Role => {
+    if (!parameter.isPointer) return i > 0 ? "zero" : handleType ? "handle" : "id";
+    if (i === 0 && parameter.type === handleType) return "handle";
+    return i === 0 && pointee(parameter) === handleType ? "handle-address" : "result";
+  });
+}
+
+/** The flags that the tree's own library passes, or else those that share all that threads share. */
+function flagsFor(space: UserSpace, create: Callable, roles: Role[]): string | undefined {
+  if (!roles.includes("flags")) return "0";
+  const passed = space.callables.flatMap(
+    ({ body }) => findCall(body, create.name)?.[roles.indexOf("flags")] ?? [],
+  );
+  const sharing = SHARING_FLAGS.flatMap((flag) => space.constant(flag) ?? []).map((value) => `(${value})`);
+  return passed.map(space.constant).find(Boolean) ?? (sharing.join(" | ") || undefined);
+}
+
+function threadCalls(
+  space: UserSpace,
+  [create, join, exit]: [Callable, Callable, Callable | undefined],
+  flags: string | undefined,
+): ThreadCalls | undefined {
+  const roles = creationRoles(create);
+  const handle = create.parameters[roles.indexOf("handle-address")] as Parameter | undefined;
+  const handleType = handle && pointee(handle);
+  const includes = handleType === undefined ? [] : space.includesForType(handleType);
+  if (includes === undefined || flags === undefined) return undefined;
+  return {
+    create: toCall(create, roles, includes),
+    join: toCall(join, joinRoles(join, handleType)),
+    exit:
+      exit &&
+      toCall(
+        exit,
+        exit.parameters.map(() => "zero"),
+      ),
+    handleType,
+    flags,
+    endsThread: false,
+  };
+}
+
+function recogniseThreads(space: UserSpace, create: Callable): Omit<RecognisedApi, "locks"> | undefined {
+  const roles = creationRoles(create);
+  const family = familyOf(roles);
+  const calls = space.callables.filter((callable) => callable.isSystemCall);
+  const join =
+    calls.find(({ name }) => /join/i.test(name)) ??
+    calls.find(({ name }) => JOIN_NAME.test(name)) ??
+    calls.find(({ name }) => name === "wait");
+  if (!family || !join) return undefined;
+
+  const wrappers = (name: string): Callable[] =>
+    space.callables
+      .filter((callable) => leadsTo(space, callable, name))
+      .sort(
+        (a, b) => Number(b.isDeclared) - Number(a.isDeclared) || a.parameters.length - b.parameters.length,
+      );
+  const wrapper = wrappers(create.name).find((callable) => creationRoles(callable).includes("function"));
+  // Some trees have a call to end a thread that they never finished. Their library shows which to use.
+  const usesPlainExit = wrapper !== undefined && findCall(wrapper.body, "exit") !== undefined;
+  const threadExit = calls.find(({ name }) => EXIT_NAME.test(name));
+  const exit =
+    threadExit && (!usesPlainExit || findCall(wrapper.body, threadExit.name)) ? threadExit : undefined;
+
+  const flags = flagsFor(space, create, roles);
+  const kernel = threadCalls(space, [create, join, exit], flags);
+  if (!kernel) return undefined;
+
+  const libraryJoin = wrappers(join.name).find(({ name }) => JOIN_NAME.test(name)) ?? join;
+  const libraryExit = space.callables.find(({ name, isSystemCall }) => !isSystemCall && EXIT_NAME.test(name));
+  const library = wrapper && threadCalls(space, [wrapper, libraryJoin, libraryExit ?? exit], flags);
+  if (library && !roles.includes("function")) {
+    library.endsThread = ["exit", threadExit?.name].some((name) => name && leadsTo(space, wrapper, name));
+  }
+  // A join by id needs an id to join by.
+  const isUsable = ({ create, join, handleType }: ThreadCalls): boolean =>
+    create.returnsValue || handleType !== undefined || join.arguments.every(({ role }) => role !== "id");
+  return { kind: "recognised", family, kernel, library: library && isUsable(library) ? library : undefined };
+}
+
+/** Pairs of words that tell taking a lock from giving it back. */
+const LOCK_VERBS: [RegExp, string[]][] = [
+  [/ac?quire|acq/i, ["release", "rel"]],
+  [/(?<!un)lock(?!.*lock)/i, ["unlock", "release"]],
+];
+
+function recogniseLocks(space: UserSpace): LockCalls | undefined {
+  const named = (name: string): Callable | undefined =>
+    space.callables.find((callable) => callable.name.toLowerCase() === name.toLowerCase());
+  const pairs = space.callables.flatMap((acquire) => {
+    const [parameter] = acquire.parameters;
+    if (acquire.parameters.length !== 1 || !parameter.isPointer) return [];
+    if (/init|try|read|rw|seq|sem|unlock|block|destroy/i.test(acquire.name.replace(/thread/i, ""))) return [];
+    const [verb, opposites] = LOCK_VERBS.find(([pattern]) => pattern.test(acquire.name)) ?? [];
+    const release = verb && opposites?.map((word) => named(acquire.name.replace(verb, word))).find(Boolean);
+    return release && release.parameters.length <= 1
+      ? [{ acquire, release, verb, type: pointee(parameter) }]
+      : [];
+  });
+  // The kernel's locks come first, since the kernel is what is being checked.
+  const rank = ({ acquire }: (typeof pairs)[number]): number =>
+    (acquire.isSystemCall ? 0 : 4) +
+    (acquire.includes.length > 0 ? 2 : 0) +
+    (/^lock/.test(acquire.name) ? 0 : 1);
+
+  for (const { acquire, release, verb, type } of pairs.sort((a, b) => rank(a) - rank(b))) {
+    const inits = space.callables.filter(
+      ({ name, parameters }) =>
+        /init/i.test(name) && parameters.length > 0 && pointee(parameters[0]) === type,
+    );
+    const isPlainWord = /^(void|u?int|unsigned( int)?)$/.test(type);
+    const init =
+      inits.find(({ name }) => name.toLowerCase() === acquire.name.replace(verb, "init").toLowerCase()) ??
+      inits.find(({ name }) => /^(init_?(lock|mutex)|(lock|mutex)_?init)$/i.test(name)) ??
+      (isPlainWord ? undefined : inits[0]);
+    // An array lock wants the number of its threads, which no prototype gives.
+    if (init?.parameters.slice(1).some((parameter) => pointee(parameter) !== "char")) continue;
+    const includes = space.includesForType(type);
+    return {
+      type: includes && type,
+      init:
+        init &&
+        toCall(
+          init,
+          init.parameters.map((_, i) => (i === 0 ? "lock" : "name")),
+        ),
+      acquire: toCall(acquire, ["lock"], includes),
+      release: toCall(release, ["lock"]),
+    };
+  }
+  return undefined;
+}
+
+function describe({ kernel, library, locks }: RecognisedApi): string[] {
+  const list = (...calls: (ApiCall | undefined)[]): string =>
+    calls.flatMap((call) => call?.text ?? []).join("; ");
+  const where = locks?.acquire.isSystemCall ? "system calls" : "library";
+  return [
+    `threads: ${list(kernel.create, kernel.join, kernel.exit)}`,
+    `library: ${library ? list(library.create, library.join.isSystemCall ? undefined : library.join) : "none"}`,
+    `locks:   ${locks ? `${list(locks.init, locks.acquire, locks.release)} (${where})` : "none"}`,
+  ];
+}
+
+const ADAPTER_EXAMPLE = [
+  "Write a header like this one with the tree's own calls, and pass it with --adapter FILE:",
+  "  static int spawn_thread(void (*fn)(void *), void *arg) { return my_create(fn, arg); }",
+  "  static int join_thread(void) { return my_join(); }",
+  "  static void exit_thread(void) { exit(); }",
+  "Both return a thread's id, or -1. The thread must end when fn returns. If there are locks, add:",
+  "  typedef my_lock_t test_lock_t;",
+  "  static void test_lock_init(test_lock_t *lock) { my_init(lock); }",
+  "  static void test_lock_acquire(test_lock_t *lock) { my_acquire(lock); }",
+  "  static void test_lock_release(test_lock_t *lock) { my_release(lock); }",
+];
+
+export function recognise(space: UserSpace): ThreadApi {
+  const added = space.callables.filter(({ isSystemCall, name }) => isSystemCall && !STOCK_CALLS.has(name));
+  const isWrapped = ({ name }: Callable): boolean =>
+    space.callables.some(
+      (wrapper) =>
+        THREAD_NAME.test(wrapper.name) &&
+        creationRoles(wrapper).includes("function") &&
+        findCall(wrapper.body, name),
+    );
+  const takesFunction = (call: Callable): boolean => call.parameters.some(({ isFunction }) => isFunction);
+  const hasJoin = added.some(({ name }) => JOIN_NAME.test(name));
+  const score = (call: Callable): number =>
+    OTHER_VERB.test(call.name) || /signal|sigaction|alarm/i.test(call.name)
+      ? 0
+      : (THREAD_NAME.test(call.name) ? 2 : 0) +
+        (isWrapped(call) ? 2 : 0) +
+        (hasJoin && takesFunction(call) ? 1 : 0);
+
+  for (const create of added.filter((call) => score(call) > 0).sort((a, b) => score(b) - score(a))) {
+    const threads = recogniseThreads(space, create);
+    if (!threads) continue;
+    const api = { ...threads, locks: recogniseLocks(space) };
+    return { ...api, lines: describe(api) };
+  }
+
+  const seen = space.callables.filter(({ name }) => THREAD_NAME.test(name) || JOIN_NAME.test(name));
+  if (seen.length === 0)
+    return { kind: "none", lines: ["This tree has no threads: it has no call like clone or join."] };
+  const lines = [
+    "The thread API is not one that xv6-explore knows. The tree has:",
+    ...seen.map(({ text }) => `  ${text}`),
+  ];
+  return { kind: "unknown", lines: [...lines, ...ADAPTER_EXAMPLE] };
+}

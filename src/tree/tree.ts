@@ -1,0 +1,188 @@
+import { posix } from "node:path";
+import { UserError } from "../errors.ts";
+import type { System } from "../system.ts";
+import { learnKitAsBuilt, takeAsBuilt } from "./as-built.ts";
+import { BuildError } from "./build-error.ts";
+import { type Build, build } from "./build.ts";
+import { cached, fromSparse, hashOf } from "./cache.ts";
+import { requireX86Tree } from "./discover.ts";
+import { type Files, readFiles, stemOf } from "./files.ts";
+import type { Kit } from "./kit.ts";
+import { type Inputs, readInputs } from "./prepare.ts";
+import { addProgram, type Program, readProgram, readText, shownFolder } from "./program.ts";
+import { suiteTestPath, suiteTests } from "./suite.ts";
+import type { ThreadApi } from "./threads/api.ts";
+import { includesOf } from "./threads/c-file.ts";
+import { describeAdapter, needsOf, unmetNeed, usesAdapter, writeHeader } from "./threads/header.ts";
+import { recognise } from "./threads/recognise.ts";
+import { readUserSpace, resolveInclude, type UserSpace } from "./threads/user-space.ts";
+import { toolchainStamp } from "./toolchain.ts";
+import { inWorkspace, type RunOptions } from "./workspace.ts";
+
+export interface TreeOptions extends RunOptions {
+  /** False takes the tree's kernel, images and objects as they are. Default: true. */
+  build?: boolean;
+  /** The path of a header that defines the tests' thread functions, in place of recognition. */
+  adapter?: string;
+}
+
+/** A system with one more program on its disk. */
+export interface SystemWithProgram {
+  system: System;
+  /** What to type at the shell. */
+  name: string;
+  /** The files that had to make room for it. */
+  leftOut: string[];
+}
+
+/** Builds the xv6 at or inside `dir`. Nothing in that folder changes. */
+export async function openTree(dir: string, options: TreeOptions = {}): Promise<Tree> {
+  const top = requireX86Tree(dir);
+  if (options.build !== false) return openInputs(top, top, readInputs(top), options);
+  const files = readFiles(top, (path) => !path.endsWith(".xv6trace"));
+  return new Tree(top, top, takeAsBuilt(top, files), () => keyOf("as built", files), options, files);
+}
+
+export async function openInputs(
+  name: string,
+  dir: string,
+  inputs: Inputs,
+  options: TreeOptions,
+): Promise<Tree> {
+  const key = keyOf("build", inputs.files);
+  const built = await cached(key, () =>
+    inWorkspace(options, (space) => build(space, name, dir, inputs.files)),
+  );
+  if (inputs.hadProducts) built.workarounds.push("objects from an earlier build");
+  return new Tree(name, dir, built, () => key, options);
+}
+
+function keyOf(kind: string, files: Files): string {
+  return hashOf([kind, toolchainStamp(), ...[...files].flat()]);
+}
+
+export class Tree {
+  /** The top of the tree. */
+  readonly dir: string;
+  readonly system: System;
+  /** A few words on each thing that kept the tree from building as it is. */
+  readonly workarounds: string[];
+  readonly #build: Build;
+  readonly #key: () => string;
+  readonly #options: TreeOptions;
+  /** All the files of a tree that was not built here. */
+  readonly #asBuilt: Files | undefined;
+  readonly #adapter: string | undefined;
+  #userSpace: UserSpace | undefined;
+  #api: ThreadApi | undefined;
+
+  constructor(
+    name: string,
+    dir: string,
+    built: Build,
+    key: () => string,
+    options: TreeOptions,
+    asBuilt?: Files,
+  ) {
+    const { bootDisk, kernel, programs, sources } = built;
+    this.dir = dir;
+    this.system = { name, bootDisk, fileDisk: fromSparse(built.fileDisk), kernel, programs, sources };
+    this.workarounds = built.workarounds;
+    this.#build = built;
+    this.#key = key;
+    this.#options = options;
+    this.#asBuilt = asBuilt;
+    if (options.adapter !== undefined) {
+      this.#adapter = readText(options.adapter);
+      this.#api = describeAdapter(options.adapter, this.#adapter);
+    }
+  }
+
+  threadApi(): ThreadApi {
+    return (this.#api ??= recognise(this.#readUserSpace()));
+  }
+
+  /** Compiles a C file and adds it to the disk, in place of any program of the same name. */
+  async withProgram(path: string): Promise<SystemWithProgram> {
+    const { sources } = this.system;
+    const folder = this.#userFolder();
+    const program = readProgram(path, sources, folder);
+    const { "threads.h": beside, ...own } = program.files;
+    const text = Object.values(own).join("\n");
+    // A tree or a program may have a threads.h of its own, which has nothing to do with ours.
+    const hasOther = beside !== undefined || resolveInclude(Object.keys(sources), "threads.h", folder);
+    if (includesOf(text).includes("threads.h") && (usesAdapter(text) || !hasOther)) {
+      const api = this.threadApi();
+      const reason = unmetNeed(api, needsOf(text));
+      if (reason) {
+        const help = api.kind === "unknown" ? api.lines : [];
+        throw new UserError([`${path} includes threads.h, but ${reason}`, ...help].join("\n"));
+      }
+      program.files["threads.h"] = writeHeader(this.#readUserSpace(), api, this.#adapter, text);
+    }
+    return this.#add(program, path);
+  }
+
+  /** As `withProgram` for one of `suiteTests()`, unless the tree lacks what it tests. */
+  async withSuiteTest(name: string): Promise<SystemWithProgram | { skipped: string }> {
+    const test = suiteTests().find((candidate) => candidate.name === name);
+    if (!test) throw new UserError(`the suite has no test named ${name}`);
+    const skipped = unmetNeed(this.threadApi(), test.needs);
+    return skipped ? { skipped } : this.withProgram(suiteTestPath(name));
+  }
+
+  async #add(program: Program, label: string): Promise<SystemWithProgram> {
+    const { system } = this;
+    const key = hashOf([this.#key(), JSON.stringify(program)]);
+    const { elf, fileDisk, leftOut } = await cached(key, async () => {
+      const kit = await this.#kit();
+      return inWorkspace(this.#options, (space) => addProgram(space, kit, system.sources, program, label));
+    });
+    const folder = shownFolder(program, system.sources);
+    const sources = Object.entries(program.files).map(([path, text]) => [posix.join(folder, path), text]);
+    const kept = Object.entries(system.programs).filter(([name]) => !leftOut.includes(name));
+    return {
+      name: program.name,
+      leftOut,
+      system: {
+        ...system,
+        fileDisk: fromSparse(fileDisk),
+        programs: { ...Object.fromEntries(kept), [program.name]: elf },
+        sources: { ...system.sources, ...Object.fromEntries(sources) },
+      },
+    };
+  }
+
+  async #kit(): Promise<Kit> {
+    const files = this.#asBuilt;
+    const programs = Object.keys(this.system.programs);
+    const kit = files
+      ? await cached(this.#key(), () =>
+          inWorkspace(this.#options, (space) => learnKitAsBuilt(space, this.dir, files, programs)),
+        )
+      : this.#build.kit;
+    if (kit) return kit;
+    throw new BuildError(
+      `cannot add a program to ${this.system.name}: its Makefile does not compile one with gcc and give it to a mkfs built from C`,
+    );
+  }
+
+  #userFolder(): string {
+    const model = this.#build.kit?.program.source;
+    return posix.dirname(model ?? resolveInclude(Object.keys(this.system.sources), "sh.c", "user") ?? ".");
+  }
+
+  #readUserSpace(): UserSpace {
+    const { sources, programs } = this.system;
+    // With no build to watch, the debug information of a program tells what it was linked with.
+    const model = Buffer.from(programs.sh ?? []);
+    const isLinked = (path: string): boolean =>
+      /\.[cs]$/i.test(path) &&
+      posix.dirname(path) === this.#userFolder() &&
+      stemOf(path) !== "sh" &&
+      (stemOf(path) === "usys" ||
+        ["\0", "/"].some((before) => model.includes(`${before}${posix.basename(path)}\0`)));
+    const linked = this.#build.kit?.program.librarySources ?? Object.keys(sources).filter(isLinked);
+    return (this.#userSpace ??= readUserSpace(sources, linked, this.#userFolder()));
+  }
+}

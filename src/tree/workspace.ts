@@ -1,0 +1,141 @@
+import { spawn } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { mkdirSync, realpathSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { delimiter, join } from "node:path";
+import { UserError } from "../errors.ts";
+import { BuildError } from "./build-error.ts";
+import { writeFiles } from "./files.ts";
+import { shimScripts } from "./shims.ts";
+import { findToolchain } from "./toolchain.ts";
+
+export interface RunOptions {
+  /** A shell command put in front of every command of a build, such as a `bwrap` line. */
+  wrapper?: string;
+  /** The limit on one build. */
+  timeoutSeconds?: number;
+  signal?: AbortSignal;
+}
+
+export interface Outcome {
+  ok: boolean;
+  /** Standard output and error, together. */
+  log: string;
+}
+
+/** A temporary folder in which a tree's commands run, with our shims for its compiler and linker. */
+export interface Workspace {
+  /** The private copy of the tree. */
+  tree: string;
+  /** Where the shims keep their records. */
+  records: string;
+  /** Runs a command in a folder of `tree`. */
+  run(command: string[], folder?: string): Promise<Outcome>;
+}
+
+const DEFAULT_TIMEOUT_SECONDS = 180;
+const MAX_LOG_LENGTH = 1 << 20;
+
+// Both scripts wait on a pipe from this process, which closes however it dies, SIGKILL included.
+const JANITOR = `read _; [ -e "$1" ] || exit; sleep 0.2; chmod -R u+rwx "$1"; rm -rf "$1"`;
+const WATCHDOG = `exec 3<&0 </dev/null 2>&1; (read _ <&3; kill -9 0) >/dev/null 2>&1 & exec 3<&-`;
+
+/** Runs `work` in a fresh workspace, which is gone afterwards, with all its processes. */
+export async function inWorkspace<T>(
+  options: RunOptions,
+  work: (space: Workspace) => Promise<T>,
+): Promise<T> {
+  options.signal?.throwIfAborted();
+  const shims = shimScripts(findToolchain());
+  const seconds = options.timeoutSeconds ?? DEFAULT_TIMEOUT_SECONDS;
+  const deadline = Date.now() + seconds * 1000;
+  const root = makeRoot();
+  const janitor = spawn("/bin/sh", ["-c", JANITOR, "sh", root], {
+    detached: true,
+    stdio: ["pipe", "ignore", "ignore"],
+  });
+  const [tree, records, bin, temp] = ["tree", "records", "bin", "tmp"].map((name) => join(root, name));
+  const { PATH = "", HOME, LD_LIBRARY_PATH, DEVELOPER_DIR, SDKROOT } = process.env;
+  // The user's CFLAGS or MAKEFLAGS would change a build behind the cache's back.
+  const env = {
+    ...{ HOME, LD_LIBRARY_PATH, DEVELOPER_DIR, SDKROOT },
+    PATH: bin + delimiter + PATH,
+    LC_ALL: "C",
+    TMPDIR: temp,
+    XV6_BUILD_DIR: root,
+    XV6_REAL_PATH: PATH,
+  };
+
+  const run = async (command: string[], folder = "."): Promise<Outcome> => {
+    options.signal?.throwIfAborted();
+    mkdirSync(join(tree, folder), { recursive: true });
+    const outcome = await runGroup(command, join(tree, folder), env, deadline, options);
+    options.signal?.throwIfAborted();
+    const log = outcome.log.replaceAll(`${tree}/`, "").replaceAll(`${bin}/`, "");
+    if (!outcome.ok && Date.now() >= deadline) {
+      throw new BuildError(`the build was stopped after its limit of ${seconds} s`, log);
+    }
+    return { ok: outcome.ok, log };
+  };
+
+  try {
+    for (const folder of [tree, records, temp]) mkdirSync(folder);
+    writeFiles(bin, shims);
+    return await work({ tree, records, run });
+  } finally {
+    try {
+      rmSync(root, { recursive: true, force: true, maxRetries: 3 });
+    } catch {
+      // The build locked a folder. The janitor unlocks it.
+    }
+    janitor.stdin.destroy();
+    janitor.unref();
+  }
+}
+
+function makeRoot(): string {
+  try {
+    const root = join(realpathSync(tmpdir()), `xv6-explore-build-${randomUUID().slice(0, 13)}`);
+    mkdirSync(root, { mode: 0o700 });
+    return root;
+  } catch (error) {
+    throw new UserError(`cannot make a folder to build in (set TMPDIR): ${(error as Error).message}`);
+  }
+}
+
+/** Runs a command as a process group of its own, and ends the whole group with it. */
+function runGroup(
+  command: string[],
+  cwd: string,
+  env: NodeJS.ProcessEnv,
+  deadline: number,
+  { wrapper = "", signal }: RunOptions,
+): Promise<Outcome> {
+  return new Promise((resolve, reject) => {
+    const script = `${WATCHDOG}\n${wrapper.trim()} "$@"`;
+    const child = spawn("/bin/sh", ["-c", script, "sh", ...command], {
+      cwd,
+      env,
+      detached: true,
+      stdio: ["pipe", "pipe", "ignore"],
+    });
+    let log = "";
+    const stop = (): void => void child.stdin.destroy();
+    const timer = setTimeout(stop, Math.min(deadline - Date.now() + 5, 2 ** 31 - 1));
+    signal?.addEventListener("abort", stop);
+    child.stdout
+      .setEncoding("utf8")
+      .on("data", (text: string) => (log = (log + text).slice(-MAX_LOG_LENGTH)));
+    child.on("error", reject);
+    child.on("exit", () => {
+      stop();
+      // A process that left the group could hold the pipe open for ever.
+      setTimeout(() => child.stdout.destroy(), 2000).unref();
+    });
+    child.on("close", (code) => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", stop);
+      resolve({ ok: code === 0, log });
+    });
+  });
+}
