@@ -28,6 +28,7 @@ const ELF_MAGIC = 0x464c457f;
 const MACHINE = { i386: 3, riscV: 243 };
 const LOADABLE = 1;
 const ZLIB = 1;
+const MAX_SEGMENTS = 64;
 const MAX_UNPACKED_SECTION = 16 << 20;
 const NOTHING = Buffer.alloc(0);
 
@@ -98,16 +99,16 @@ export class Elf {
   }
 
   private readSegments(): Segment[] {
-    return this.table(28, 42)
-      .filter((header) => header.u32() === LOADABLE)
-      .map((header) => {
-        const [offset, vaddr, paddr, fileSize, memorySize, flags] = words(header, 6);
-        if (fileSize > memorySize || vaddr + memorySize > 2 ** 32) {
-          throw new Malformed("a segment does not fit in memory");
-        }
-        const bytes = fileSize === 0 ? NOTHING : new Reader(this.bytes, offset).block(fileSize);
-        return { vaddr, paddr, bytes, memorySize, executable: (flags & 1) !== 0 };
-      });
+    const headers = this.table(28, 42).filter((header) => header.u32() === LOADABLE);
+    if (headers.length > MAX_SEGMENTS) throw new Malformed(`it has more than ${MAX_SEGMENTS} segments`);
+    return headers.map((header) => {
+      const [offset, vaddr, paddr, fileSize, memorySize, flags] = words(header, 6);
+      if (fileSize > memorySize || vaddr + memorySize > 2 ** 32) {
+        throw new Malformed("a segment does not fit in memory");
+      }
+      const bytes = fileSize === 0 ? NOTHING : new Reader(this.bytes, offset).block(fileSize);
+      return { vaddr, paddr, bytes, memorySize, executable: (flags & 1) !== 0 };
+    });
   }
 
   private readSections(): Section[] {

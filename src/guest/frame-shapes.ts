@@ -4,18 +4,7 @@
  * so it does not mind a prologue that comes late, is mixed with other code, or is missing.
  */
 import { type GuestMemory, REGISTER_NAMES, type Registers } from "./memory.ts";
-import {
-  decodeSteps,
-  EBP,
-  EBX,
-  ECX,
-  EDI,
-  type Effect,
-  ESI,
-  ESP,
-  type Step,
-  type Sum,
-} from "./stack-effects.ts";
+import { EBP, EBX, ECX, EDI, type Effect, ESI, ESP, type Step, type Sum } from "./stack-effects.ts";
 
 /** In a shape, a `Sum` counts from what its register held on entry. This one stands for the realigned stack. */
 const ALIGNED = 8;
@@ -33,12 +22,15 @@ const ON_ENTRY: Shape = {
   saved: [],
 };
 
-/** The shape before each instruction. Empty for code that no call leads to, such as a trap's entry and exit. */
-export function shapesOf(code: Uint8Array, address: number): Map<number, Shape> {
-  const steps = new Map(decodeSteps(code, address).map((step) => [step.address, step]));
+/**
+ * The shape before each instruction of a function, which is entered at the first.
+ * Empty for code that no call leads to, such as a trap's entry and exit.
+ */
+export function shapesOf(code: Step[]): Map<number, Shape> {
+  const steps = new Map(code.map((step) => [step.address, step]));
   const shapes = new Map<number, Shape>();
   const joins = joinsOf(steps);
-  const sure: [number, Shape][] = [[address, ON_ENTRY]];
+  const sure: [number, Shape][] = [[code[0]?.address, ON_ENTRY]];
   // A call may never return, and then the code after it belongs to another path with another frame.
   const afterCalls: [number, Shape][] = [];
   const unreached = steps.keys();

@@ -3,7 +3,7 @@ import { AT, TAG } from "./dwarf/constants.ts";
 import type { Entry } from "./dwarf/entry.ts";
 import { type Context, evaluate, type Location, numberIn } from "./dwarf/expression.ts";
 import { once } from "./dwarf/file.ts";
-import { expressionAt } from "./dwarf/ranges.ts";
+import { expressionAt, rangesOf } from "./dwarf/ranges.ts";
 import { typeOf } from "./dwarf/types.ts";
 import type { GuestMemory, Registers } from "./memory.ts";
 import { unlessMalformed } from "./reader.ts";
@@ -23,6 +23,7 @@ export interface Variable {
 export type ScopeRegisters = Registers & { gsBase?: number };
 
 const MAX_VARIABLES = 1024;
+const FROM_FRAME_BASE = 0x91;
 
 const declaredIn = once((scope: Entry) => {
   const variables = scope.children.filter(
@@ -45,7 +46,7 @@ export function variablesAt(binary: Binary, registers: ScopeRegisters, memory: G
     indexedAddress: (index) => root.unit.indexedAddress(index),
   };
   const locate = (entry: Entry, attribute: number, context: Context): Location | undefined => {
-    const expression = expressionAt(entry, attribute, pc);
+    const expression = expressionAt(entry, attribute, pc) ?? argumentSlot(entry, owner);
     return expression && evaluate(expression, context);
   };
   const context = { ...outer, frameBase: () => numberIn(locate(owner, AT.frameBase, outer)) };
@@ -68,6 +69,16 @@ export function variablesAt(binary: Binary, registers: ScopeRegisters, memory: G
     if (scope.tag !== TAG.block) level++;
   }
   return variables;
+}
+
+/**
+ * Where the caller put an argument. At -O2 with frame pointers gcc often loses track of arguments
+ * after the prologue, though the slot still holds the value that the function was called with.
+ */
+function argumentSlot(parameter: Entry, owner: Entry): Buffer | undefined {
+  if (parameter.tag !== TAG.parameter || !declaredIn(owner)?.includes(parameter)) return undefined;
+  const onEntry = expressionAt(parameter, AT.location, rangesOf(owner)?.[0]?.start ?? -1);
+  return onEntry?.[0] === FROM_FRAME_BASE ? onEntry : undefined;
 }
 
 function locateExtern(binary: Binary, entry: Entry, { gsBase }: ScopeRegisters): Location | undefined {

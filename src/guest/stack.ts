@@ -2,6 +2,7 @@ import type { Binary } from "./binary.ts";
 import { callerByTable } from "./dwarf/call-frames.ts";
 import { callerByShape, type Shape, shapesOf } from "./frame-shapes.ts";
 import type { GuestMemory, Registers } from "./memory.ts";
+import { decodeSteps } from "./stack-effects.ts";
 import type { ElfSymbol } from "./symbols.ts";
 import type { SourceFrame } from "./types.ts";
 
@@ -52,10 +53,7 @@ export function callerOf(
   const described = callerByTable(binary.elf, pc, registers, memory);
   if (described) return described;
   const symbol = binary.symbolAt(pc);
-  // A cold part is jumped to from the middle of its function, so its own code does not show the frame.
-  if (!symbol || symbol.linkName.includes(".cold") || symbol.size > MAX_FUNCTION_SIZE) {
-    return callerByFramePointer(registers, memory);
-  }
+  if (!symbol || symbol.size > MAX_FUNCTION_SIZE) return callerByFramePointer(registers, memory);
   const shape = shapeAt(binary, symbol, pc);
   return shape && (callerByShape(shape, registers, memory) ?? callerByFramePointer(registers, memory));
 }
@@ -63,7 +61,15 @@ export function callerOf(
 function shapeAt(binary: Binary, symbol: ElfSymbol, pc: number): Shape | undefined {
   let shapes = knownShapes.get(symbol);
   if (!shapes) {
-    shapes = shapesOf(binary.codeAt(symbol.address, symbol.size) ?? new Uint8Array(), symbol.address);
+    // A cold part is jumped to from the middle of its function, and has that function's frame.
+    const hot = symbol.linkName.includes(".cold") && binary.symbol(symbol.linkName.split(".cold")[0]);
+    const pieces = (hot ? [hot, symbol] : [symbol]).map(({ address, size }) => {
+      return decodeSteps(
+        binary.codeAt(address, Math.min(size, MAX_FUNCTION_SIZE)) ?? new Uint8Array(),
+        address,
+      );
+    });
+    shapes = shapesOf(pieces.flat());
     knownShapes.set(symbol, shapes);
   }
   const longestCall = Math.max(...INDIRECT_CALL_LENGTHS);

@@ -27,6 +27,7 @@ type Candidate = Named & { route: number; variable?: Variable };
 /** How far past a pointer an access may be, and still count as indexing it. A page table just fits. */
 const MAX_INDEXED_BYTES = 4096;
 const MAX_POINTERS = 128;
+const MAX_CANDIDATES = 256;
 const MAX_NESTING = 16;
 const LARGEST_DECIMAL = 4095;
 
@@ -54,31 +55,36 @@ export function nameAccess(
   const candidates: Candidate[] = [];
   for (const variable of variablesAt(binary, registers, memory)) {
     for (const candidate of routesFrom(variable, access, memory)) candidates.push({ ...candidate, variable });
+    if (candidates.length >= MAX_CANDIDATES) break;
   }
   const global = nameAddress(binary, address, size);
   if (global) candidates.push({ ...global, route: ROUTE.global });
 
-  const line = sourceLine?.replace(/\s+/g, "") ?? "";
-  const words = new Set(sourceLine?.match(/\w+/g));
-  const preferences = ({ name, route, variable }: Candidate): number[] => {
-    const mentioned = words.has(/\w+/.exec(name)?.[0] ?? "");
-    return [
-      Number(route === ROUTE.guess && !(mentioned && line.includes(name.replace(/\[.*/, "[")))),
-      Number(!(mentioned && line.includes(name))),
-      Number(!mentioned),
-      // That a global happens to point here says little, unless the line names it.
-      variable?.isGlobal && route !== ROUTE.itself && !mentioned
-        ? ROUTE.global + route
-        : variable?.isGlobal
-          ? ROUTE.global
-          : route,
-      variable?.level ?? Infinity,
-    ];
-  };
-  const [best] = candidates
-    .map((candidate) => ({ candidate, key: preferences(candidate) }))
-    .sort((a, b) => a.key.map((value, i) => value - b.key[i]).find((lead) => lead) ?? 0);
-  return best && { name: best.candidate.name, type: best.candidate.type };
+  const ranked = candidates.map((candidate) => ({
+    ...candidate,
+    doubts: doubtsAbout(candidate, sourceLine ?? ""),
+  }));
+  const [best] = ranked.sort(
+    (a, b) => a.doubts.map((doubt, i) => doubt - b.doubts[i]).find((lead) => lead) ?? 0,
+  );
+  return best && { name: best.name, type: best.type };
+}
+
+/** Reasons to prefer another name, the weightiest first. */
+function doubtsAbout({ name, route, variable }: Candidate, sourceLine: string): number[] {
+  const words: string[] = sourceLine.match(/\w+/g) ?? [];
+  const mentioned = words.includes(/\w+/.exec(name)?.[0] ?? "");
+  // The line has an expression where the name has an index, so only what comes before is compared.
+  const spelled = mentioned && sourceLine.replace(/\s+/g, "").includes(name.replace(/\[.*/, "["));
+  // That a global happens to point here says less than the global name of the memory does.
+  const distance = route + (variable?.isGlobal ? ROUTE.global : 0);
+  return [
+    Number(route === ROUTE.guess && !spelled),
+    Number(!spelled),
+    Number(!mentioned),
+    distance,
+    variable?.level ?? 0,
+  ];
 }
 
 function* routesFrom(

@@ -18,6 +18,11 @@ const MAX_SCOPES = 64;
 
 const functionsOf = once((unit: Unit) => unit.root.children.filter((entry) => entry.tag === TAG.function));
 
+const sizesAtZero = once((unit: Unit) => {
+  const ranges = functionsOf(unit)?.flatMap((entry) => rangesOf(entry) ?? []) ?? [];
+  return new Set(ranges.filter((range) => range.start === 0).map((range) => range.end));
+});
+
 /** Goes between code addresses and the source. */
 export class CodeMap {
   private readonly units: Unit[];
@@ -67,7 +72,7 @@ export class CodeMap {
       const table = lineTableOf(unit);
       const files = table?.files.map((path) => path && this.shorten(unit, path)) ?? [];
       for (const sequence of table?.sequences ?? []) {
-        if (sequence.start === 0 && table!.sequences.length > 1 && this.isDropped(sequence, unit)) continue;
+        if (table!.sequences.length > 1 && this.isDropped(sequence, unit)) continue;
         for (const { address, file: index, line, isStatement } of sequence.rows) {
           const file = files[index];
           if (isStatement && file && address < sequence.end) yield { address, file, line };
@@ -76,11 +81,9 @@ export class CodeMap {
     }
   }
 
-  private isDropped(sequence: Range, unit: Unit): boolean {
-    const ownSection = functionsOf(unit)?.some(
-      (each) => rangesOf(each)?.[0]?.start === 0 && rangesOf(each)?.[0].end === sequence.end,
-    );
-    return sequence.end !== this.sizeAtZero && ownSection === true;
+  /** Whether a sequence is all of one function that claims address 0, and is not the one that is there. */
+  private isDropped({ start, end }: Range, unit: Unit): boolean {
+    return start === 0 && end !== this.sizeAtZero && sizesAtZero(unit)?.has(end) === true;
   }
 
   /** Older compilers give a unit no range when its code is in several sections. */

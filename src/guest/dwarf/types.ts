@@ -2,7 +2,7 @@ import { Malformed, Reader, unlessMalformed } from "../reader.ts";
 import { type BaseType, type Member, type Signature, type Type, VOID } from "../types.ts";
 import { AT, TAG } from "./constants.ts";
 import type { Entry } from "./entry.ts";
-import type { DwarfFile } from "./file.ts";
+import { type DwarfFile, once } from "./file.ts";
 
 const MAX_DEPTH = 48;
 const TRANSPARENT = [TAG.typedef, TAG.const, TAG.volatile, TAG.restrict, TAG.atomic];
@@ -10,6 +10,7 @@ const ENCODINGS: Record<number, BaseType["encoding"]> = { 3: "float", 4: "float"
 const PLUS_CONSTANT = 0x23;
 
 const known = new WeakMap<Entry, Type>();
+const completions = once<DwarfFile, Map<string, Entry | undefined>>(() => new Map());
 
 /** The type of a variable or a member, or what a function returns. Void where it cannot be read. */
 export function typeOf(entry: Entry): Type {
@@ -35,6 +36,16 @@ function isStruct(entry: Entry): boolean {
 
 function findDefinition(file: DwarfFile, name: string): Entry | undefined {
   return file.findNamed(name, (entry) => isStruct(entry) && !entry.has(AT.declaration));
+}
+
+function completionOf(file: DwarfFile, name: string): Entry | undefined {
+  const found = completions(file)!;
+  if (!found.has(name)) {
+    // The search may pass over every entry.
+    file.spend(1000 + (file.section("info").length >> 4));
+    found.set(name, findDefinition(file, name));
+  }
+  return found.get(name);
 }
 
 function readType(entry: Entry | undefined, depth: number): Type {
@@ -69,8 +80,7 @@ function buildType(entry: Entry, depth: number): Type {
       if (!entry.has(AT.declaration))
         return { kind: "struct", name, size, members: readMembers(entry, depth) };
       // A file that only points to a struct need not know its members; another will.
-      entry.unit.file.spend(1000 + (entry.unit.file.section("info").length >> 7));
-      const definition = findDefinition(entry.unit.file, name);
+      const definition = completionOf(entry.unit.file, name);
       return definition ? readType(definition, depth) : { kind: "struct", name, size, members: [] };
     }
     case TAG.enumeration: {
