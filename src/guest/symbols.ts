@@ -58,7 +58,7 @@ export class SymbolTable {
       this.placed.push(symbol);
       if (symbol.isCode && symbol.size === 0) labelLimits.set(symbol, section.address + section.size);
     }
-    this.placed.sort((a, b) => a.address - b.address || a.size - b.size);
+    this.placed.reverse().sort((a, b) => a.address - b.address || a.size - b.size);
     this.sizeLabels(labelLimits);
   }
 
