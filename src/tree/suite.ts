@@ -1,7 +1,7 @@
 // The thread tests that ship in xv6/tests, and what their opening comments declare.
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
+import { bundledTreeDir } from "./bundled.ts";
 
 export interface SuiteTest {
   name: string;
@@ -14,8 +14,7 @@ export interface SuiteTest {
   expects: string[];
 }
 
-export const BUNDLED_SOURCE = fileURLToPath(new URL("../../xv6", import.meta.url));
-const SUITE = join(BUNDLED_SOURCE, "tests");
+const SUITE = join(bundledTreeDir(), "tests");
 
 export function suiteTestPath(name: string): string {
   return join(SUITE, `${name}.c`);

@@ -30,21 +30,22 @@ struct xe_slot {
 
 static struct xe_slot xe_slots[XE_SLOTS];
 
-// Slot i is given the address between pages i and i + 1. A kernel takes that as the top of one
-// page or the bottom of the other, but does so for every thread, so no two get the same page.
-static char xe_pages[(XE_SLOTS + 3) * XE_PAGE];
+// A slot's stack is an address with a free page on either side. A kernel takes it as the top of
+// one or the bottom of the other, but does so for every thread, so neighbours can share a page.
+// Some kernels end a thread's memory at its stack: these come after all other data, highest first.
+char xe_pages[(XE_SLOTS * XE_STRIDE + 3) * XE_PAGE] __attribute__((common));
 
 static char *
 xe_stack(struct xe_slot *slot)
 {
   unsigned first = ((unsigned)xe_pages + XE_PAGE - 1) & -XE_PAGE;
-  return (char *)first + (slot - xe_slots + 1) * XE_PAGE;
+  return (char *)first + (XE_SLOTS - (slot - xe_slots)) * XE_STRIDE * XE_PAGE;
 }
 
 static struct xe_slot *
 xe_slot_at(void *stack)
 {
-  return xe_slots + ((char *)stack - xe_stack(xe_slots)) / XE_PAGE;
+  return xe_slots + (xe_stack(xe_slots) - (char *)stack) / (XE_STRIDE * XE_PAGE);
 }
 
 // Takes a slot that was never used, as long as there is one.
@@ -158,19 +159,27 @@ function forkingClone({ create, flags }: ThreadCalls): string {
   const given = create.arguments.map(({ role }) => operand[role] ?? "%%ebx");
   // A kernel that reads its argument from the wrong place finds the stack there too.
   const pushes = [...given, "%%ebx", "%%ebx", "%%ebx"].slice(0, Math.max(4, given.length)).reverse();
+  const landing = `
+  // Some kernels copy nothing, and return the child to an address that they expect on its stack.
+  for (id = 1; id <= 8; id++)
+    ((void **)stack)[-id] = ((void **)(stack + XE_PAGE))[-id] = xe_child;
+`;
   return `
+// Starts a child whose ebx holds its stack, with the return address that main has.
+void xe_child(void);
+asm(".pushsection .text; xe_child: xorl %ebp, %ebp; pushl %ebx; pushl $-1; jmp xe_thread; .popsection");
+
 // The child needs only its registers and the one word that takes it back from the system call.
 // It never returns from here, so it does not matter what became of the frames above.
 static __attribute__((noinline)) int
 xe_clone(char *stack)
 {
   int id;
-
+${has(create, "size") ? landing : ""}
   asm volatile("${pushes.map((value) => `pushl ${value}`).join("; ")}\\n"
                "call ${create.name}\\n"
-               "testl %%eax, %%eax; jnz 1f\\n"
-               "xorl %%ebp, %%ebp; pushl %%ebx; pushl $-1; jmp xe_thread\\n"
-               "1: addl $${4 * pushes.length}, %%esp"
+               "testl %%eax, %%eax; jz xe_child\\n"
+               "addl $${4 * pushes.length}, %%esp"
                : "=a"(id) : "b"(stack), "D"(${flags}), "S"(__builtin_frame_address(0))
                : "ecx", "edx", "memory", "cc");
   return id;
@@ -279,6 +288,8 @@ export function writeAdapter(api: RecognisedApi, wanted: { locks: boolean; libra
     .filter((call) => call !== undefined);
 
   const code = [
+    // With a size, the adapter writes to both of a slot's pages, so neither can be a neighbour's.
+    `#define XE_STRIDE ${api.family === "clone(stack, size)" ? 2 : 1}`,
     SLOT_TABLE,
     [kernel, library].some((threads) => threads && joinsByName(threads)) ? SELF : "",
     `\nstatic __attribute__((unused)) void\nxe_exit_thread(void)\n{\n  ${ending(kernel)}\n}\n`,

@@ -71,12 +71,16 @@ function skipBrackets(text: string, start: number): number {
   return at;
 }
 
-/** The arguments of the first call of `name` in some code, if there is one. */
-export function findCall(code: string, name: string): string[] | undefined {
-  const match = new RegExp(`(?<![\\w.>])${name}\\s*\\(`).exec(code);
-  if (!match) return undefined;
-  const open = match.index + match[0].length - 1;
-  return splitList(code.slice(open + 1, skipBrackets(code, open) - 1));
+/** The arguments of each call of `name` in some code. */
+export function findCalls(code: string, name: string): string[][] {
+  return [...code.matchAll(new RegExp(`(?<![\\w.>])${name}\\s*\\(`, "g"))].map((match) => {
+    const open = match.index + match[0].length - 1;
+    return splitList(code.slice(open + 1, skipBrackets(code, open) - 1));
+  });
+}
+
+export function calls(code: string, name: string): boolean {
+  return findCalls(code, name).length > 0;
 }
 
 function parseParameter(text: string): Parameter {

@@ -73,7 +73,7 @@ export function writeHeader(
   const own = parseC(source);
   const isTaken = (name: string): boolean =>
     theirs.some((file) => file.names.has(name) || file.macros.has(name)) ||
-    space.callables.some((callable) => callable.name === name);
+    space.callables.some((callable) => callable.name === name && callable.includes.length === 0);
   const defined = [...own.names].filter(
     (name) => name !== "main" && !own.functions.some((fn) => fn.name === name && !fn.isStatic && !fn.body),
   );

@@ -1,6 +1,6 @@
 // Recognising a thread API by its prototypes, since one name means different things in different trees.
 import type { ApiCall, Family, LockCalls, RecognisedApi, Role, ThreadApi, ThreadCalls } from "./api.ts";
-import { findCall, type Parameter } from "./c-file.ts";
+import { calls, findCalls, type Parameter } from "./c-file.ts";
 import { type Callable, leadsTo, STOCK_CALLS, type UserSpace } from "./user-space.ts";
 
 const THREAD_NAME = /clone|thread|thrd|lwp|^t_?(fork|create|spawn)|^th_/i;
@@ -63,14 +63,26 @@ function joinRoles({ parameters }: Callable, handleType: string | undefined): Ro
   });
 }
 
-/** The flags that the tree's own library passes, or else those that share all that threads share. */
-function flagsFor(space: UserSpace, create: Callable, roles: Role[]): string | undefined {
-  if (!roles.includes("flags")) return "0";
-  const passed = space.callables.flatMap(
-    ({ body }) => findCall(body, create.name)?.[roles.indexOf("flags")] ?? [],
+/**
+ * The flags that the tree's own library passes. Failing that, the ones that its programs pass most
+ * often to share memory, which are the ones that its author tried; or all that threads share.
+ */
+function flagsFor(space: UserSpace, create: Callable, wrapper: Callable | undefined): string | undefined {
+  if (!creationRoles(create).includes("flags")) return "0";
+  const flagsIn = (code: string, callee: Callable): string[] =>
+    findCalls(code, callee.name).flatMap((args) => args[creationRoles(callee).indexOf("flags")] ?? []);
+  const body = wrapper?.body ?? "";
+  const ofLibrary = flagsIn(body, create).map((flags) =>
+    /^\w+$/.test(flags) ? (body.match(`\\b${flags}\\s*=([^=;]+);`)?.[1] ?? flags) : flags,
   );
-  const sharing = SHARING_FLAGS.flatMap((flag) => space.constant(flag) ?? []).map((value) => `(${value})`);
-  return passed.map(space.constant).find(Boolean) ?? (sharing.join(" | ") || undefined);
+  const ofPrograms = space.programs
+    .flatMap(({ code }) => [create, wrapper].flatMap((callee) => (callee ? flagsIn(code, callee) : [])))
+    .filter((flags) => /VM\b/.test(flags));
+  const uses = (flags: string): number => ofPrograms.filter((other) => other === flags).length;
+  const sharing = SHARING_FLAGS.filter(space.constant).join(" | ");
+  return [...ofLibrary, ...ofPrograms.toSorted((a, b) => uses(b) - uses(a)), sharing]
+    .map(space.constant)
+    .find(Boolean);
 }
 
 function threadCalls(
@@ -101,11 +113,11 @@ function threadCalls(
 function recogniseThreads(space: UserSpace, create: Callable): Omit<RecognisedApi, "locks"> | undefined {
   const roles = creationRoles(create);
   const family = familyOf(roles);
-  const calls = space.callables.filter((callable) => callable.isSystemCall);
+  const systemCalls = space.callables.filter((callable) => callable.isSystemCall);
   const join =
-    calls.find(({ name }) => /join/i.test(name)) ??
-    calls.find(({ name }) => JOIN_NAME.test(name)) ??
-    calls.find(({ name }) => name === "wait");
+    systemCalls.find(({ name }) => /join/i.test(name)) ??
+    systemCalls.find(({ name }) => JOIN_NAME.test(name)) ??
+    systemCalls.find(({ name }) => name === "wait");
   if (!family || !join) return undefined;
 
   const wrappers = (name: string): Callable[] =>
@@ -116,12 +128,12 @@ function recogniseThreads(space: UserSpace, create: Callable): Omit<RecognisedAp
       );
   const wrapper = wrappers(create.name).find((callable) => creationRoles(callable).includes("function"));
   // Some trees have a call to end a thread that they never finished. Their library shows which to use.
-  const usesPlainExit = wrapper !== undefined && findCall(wrapper.body, "exit") !== undefined;
-  const threadExit = calls.find(({ name }) => EXIT_NAME.test(name));
+  const usesPlainExit = wrapper !== undefined && calls(wrapper.body, "exit");
+  const threadExit = systemCalls.find(({ name }) => EXIT_NAME.test(name));
   const exit =
-    threadExit && (!usesPlainExit || findCall(wrapper.body, threadExit.name)) ? threadExit : undefined;
+    threadExit && (!usesPlainExit || calls(wrapper.body, threadExit.name)) ? threadExit : undefined;
 
-  const flags = flagsFor(space, create, roles);
+  const flags = flagsFor(space, create, wrapper);
   const kernel = threadCalls(space, [create, join, exit], flags);
   if (!kernel) return undefined;
 
@@ -220,7 +232,7 @@ export function recognise(space: UserSpace): ThreadApi {
       (wrapper) =>
         THREAD_NAME.test(wrapper.name) &&
         creationRoles(wrapper).includes("function") &&
-        findCall(wrapper.body, name),
+        calls(wrapper.body, name),
     );
   const takesFunction = (call: Callable): boolean => call.parameters.some(({ isFunction }) => isFunction);
   const hasJoin = added.some(({ name }) => JOIN_NAME.test(name));

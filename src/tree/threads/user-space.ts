@@ -1,6 +1,6 @@
 // What a tree offers to its user programs: system calls, library functions and types.
 import { posix } from "node:path";
-import { type CFile, type CFunction, findCall, type Parameter, parseC, withoutComments } from "./c-file.ts";
+import { type CFile, type CFunction, calls, type Parameter, parseC, withoutComments } from "./c-file.ts";
 
 /** A function that a user program can call. */
 export interface Callable {
@@ -22,6 +22,8 @@ export interface UserSpace {
   /** `types.h`, `stat.h`, `user.h`: by path, in the order to include them. */
   headers: string[];
   callables: Callable[];
+  /** The user programs that have to do with threads or locks. */
+  programs: CFile[];
   file(path: string): CFile;
   /** The given files and all that they include. */
   reach(paths: string[]): string[];
@@ -155,7 +157,15 @@ export function readUserSpace(sources: Record<string, string>, linked: string[],
     return undefined;
   };
 
-  return { headers, callables, file, reach, includesForType, constant };
+  return {
+    headers,
+    callables,
+    programs: programs.filter(isThreadCode).map(file),
+    file,
+    reach,
+    includesForType,
+    constant,
+  };
 }
 
 function agrees(user: Parameter, kernel: Parameter): boolean {
@@ -191,8 +201,8 @@ function readSystemCalls(sources: Record<string, string>, linked: string[]): str
     ...assembly.matchAll(/^\s*(?:(?:SYSCALL|syscall)\w*[\s(]+|\.globa?l\s+)(\w+)\s*(?:[),]|$)/gm),
   ].map((match) => match[1]);
   const named = numbers.filter((name) => new RegExp(`\\b${name}\\b`).test(assembly));
-  const calls = [...new Set([...stubs, ...named])];
-  return calls.includes("fork") ? calls : [...new Set(numbers)];
+  const names = [...new Set([...stubs, ...named])];
+  return names.includes("fork") ? names : [...new Set(numbers)];
 }
 
 /** Whether a library function calls `name`, itself or through others. */
@@ -200,9 +210,9 @@ export function leadsTo(space: UserSpace, from: Callable, name: string, seen = n
   if (seen.has(from) || from.body === "") return false;
   seen.add(from);
   return (
-    findCall(from.body, name) !== undefined ||
+    calls(from.body, name) ||
     space.callables.some(
-      (next) => next.body !== "" && findCall(from.body, next.name) && leadsTo(space, next, name, seen),
+      (next) => next.body !== "" && calls(from.body, next.name) && leadsTo(space, next, name, seen),
     )
   );
 }

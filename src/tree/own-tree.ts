@@ -1,0 +1,32 @@
+import { ToolError } from "../errors.ts";
+import { bugPatchPath, bundledTreeDir } from "./bundled.ts";
+import { cached, hashOf } from "./cache.ts";
+import { type Files, readFiles, writeFiles } from "./files.ts";
+import { readInputs } from "./prepare.ts";
+import { readText } from "./program.ts";
+import { openInputs, type Tree, type TreeOptions } from "./tree.ts";
+import { inWorkspace } from "./workspace.ts";
+
+const PATCH = ".bug.patch";
+
+/** The bundled kernel's sources, built like anyone's. Unlike `loadBundled`, this needs a compiler. */
+export async function openBundledTree(bug?: string, options: TreeOptions = {}): Promise<Tree> {
+  const dir = bundledTreeDir();
+  const sources = [...readInputs(dir).files].filter(([path]) => !/^(bugs|prebuilt)\//.test(path));
+  const files = bug === undefined ? new Map(sources) : await withBug(new Map(sources), bug, options);
+  const name = bug === undefined ? "the bundled kernel" : `the bundled kernel with the bug ${bug}`;
+  return openInputs(name, dir, { files, hadProducts: false }, options);
+}
+
+async function withBug(files: Files, bug: string, options: TreeOptions): Promise<Files> {
+  const patch = readText(bugPatchPath(bug));
+  const patched = await cached(hashOf([patch, ...[...files].flat()]), () =>
+    inWorkspace(options, async (space) => {
+      writeFiles(space.tree, [...files, [PATCH, patch]]);
+      const { ok, log } = await space.run(["patch", "-p1", "-f", "-i", PATCH]);
+      if (!ok) throw new ToolError(`the patch of ${bug} does not apply: ${log.trim()}`);
+      return [...readFiles(space.tree, (path) => !path.endsWith(".orig"))];
+    }),
+  );
+  return new Map(patched);
+}
