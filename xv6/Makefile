@@ -22,7 +22,9 @@ CFLAGS += -fno-omit-frame-pointer -fno-optimize-sibling-calls -fno-reorder-block
 CFLAGS += -ffile-prefix-map="$(CURDIR)"=.
 ASFLAGS = $(CFLAGS)
 LDFLAGS = -m elf_i386
-LDFLAGS += $(shell $(LD) --help | grep -o -m1 -e --no-warn-rwx-segments)
+# Programs keep code and data in one segment, which newer linkers warn about.
+QUIET_LINKER := $(shell $(LD) --help | grep -o -m1 -e --no-warn-rwx-segments)
+LDFLAGS += $(QUIET_LINKER)
 
 OBJS = $(patsubst %,%.o,$(basename $(sort $(wildcard kernel/*.S kernel/*.c))))
 ULIB = user/usys.o user/ulib.o user/printf.o user/umalloc.o user/uthread.o
@@ -60,7 +62,8 @@ xv6.img: boot/bootblock kernel/kernel
 _%: %.o $(ULIB)
 	$(LD) $(LDFLAGS) -N -e main -Ttext 0 -o $@ $^
 
-user/_selftest: $(patsubst %.c,%.o,$(sort $(wildcard user/selftest/*.c)))
+user/_selftest: $(patsubst %.c,%.o,$(sort $(wildcard user/selftest/*.c))) $(ULIB)
+	$(LD) $(LDFLAGS) -N -e main -Ttext 0 -o $@ $^
 
 mkfs: tools/mkfs.c include/fs.h include/param.h include/stat.h
 	$(HOSTCC) -O2 -Wall -iquote include -o $@ $<

@@ -45,7 +45,7 @@ export async function bootInQemu(
   }
   qemu.stdin.on("error", () => {}); // reported as the end of QEMU
 
-  /** Takes the console's text up to the next prompt. */
+  /** Takes the console's text up to the next prompt, which is never in the echoed command. */
   const untilPrompt = () =>
     new Promise<string>((resolve, reject) => {
       const settle = (problem?: string) => {
@@ -58,7 +58,7 @@ export async function bootInQemu(
       const timer = setTimeout(() => settle(`no prompt after ${timeoutMs} ms`), timeoutMs);
       onChange = () => {
         if (/panic: .*\n/.test(text)) settle("the kernel panicked");
-        else if (text.endsWith(PROMPT)) settle();
+        else if (text.includes("\n") && text.endsWith(PROMPT)) settle();
         else if (ended) settle("QEMU ended");
       };
       onChange();

@@ -169,8 +169,8 @@ int inode_write(struct inode *ip, const void *from, uint offset, uint n) {
     done += piece;
     offset += piece;
   }
-  if (offset > ip->disk.size || done < n) { // even a failed write may have added an indirect block
-    ip->disk.size = offset > ip->disk.size ? offset : ip->disk.size;
+  if (offset >= ip->disk.size) { // even a write that failed may have added an indirect block
+    ip->disk.size = offset;
     inode_save(ip);
   }
   return done;

@@ -13,10 +13,10 @@ extern handler sys_open, sys_close, sys_read, sys_write, sys_dup, sys_pipe, sys_
 #define CALL(name) [SYS_##name] = sys_##name
 
 handler *syscalls[] = {
-    CALL(fork),  CALL(exit),  CALL(wait),   CALL(kill),   CALL(exec),  CALL(getpid), CALL(sbrk),
-    CALL(sleep), CALL(uptime), CALL(hello), CALL(clone),  CALL(join),  CALL(lock),   CALL(unlock),
-    CALL(open),  CALL(close), CALL(read),   CALL(write),  CALL(dup),   CALL(pipe),   CALL(fstat),
-    CALL(link),  CALL(unlink), CALL(mkdir), CALL(mknod),  CALL(chdir),
+    CALL(fork),  CALL(exit),   CALL(wait),  CALL(kill),  CALL(exec),  CALL(getpid), CALL(sbrk),
+    CALL(sleep), CALL(uptime), CALL(hello), CALL(clone), CALL(join),  CALL(lock),   CALL(unlock),
+    CALL(open),  CALL(close),  CALL(read),  CALL(write), CALL(dup),   CALL(pipe),   CALL(fstat),
+    CALL(link),  CALL(unlink), CALL(mkdir), CALL(mknod), CALL(chdir),
 };
 
 void syscall(void) {

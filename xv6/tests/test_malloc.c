@@ -31,7 +31,8 @@ static int intact(int owner) {
 }
 
 static const char *check(void) {
-  if (spawn_library_thread(allocate, (void *)0) < 0 || spawn_library_thread(allocate, (void *)1) < 0)
+  if (spawn_library_thread(allocate, (void *)0) < 0 ||
+      spawn_library_thread(allocate, (void *)1) < 0)
     return "FAIL: cannot create a thread\n";
   if (join_library_thread() < 0 || join_library_thread() < 0)
     return "FAIL: cannot join a thread\n";

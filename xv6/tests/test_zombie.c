@@ -9,7 +9,8 @@
 static void do_nothing(void *unused) {}
 
 int main(void) {
-  const char *verdict = spawn_thread(do_nothing, 0) < 0 ? "FAIL: cannot create a thread\n" : "PASS\n";
+  int spawned = spawn_thread(do_nothing, 0) >= 0;
+  const char *verdict = spawned ? "PASS\n" : "FAIL: cannot create a thread\n";
 
   write(1, verdict, strlen(verdict));
   exit();

@@ -3,7 +3,7 @@
 #include "fcntl.h"
 #include "user.h"
 
-#define DEFAULT_ROUNDS 100
+#define DEFAULT_ROUNDS 50
 
 static char data[2048];
 

@@ -88,6 +88,15 @@ void free(void *memory) {
   unlock(&heap_lock);
 }
 
+// A child has only the thread that forked. Were a sibling in the middle of malloc, the child would
+// get half-changed lists and a lock that nobody is left to release. Each side unlocks its own copy.
+int fork(void) {
+  lock(&heap_lock);
+  int pid = bare_fork();
+  unlock(&heap_lock);
+  return pid;
+}
+
 // While the thread holds heap_lock, nobody can be given the block that it stands on. From the
 // moment it unlocks, it must not touch its stack: not even to return from unlock. So it makes
 // its last two system calls by hand, with %esp at a constant frame that the kernel only reads.

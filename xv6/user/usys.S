@@ -11,7 +11,7 @@
 .size \name, . - \name
 .endm
 
-stub fork, SYS_fork
+stub bare_fork, SYS_fork // fork itself is in umalloc.c
 stub exec, SYS_exec
 stub exit, SYS_exit
 stub wait, SYS_wait

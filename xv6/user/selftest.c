@@ -1,2 +1,0 @@
-#include "user.h"
-int main(void) { exit(); }
