@@ -139,18 +139,13 @@ ${prefix}_thread(void *stack)
   ${mark}slot->fn(slot->arg);${calls.endsThread ? "" : `\n  ${ending(calls)}`}
 }
 `;
-  if (!has(create, "function") || passesArgument(create)) return body;
+  if (!has(create, "function") || calls.passesArgument) return body;
   const slots = Array.from({ length: SLOTS }, (_, i) => i);
   return `${body}
 // The thread is given no argument, so each slot has a function of its own.
 ${slots.map((i) => `static void ${prefix}_start${i}(void) { ${prefix}_thread(xe_stack(xe_slots + ${i})); }`).join("\n")}
 static void (*const ${prefix}_starts[])(void) = {${slots.map((i) => `${prefix}_start${i}`).join(", ")}};
 `;
-}
-
-function passesArgument(create: ApiCall): boolean {
-  const pointers = create.arguments.filter(({ role }) => role === "pointer").length;
-  return pointers > (/stack/i.test(create.text) ? 1 : 0);
 }
 
 /** For calls that return twice, as fork does. */
@@ -190,14 +185,15 @@ ${has(create, "size") ? landing : ""}
 function spawner(name: string, prefix: string, calls: ThreadCalls): string {
   const { create, handleType, flags } = calls;
   const values: Values = {
-    function: passesArgument(create) ? `${prefix}_thread` : `${prefix}_starts[slot - xe_slots]`,
+    function: calls.passesArgument ? `${prefix}_thread` : `${prefix}_starts[slot - xe_slots]`,
     pointer: "xe_stack(slot)",
     "handle-address": `&${prefix}_handles[slot - xe_slots]`,
     flags,
   };
   const number = "slot - xe_slots + 1";
   let id = has(create, "function") ? resultOf(create, values, number) : "xe_clone(xe_stack(slot))";
-  if (handleType) id = `${id} < 0 ? -1 : ${number}`;
+  if (has(create, "handle-address")) id = `${id} < 0 ? -1 : ${number}`;
+  else if (handleType) id = `(${prefix}_handles[slot - xe_slots] = ${callOf(create, values)}, ${number})`;
   return `${handleType ? `\nstatic ${handleType} ${prefix}_handles[XE_SLOTS];\n` : ""}
 static __attribute__((noinline, unused)) int
 ${name}(void (*fn)(void *), void *arg)
@@ -257,13 +253,14 @@ ${name}(void)
 }
 
 function lockFunctions({ type, init, acquire, release }: LockCalls): string {
-  const lock = { lock: "xe_lock" };
+  const lock = { lock: "xe_lock", "lock-number": "*xe_lock" };
+  const target = has(acquire, "lock-number") ? "*xe_lock = " : "";
   const define = (name: string, body: string): string =>
     `\nstatic __attribute__((unused)) void\n${name}(test_lock_t *xe_lock)\n{\n  ${body}\n}\n`;
   const clear = `unsigned i;\n\n  for (i = 0; i < sizeof *xe_lock; i++)\n    ((volatile char *)xe_lock)[i] = 0;`;
   return [
     `\ntypedef ${type ?? "struct { int words[64]; }"} test_lock_t;\n`,
-    define("test_lock_init", init ? `${clear}\n  ${callOf(init, lock)};` : clear),
+    define("test_lock_init", init ? `${clear}\n  ${target}${callOf(init, lock)};` : clear),
     define("test_lock_acquire", `${callOf(acquire, lock)};`),
     define("test_lock_release", `${callOf(release, lock)};`),
   ].join("");

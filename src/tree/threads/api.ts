@@ -15,7 +15,9 @@ export type Role =
   | "handle-address"
   /** Somewhere to put a result that nobody wants. */
   | "result"
+  /** A lock, by its address or by the number that the kernel gave it. */
   | "lock"
+  | "lock-number"
   | "name"
   | "zero";
 
@@ -36,10 +38,12 @@ export interface ThreadCalls {
   join: ApiCall;
   /** What a thread ends with, where that is not `exit`. */
   exit: ApiCall | undefined;
-  /** The type that `create` fills in, if it does. */
+  /** The type that `create` fills in or returns to name a thread, where that is not an id. */
   handleType: string | undefined;
   /** The value of a `flags` argument, in C. */
   flags: string;
+  /** Whether the thread's function is given an argument. */
+  passesArgument: boolean;
   /** Whether `create` itself ends the thread when its function returns. */
   endsThread: boolean;
 }

@@ -179,3 +179,8 @@ export function parseC(source: string): CFile {
   }
   return file;
 }
+
+/** The type that a parameter points to. */
+export function pointee(parameter: Parameter): string {
+  return parameter.type.replace(/\s*\*$/, "");
+}

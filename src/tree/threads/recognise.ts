@@ -1,7 +1,8 @@
 // Recognising a thread API by its prototypes, since one name means different things in different trees.
-import type { ApiCall, Family, LockCalls, RecognisedApi, Role, ThreadApi, ThreadCalls } from "./api.ts";
-import { calls, findCalls, type Parameter } from "./c-file.ts";
-import { type Callable, leadsTo, STOCK_CALLS, type UserSpace } from "./user-space.ts";
+import type { ApiCall, Family, RecognisedApi, Role, ThreadApi, ThreadCalls } from "./api.ts";
+import { calls, findCalls, type Parameter, pointee } from "./c-file.ts";
+import { recogniseLocks } from "./locks.ts";
+import { type Callable, leadsTo, STOCK_CALLS, toCall, type UserSpace } from "./user-space.ts";
 
 const THREAD_NAME = /clone|thread|thrd|lwp|^t_?(fork|create|spawn)|^th_/i;
 const JOIN_NAME = /join|(thread|thrd|lwp|^t|^th)_?wait|wait_?(thread|t$)/i;
@@ -10,23 +11,6 @@ const OTHER_VERB =
   /join|wait|exit|kill|cancel|sleep|wake|yield|lock|mutex|suspend|resume|count|info|self|id$|^[gs]et/i;
 const FUNCTION_NAME = /^(f|fn|fp|fcn)$|fu?nc|fcn|routine|entry|worker/i;
 const SHARING_FLAGS = ["CLONE_VM", "CLONE_FS", "CLONE_FILES", "CLONE_THREAD"];
-
-function toCall(callable: Callable, roles: Role[], includes: string[] = []): ApiCall {
-  const { name, text, isSystemCall, isDeclared, parameters } = callable;
-  return {
-    name,
-    text,
-    isSystemCall,
-    returnsValue: callable.returns !== "void",
-    arguments: roles.map((role, i) => ({ role, isPointer: parameters[i]?.isPointer ?? true })),
-    includes: [...includes, ...callable.includes],
-    isDeclared,
-  };
-}
-
-function pointee(parameter: Parameter): string {
-  return parameter.type.replace(/\s*\*$/, "");
-}
 
 function creationRoles({ parameters }: Callable): Role[] {
   let start = parameters.findIndex((parameter) => parameter.isFunction);
@@ -91,21 +75,22 @@ function threadCalls(
   flags: string | undefined,
 ): ThreadCalls | undefined {
   const roles = creationRoles(create);
+  const pointers = create.parameters.filter((_, i) => roles[i] === "pointer");
+  // A stack and two arguments are all that we can explain. A guess at more would be a false alarm.
+  if (pointers.length > 3 || pointers.some(({ name = "" }) => /flag/i.test(name))) return undefined;
   const handle = create.parameters[roles.indexOf("handle-address")] as Parameter | undefined;
-  const handleType = handle && pointee(handle);
+  const returnsHandle =
+    !handle && create.returns === join.parameters[0]?.type && !/^u?int$|^pid_t$/.test(create.returns);
+  const handleType = returnsHandle ? create.returns : handle && pointee(handle);
   const includes = handleType === undefined ? [] : space.includesForType(handleType);
   if (includes === undefined || flags === undefined) return undefined;
   return {
     create: toCall(create, roles, includes),
     join: toCall(join, joinRoles(join, handleType)),
-    exit:
-      exit &&
-      toCall(
-        exit,
-        exit.parameters.map(() => "zero"),
-      ),
+    exit: exit && toCall(exit, new Array<Role>(exit.parameters.length).fill("zero")),
     handleType,
     flags,
+    passesArgument: pointers.length > 1 || pointers.some(({ name = "" }) => !/stack|^(sp|stk)$/i.test(name)),
     endsThread: false,
   };
 }
@@ -147,59 +132,6 @@ function recogniseThreads(space: UserSpace, create: Callable): Omit<RecognisedAp
   const isUsable = ({ create, join, handleType }: ThreadCalls): boolean =>
     create.returnsValue || handleType !== undefined || join.arguments.every(({ role }) => role !== "id");
   return { kind: "recognised", family, kernel, library: library && isUsable(library) ? library : undefined };
-}
-
-/** Pairs of words that tell taking a lock from giving it back. */
-const LOCK_VERBS: [RegExp, string[]][] = [
-  [/ac?quire|acq/i, ["release", "rel"]],
-  [/(?<!un)lock(?!.*lock)/i, ["unlock", "release"]],
-];
-
-function recogniseLocks(space: UserSpace): LockCalls | undefined {
-  const named = (name: string): Callable | undefined =>
-    space.callables.find((callable) => callable.name.toLowerCase() === name.toLowerCase());
-  const pairs = space.callables.flatMap((acquire) => {
-    const [parameter] = acquire.parameters;
-    if (acquire.parameters.length !== 1 || !parameter.isPointer) return [];
-    if (/init|try|read|rw|seq|sem|unlock|block|destroy/i.test(acquire.name.replace(/thread/i, ""))) return [];
-    const [verb, opposites] = LOCK_VERBS.find(([pattern]) => pattern.test(acquire.name)) ?? [];
-    const release = verb && opposites?.map((word) => named(acquire.name.replace(verb, word))).find(Boolean);
-    return release && release.parameters.length <= 1
-      ? [{ acquire, release, verb, type: pointee(parameter) }]
-      : [];
-  });
-  // The kernel's locks come first, since the kernel is what is being checked.
-  const rank = ({ acquire }: (typeof pairs)[number]): number =>
-    (acquire.isSystemCall ? 0 : 4) +
-    (acquire.includes.length > 0 ? 2 : 0) +
-    (/^lock/.test(acquire.name) ? 0 : 1);
-
-  for (const { acquire, release, verb, type } of pairs.sort((a, b) => rank(a) - rank(b))) {
-    const inits = space.callables.filter(
-      ({ name, parameters }) =>
-        /init/i.test(name) && parameters.length > 0 && pointee(parameters[0]) === type,
-    );
-    const isPlainWord = /^(void|u?int|unsigned( int)?)$/.test(type);
-    const init =
-      inits.find(({ name }) => name.toLowerCase() === acquire.name.replace(verb, "init").toLowerCase()) ??
-      inits.find(({ name }) => /^(init_?(lock|mutex)|(lock|mutex)_?init)$/i.test(name)) ??
-      (isPlainWord ? undefined : inits[0]);
-    // An array lock wants the number of its threads, which no prototype gives.
-    if (init?.parameters.slice(1).some((parameter) => pointee(parameter) !== "char")) continue;
-    const includes = space.includesForType(type);
-    return {
-      type: includes && type,
-      init:
-        init &&
-        toCall(
-          init,
-          init.parameters.map((_, i) => (i === 0 ? "lock" : "name")),
-        ),
-      acquire: toCall(acquire, ["lock"], includes),
-      release: toCall(release, ["lock"]),
-    };
-  }
-  return undefined;
 }
 
 function describe({ kernel, library, locks }: RecognisedApi): string[] {

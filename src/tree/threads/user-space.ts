@@ -1,5 +1,6 @@
 // What a tree offers to its user programs: system calls, library functions and types.
 import { posix } from "node:path";
+import type { ApiCall, Role } from "./api.ts";
 import { type CFile, type CFunction, calls, type Parameter, parseC, withoutComments } from "./c-file.ts";
 
 /** A function that a user program can call. */
@@ -147,9 +148,11 @@ export function readUserSpace(sources: Record<string, string>, linked: string[],
   const constant = (expression: string): string | undefined => {
     for (let depth = 0; depth < 8 && expression.length < 1000; depth++) {
       expression = expression.replace(/\b[A-Za-z_]\w*/g, (word) => {
-        const values = [...standard, ...library, ...mentioning(word)].map((path) =>
-          file(path).macros.get(word),
-        );
+        const values = [
+          ...standard,
+          ...library,
+          ...mentioning(word).filter((path) => /\.[ch]$/.test(path)),
+        ].map((path) => file(path).macros.get(word));
         return values.find(Boolean) ?? word;
       });
       if (/^([\s|()<+*]|\b\d\w*)+$/.test(expression)) return expression;
@@ -215,4 +218,18 @@ export function leadsTo(space: UserSpace, from: Callable, name: string, seen = n
       (next) => next.body !== "" && calls(from.body, next.name) && leadsTo(space, next, name, seen),
     )
   );
+}
+
+/** `includes` are the files that the types of its arguments need. */
+export function toCall(callable: Callable, roles: Role[], includes: string[] = []): ApiCall {
+  const { name, text, isSystemCall, isDeclared, parameters } = callable;
+  return {
+    name,
+    text,
+    isSystemCall,
+    returnsValue: callable.returns !== "void",
+    arguments: roles.map((role, i) => ({ role, isPointer: parameters[i]?.isPointer ?? true })),
+    includes: [...includes, ...callable.includes],
+    isDeclared,
+  };
 }
