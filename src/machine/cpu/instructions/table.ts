@@ -1,0 +1,60 @@
+import { hex, Unmodelled } from "../../unmodelled.ts";
+import type { Instruction } from "../decode.ts";
+import { Fault, Vector } from "../fault.ts";
+import { Reg } from "../state.ts";
+import type { Mode } from "../translate/mode.ts";
+import { arithmetic } from "./arithmetic.ts";
+import { bits } from "./bits.ts";
+import { control } from "./control.ts";
+import { io } from "./io.ts";
+import { hosted, type Family, type Meaning } from "./meaning.ts";
+import { move } from "./move.ts";
+import { multiply } from "./multiply.ts";
+import { shift } from "./shift.ts";
+import { stack } from "./stack.ts";
+import { string } from "./string.ts";
+import { system } from "./system.ts";
+
+const FAMILIES: Family[] = [arithmetic, bits, control, io, move, multiply, shift, stack, string, system];
+const TABLE = new Map(FAMILIES.flatMap((family) => Object.entries(family)));
+
+const invalid = hosted(() => {
+  throw new Fault(Vector.invalidOpcode);
+});
+
+const unmodelled = hosted((_, { mnemonic, eip }) => {
+  throw new Unmodelled(`the instruction ${mnemonic}, at ${hex(eip)}`);
+});
+
+export function meaningOf(instruction: Instruction, mode: Mode): Meaning {
+  const { mnemonic, operands } = instruction;
+  // xv6 never turns SSE on, so its registers are as absent as an undefined opcode.
+  if (/^(invalid|ud[012])$/.test(mnemonic) || operands.some(({ kind }) => kind === "other")) return invalid;
+  const meaning = TABLE.get(mnemonic) ?? unmodelled;
+  return typeof meaning === "function" ? meaning(instruction, mode) : meaning;
+}
+
+/** A locked read-modify-write, other than the one on the top of the stack that compilers use as a fence. */
+export function isAtomic({ lock, mnemonic, operands: [first, second] }: Instruction): boolean {
+  if (!lock) return mnemonic === "xchg" && (first.kind === "memory" || second.kind === "memory");
+  const changesNothing = /^(or|add)$/.test(mnemonic) && second.kind === "immediate" && second.value === 0;
+  return !(changesNothing && first.kind === "memory" && first.base?.index === Reg.esp);
+}
+
+export interface HostedInstruction {
+  instruction: Instruction;
+  execute: NonNullable<Meaning["execute"]>;
+}
+
+/** Translated code names a hosted instruction by its index here. */
+export const hostedInstructions: HostedInstruction[] = [];
+const hostedNumbers = new Map<string, number>();
+
+export function hostedNumber(instruction: Instruction, mode: Mode): number {
+  const key = JSON.stringify([instruction, mode.privilege]);
+  if (!hostedNumbers.has(key)) {
+    hostedNumbers.set(key, hostedInstructions.length);
+    hostedInstructions.push({ instruction, execute: meaningOf(instruction, mode).execute! });
+  }
+  return hostedNumbers.get(key)!;
+}

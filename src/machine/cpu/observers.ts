@@ -1,0 +1,73 @@
+import { Mark } from "./translate/mode.ts";
+
+/** One access to a guarded page. Addresses are unsigned. */
+export interface GuardedAccess {
+  eip: number;
+  linear: number;
+  physical: number;
+  size: number;
+  write: boolean;
+  user: boolean;
+}
+
+export interface PageGuard {
+  /** Asked in mid-instruction, when the registers are not up to date. */
+  concerns(access: GuardedAccess): boolean;
+  /** Told of an access that concerns it, with the machine just before the instruction. */
+  hit(access: GuardedAccess): void;
+}
+
+export interface TrapObserver {
+  /** The CPU is at the first instruction of a handler. `frame` is the linear address of the saved EIP. */
+  entered?(vector: number, fromUser: boolean, frame: number): void;
+  /** The CPU has just run `iret`. */
+  returned?(): void;
+}
+
+/** Whether to stop before an access by a watched instruction. EIP is signed. */
+export type Watcher = (eip: number, physical: number, size: number, user: boolean) => boolean;
+
+const keyOf = (linear: number, user: boolean): number => (linear >>> 0) * 2 + (user ? 1 : 0);
+
+/** Everything that the host has asked to hear of. None of it changes what the guest sees. */
+export class Observers {
+  watcher: Watcher = () => false;
+  readonly guards: PageGuard[] = [];
+  readonly traps: TrapObserver[] = [];
+  private readonly breakpoints = new Map<number, (() => void)[]>();
+  private readonly watched = new Set<number>();
+  private readonly retranslate: (linear: number) => void;
+
+  constructor(retranslate: (linear: number) => void) {
+    this.retranslate = retranslate;
+  }
+
+  /** Calls `handler` each time the instruction is about to run. Returns the function that removes it. */
+  breakAt(linear: number, handler: () => void, user = false): () => void {
+    const key = keyOf(linear, user);
+    const change = (handlers: (() => void)[]): void => {
+      const hadAny = this.breakpoints.delete(key);
+      if (handlers.length > 0) this.breakpoints.set(key, handlers);
+      if (hadAny !== handlers.length > 0) this.retranslate(linear | 0);
+    };
+    change([...this.handlersAt(linear, user), handler]);
+    return () => change(this.handlersAt(linear, user).filter((other) => other !== handler));
+  }
+
+  /** Has the watcher asked about each access that the instruction makes in a traced run. */
+  watch(linear: number, user: boolean): void {
+    if (this.watched.has(keyOf(linear, user))) return;
+    this.watched.add(keyOf(linear, user));
+    this.retranslate(linear | 0);
+  }
+
+  handlersAt(linear: number, user: boolean): (() => void)[] {
+    return this.breakpoints.get(keyOf(linear, user)) ?? [];
+  }
+
+  markAt(linear: number, user: boolean, traced: boolean): number {
+    const key = keyOf(linear, user);
+    if (this.breakpoints.has(key)) return Mark.breakpoint;
+    return traced && this.watched.has(key) ? Mark.watched : 0;
+  }
+}

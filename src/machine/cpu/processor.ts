@@ -1,0 +1,349 @@
+import { CpuWord, fastTlbTable, PAGE_SHIFT, RunWord } from "../layout.ts";
+import { Access, INFO_MASK, SIZE_SHIFT, sizeOf, UNRETIRED_SHIFT, type AccessLog } from "../memory/access.ts";
+import { BulkMover } from "../memory/bulk.ts";
+import type { History } from "../memory/history.ts";
+import { Mmu, type MemoryBus } from "../memory/mmu.ts";
+import { isRam, PageFlag, type Ram } from "../memory/ram.ts";
+import type { Tlb } from "../memory/tlb.ts";
+import { Core, type Ports, type TrapListener } from "./core.ts";
+import { Fault, Vector } from "./fault.ts";
+import { hostedInstructions } from "./instructions/table.ts";
+import { deliverFault, enterHandler } from "./interrupts.ts";
+import { Observers, type GuardedAccess } from "./observers.ts";
+import { Activity, CpuState, Flag, Seg } from "./state.ts";
+import { CodeCache } from "./translate/code-cache.ts";
+import { BUDGET_SLACK, Exit, EXIT_BITS, modeOf, type Mode } from "./translate/mode.ts";
+
+/** Why `run` returned. `atomic` and `watched` stop before their instruction, and come only in a traced run. */
+export type Stop =
+  "budget" | "atomic" | "watched" | "interruptible" | "halted" | "requested" | "triple-fault";
+
+/** `loose` overruns the budget a little, by an amount that depends on the guest alone, and is faster. */
+export type Until = "exact" | "loose" | "interruptible";
+
+/** The devices, as the running CPU reaches them. */
+export interface Board extends Ports {
+  readMemory(address: number, size: number): number;
+  writeMemory(address: number, size: number, value: number): void;
+  hasInterrupt(): boolean;
+  /** Takes the pending interrupt, and returns its vector. */
+  acknowledge(): number;
+}
+
+/** Thrown inside a slow access to leave its instruction undone. `next` is what the run loop then does. */
+class Abandon {
+  readonly next: "watched" | "step" | (() => void);
+
+  constructor(next: Abandon["next"]) {
+    this.next = next;
+  }
+}
+
+const AT_WATCHED_ACCESS = new Abandon("watched");
+const RUN_ALONE = new Abandon("step");
+const NEVER = 0x7fff_ffff;
+const LARGEST_BUDGET = 1 << 30;
+const FETCH = Access.fetch | (1 << SIZE_SHIFT);
+
+/** Runs the current CPU: translated code, hosted instructions, exceptions and interrupts. */
+export class Processor implements MemoryBus, TrapListener {
+  readonly cpu: CpuState;
+  readonly mmu: Mmu;
+  readonly code: CodeCache;
+  readonly observers: Observers;
+  /** Instructions run by all CPUs. Entering a handler counts as one, so no two moments share a count. */
+  count = 0;
+  /** Set once the stop before the next instruction has been made, so that it is not made again. */
+  passing = false;
+  stopRequested = false;
+
+  private readonly ram: Ram;
+  private readonly log: AccessLog;
+  private readonly board: Board;
+  private readonly core: Core;
+  private readonly bulk: BulkMover;
+  private inTranslatedCode = false;
+  /** The next instruction, or the present one, runs by itself and cannot be abandoned again. */
+  private alone = false;
+  private abandoned: { reason: Fault | Abandon; eip: number; unretired: number } | undefined;
+
+  constructor(ram: Ram, tlb: Tlb, log: AccessLog, history: History, board: Board) {
+    this.ram = ram;
+    this.log = log;
+    this.board = board;
+    this.cpu = new CpuState(ram.shared.subarray(0, CpuWord.count));
+    this.mmu = new Mmu(ram, this.cpu, tlb, log, history, this);
+    this.core = new Core(this.cpu, this.mmu, board, this, ram.shared);
+    this.observers = new Observers((linear) => this.code.retranslate(linear));
+    this.bulk = new BulkMover(ram, this.mmu, log, (physical, size, info) =>
+      this.isObserved(physical, size, info),
+    );
+    this.code = new CodeCache(ram, {
+      imports: this.slowPaths(),
+      markAt: (linear, mode) => this.observers.markAt(linear, mode.privilege === 3, mode.traced),
+      fetch: (linear) => this.fetch(linear),
+      protectCode: () => this.mmu.fast.clear(),
+    });
+  }
+
+  /** For when the CPU or its state is swapped for another. */
+  forgetPosition(): void {
+    this.passing = this.alone = this.stopRequested = false;
+    this.mmu.fast.clear();
+  }
+
+  run(budget: number, until: Until): Stop {
+    const { cpu, board } = this;
+    const end = this.count + budget;
+    for (;;) {
+      const pending = board.hasInterrupt();
+      let outcome: Stop | "check" | undefined;
+      if (pending && cpu.interruptible && cpu.activity !== Activity.awaitingStartup) {
+        outcome = this.takeInterrupt();
+      } else if (cpu.activity !== Activity.running) {
+        return "halted";
+      } else if (until === "interruptible" && cpu.interruptible && !this.passing) {
+        return "interruptible";
+      } else {
+        outcome = this.runTranslated(
+          end - this.count,
+          until === "exact",
+          pending || until === "interruptible",
+        );
+      }
+      if (outcome !== undefined && outcome !== "check") return outcome;
+      if (this.stopRequested) {
+        this.stopRequested = false;
+        return "requested";
+      }
+      if (this.count >= end && (outcome === "check" || until === "exact")) return "budget";
+    }
+  }
+
+  /** Returns "check" at a place where a loose budget may end. */
+  private runTranslated(left: number, exact: boolean, awaitsInterrupts: boolean): Stop | "check" | undefined {
+    const { cpu } = this;
+    const { shared } = this.ram;
+    const single = this.alone || (awaitsInterrupts && cpu.interruptsOn);
+    const stepping = single || (exact && left <= BUDGET_SLACK);
+    const granted = single ? 1 : Math.min(exact && !stepping ? left - BUDGET_SLACK : left, LARGEST_BUDGET);
+    shared[RunWord.left] = granted;
+    shared[RunWord.passAt] = this.passing ? granted : NEVER;
+    shared[RunWord.shadowAt] = NEVER;
+    shared[RunWord.awaitsInterrupts] = awaitsInterrupts ? 1 : 0;
+
+    const exit = this.enter(modeOf(cpu, this.log.enabled, stepping));
+    const abandoned = this.abandoned;
+    if (abandoned) {
+      cpu.eip = abandoned.eip;
+      shared[RunWord.left] += abandoned.unretired;
+      shared[RunWord.aborted] = 0;
+      this.abandoned = undefined;
+    }
+    this.retire(granted);
+    if (abandoned) return this.resolve(abandoned.reason);
+
+    switch (exit & ((1 << EXIT_BITS) - 1)) {
+      case Exit.budget:
+        return single ? undefined : "check";
+      case Exit.hosted:
+        return this.runHosted(exit >>> EXIT_BITS);
+      case Exit.atomic:
+        this.passing = true;
+        return "atomic";
+      case Exit.breakpoint:
+        this.passing = true;
+        for (const handler of this.observers.handlersAt(cpu.base(Seg.cs) + cpu.eip, cpu.privilege === 3))
+          handler();
+        return undefined;
+      case Exit.divideError:
+        return this.raise(new Fault(Vector.divide));
+      case Exit.staleCode:
+        this.code.discardSlot(shared[RunWord.runningSlot]);
+        return undefined;
+      default:
+        return undefined;
+    }
+  }
+
+  /** Runs translations until one needs the host. A fault in fetching code is left in `abandoned`. */
+  private enter(mode: Mode): number {
+    const { cpu, code } = this;
+    const fetchTable = fastTlbTable(mode.privilege === 3, false);
+    this.inTranslatedCode = true;
+    try {
+      for (;;) {
+        const exit = code.dispatch(mode.id, mode.codeBase, fetchTable);
+        if (exit !== Exit.untranslated) return exit;
+        const { translation, entry } = code.find(mode, cpu.eip, this.fetch((mode.codeBase + cpu.eip) | 0));
+        this.ram.shared[RunWord.runningSlot] = translation.slot;
+        const direct = translation.run(entry);
+        if (direct !== Exit.elsewhere) return direct;
+      }
+    } catch (reason) {
+      this.abandon(reason, cpu.eip, 0);
+      return Exit.aborted;
+    } finally {
+      this.inTranslatedCode = false;
+    }
+  }
+
+  private fetch(linear: number): number {
+    this.mmu.eip = this.cpu.eip;
+    const physical = this.mmu.reach(linear, FETCH | (this.cpu.privilege === 3 ? Access.user : 0));
+    if (!isRam(physical)) throw new Fault(Vector.invalidOpcode);
+    return physical;
+  }
+
+  /** Counts what has run since the budget was `granted`. */
+  private retire(granted: number): void {
+    const { shared } = this.ram;
+    const left = shared[RunWord.left];
+    if (left === granted) return;
+    this.count += granted - left;
+    this.passing = this.alone = false;
+    shared[CpuWord.interruptShadow] = shared[RunWord.shadowAt] === left ? 1 : 0;
+  }
+
+  private resolve(reason: Fault | Abandon): Stop | "check" | undefined {
+    if (reason instanceof Fault) return this.raise(reason);
+    if (reason.next === "watched") {
+      this.passing = true;
+      return "watched";
+    }
+    this.alone = this.passing = true;
+    if (reason.next !== "step") reason.next();
+    return undefined;
+  }
+
+  private runHosted(number: number): Stop | "check" {
+    const { instruction, execute } = hostedInstructions[number];
+    this.beginHostedStep();
+    this.cpu.eip = instruction.next;
+    try {
+      execute(this.core, instruction);
+    } catch (fault) {
+      this.cpu.eip = instruction.eip;
+      this.count--;
+      if (!(fault instanceof Fault)) throw fault;
+      return this.raise(fault);
+    }
+    return "check";
+  }
+
+  private takeInterrupt(): Stop | "check" {
+    this.beginHostedStep();
+    try {
+      enterHandler(this.core, this.board.acknowledge(), undefined, false);
+    } catch (fault) {
+      if (!(fault instanceof Fault)) throw fault;
+      const isSelectorError = fault.vector !== Vector.page && fault.errorCode !== undefined;
+      this.count--;
+      return this.raise(isSelectorError ? new Fault(fault.vector, fault.errorCode | 1) : fault);
+    }
+    return "check";
+  }
+
+  private raise(fault: Fault): Stop | "check" {
+    this.beginHostedStep();
+    return deliverFault(this.core, fault) ? "check" : "triple-fault";
+  }
+
+  private beginHostedStep(): void {
+    const { words } = this.cpu;
+    this.count++;
+    this.passing = this.alone = false;
+    this.mmu.eip = this.cpu.eip;
+    words[CpuWord.interruptShadow] = words[CpuWord.cachedHash] = words[CpuWord.cachedHash + 1] = 0;
+  }
+
+  private slowPaths(): Record<string, (...args: number[]) => number> {
+    const { mmu, bulk, cpu } = this;
+    return {
+      read: (linear, eip, info) => {
+        mmu.eip = eip;
+        try {
+          return mmu.read(linear, info & INFO_MASK);
+        } catch (reason) {
+          return this.abandon(reason, eip, info);
+        }
+      },
+      write: (linear, value, eip, info) => {
+        mmu.eip = eip;
+        try {
+          mmu.write(linear, info & INFO_MASK, value);
+          return 0;
+        } catch (reason) {
+          return this.abandon(reason, eip, info);
+        }
+      },
+      bulk: (to, from, most, eip, info) => {
+        mmu.eip = eip;
+        try {
+          return cpu.words[CpuWord.systemFlags] & Flag.direction
+            ? 0
+            : bulk.move(to, from, most, info & INFO_MASK);
+        } catch (reason) {
+          return this.abandon(reason, eip, info);
+        }
+      },
+    };
+  }
+
+  private abandon(reason: unknown, eip: number, info: number): number {
+    if (!(reason instanceof Fault || reason instanceof Abandon)) throw reason;
+    this.abandoned = { reason, eip, unretired: info >>> UNRETIRED_SHIFT };
+    this.ram.shared[RunWord.aborted] = 1;
+    return 0;
+  }
+
+  private get canAbandon(): boolean {
+    return this.inTranslatedCode && !this.alone;
+  }
+
+  private isObserved(physical: number, size: number, info: number): boolean {
+    if (this.ram.pageFlags[physical >> PAGE_SHIFT] & PageFlag.guarded) return true;
+    if (!(info & Access.watched)) return false;
+    return this.observers.watcher(this.mmu.eip, physical, size, (info & Access.user) !== 0);
+  }
+
+  accessing(linear: number, physical: number, info: number): void {
+    const { eip } = this.mmu;
+    const size = sizeOf(info);
+    const user = (info & Access.user) !== 0;
+    if (info & Access.watched && this.observers.watcher(eip, physical, size, user)) throw AT_WATCHED_ACCESS;
+    if (this.alone || !(this.ram.pageFlags[physical >> PAGE_SHIFT] & PageFlag.guarded)) return;
+    const write = (info & (Access.write | Access.modify)) !== 0;
+    const access: GuardedAccess = { eip: eip >>> 0, linear: linear >>> 0, physical, size, write, user };
+    const concerned = this.observers.guards.filter((guard) => guard.concerns(access));
+    if (concerned.length === 0) return;
+    const tell = (): void => concerned.forEach((guard) => guard.hit(access));
+    if (this.canAbandon) throw new Abandon(tell);
+    tell();
+  }
+
+  writingCode(address: number, size: number): void {
+    // The running translation cannot go on past a change to its own page.
+    const running = this.ram.shared[RunWord.runningSlot];
+    if (this.code.invalidate(address, size)?.has(running) && this.canAbandon) throw RUN_ALONE;
+  }
+
+  readDevice(address: number, size: number): number {
+    return this.board.readMemory(address, size);
+  }
+
+  writeDevice(address: number, size: number, value: number): void {
+    // The write may let an interrupt through, which must be taken at the first chance.
+    if (this.cpu.interruptsOn && this.canAbandon) throw RUN_ALONE;
+    this.board.writeMemory(address, size, value);
+    if (this.board.hasInterrupt()) this.ram.shared[RunWord.awaitsInterrupts] = 1;
+  }
+
+  entered(vector: number, fromPrivilege: number, frame: number): void {
+    for (const observer of this.observers.traps) observer.entered?.(vector, fromPrivilege === 3, frame >>> 0);
+  }
+
+  returned(): void {
+    for (const observer of this.observers.traps) observer.returned?.();
+  }
+}

@@ -1,0 +1,63 @@
+import { PAGE_SIZE } from "../../layout.ts";
+import { Decoder, type Instruction } from "../decode.ts";
+import type { Mode } from "./mode.ts";
+
+const MOST_INSTRUCTIONS = 400;
+
+/** A page of guest code, and the way to the bytes after it. */
+export interface CodePage {
+  bytes: Uint8Array;
+  /** The EIP of the page's first byte. */
+  firstEip: number;
+  /** The start of the next page. Throws the page fault if it cannot be fetched. */
+  fetchNext(): Uint8Array;
+  /** Whether another translation already starts at an EIP. */
+  isTranslated(eip: number): boolean;
+}
+
+/** The code that one translation covers: what is reachable within a page, short of following calls. */
+export interface Region {
+  entry: number;
+  /** In address order. */
+  instructions: Instruction[];
+  /** The bytes of an instruction that lie in the next page. Such an instruction is a region by itself. */
+  overhang: Uint8Array;
+}
+
+/** Padding, `push %ebp; mov %esp,%ebp` or `endbr32`: the call before these does not return. */
+const BETWEEN_FUNCTIONS = /^(5589e5|f30f1efb|6690|8d7600|8d742600|8db426000000|8db600000000)/;
+
+export function discoverRegion(page: CodePage, entry: number, mode: Mode): Region {
+  const bits = mode.code32 ? 32 : 16;
+  const decoder = new Decoder(page.bytes, bits);
+  const found = new Map<number, Instruction>();
+  const offsetOf = (eip: number): number => (eip - page.firstEip) >>> 0;
+  const pending = [entry];
+  while (pending.length > 0 && found.size < MOST_INSTRUCTIONS) {
+    const eip = pending.pop()!;
+    if (offsetOf(eip) >= PAGE_SIZE || found.has(eip) || (eip !== entry && page.isTranslated(eip))) continue;
+    const instruction = decoder.at(offsetOf(eip), eip);
+    if (!instruction) continue;
+    found.set(eip, instruction);
+    const { flow, next, target } = instruction;
+    if (flow !== "call" && target !== undefined) pending.push(target);
+    const returnsHere = flow === "call" && !BETWEEN_FUNCTIONS.test(hexAt(page.bytes, offsetOf(next)));
+    if (flow === "next" || flow === "conditional" || returnsHere) pending.push(next);
+  }
+  decoder.close();
+  if (found.size === 0) return straddlingRegion(page, entry, bits);
+  const instructions = [...found.values()].sort((a, b) => offsetOf(a.eip) - offsetOf(b.eip));
+  return { entry, instructions, overhang: new Uint8Array() };
+}
+
+function straddlingRegion(page: CodePage, entry: number, bits: number): Region {
+  const head = page.bytes.subarray((entry - page.firstEip) >>> 0);
+  const tail = page.fetchNext().slice(0, 16);
+  const decoder = new Decoder(Buffer.concat([head, tail]), bits);
+  const instruction = decoder.at(0, entry)!;
+  decoder.close();
+  return { entry, instructions: [instruction], overhang: tail.subarray(0, instruction.length - head.length) };
+}
+
+const hexAt = (bytes: Uint8Array, offset: number): string =>
+  Buffer.from(bytes.subarray(offset, offset + 6)).toString("hex");

@@ -1,0 +1,135 @@
+import type { Ledger, Words } from "../ledger.ts";
+import { hex, Unmodelled } from "../unmodelled.ts";
+import { portRange, type PortDevice, type RaiseInterrupt } from "./device.ts";
+
+const BASE = 0x1f0;
+const CONTROL_PORT = 0x3f6;
+const SECTOR = 512;
+
+/** The task file by port offset, then the state of a transfer. */
+const F = {
+  error: 1,
+  sectors: 2,
+  lbaLow: 3,
+  lbaMiddle: 4,
+  lbaHigh: 5,
+  drive: 6,
+  status: 7,
+  control: 8,
+  position: 9,
+  bytesLeft: 10,
+  command: 11,
+  count: 12,
+} as const;
+
+const Status = { error: 1, dataRequest: 8, idle: 0x50 } as const;
+const Command = {
+  read: 0x20,
+  write: 0x30,
+  readMany: 0xc4,
+  writeMany: 0xc5,
+  setMany: 0xc6,
+  flush: 0xe7,
+} as const;
+const NO_INTERRUPT = 2;
+const ABORTED = 4;
+
+/** The size of a stock `xv6.img`. Sectors beyond a shorter image, up to this, hold zeros. */
+const SMALLEST_DISK = 10_000 * SECTOR;
+
+/** The primary IDE channel with two drives, by programmed I/O. Data is ready at once; only the interrupt waits. */
+export class Ide implements PortDevice {
+  readonly ports = [...portRange(BASE, 8), CONTROL_PORT];
+  private readonly registers: Words;
+  private readonly disks: Words[];
+  private readonly raise: RaiseInterrupt;
+
+  constructor(ledger: Ledger, bootImage: Uint8Array, fileImage: Uint8Array, raise: RaiseInterrupt) {
+    this.registers = ledger.words(F.count);
+    this.registers.set(F.status, Status.idle);
+    this.raise = raise;
+    this.disks = [bootImage, fileImage].map((image, drive) => {
+      const copy = new Uint8Array(
+        Math.max(Math.ceil(image.length / SECTOR) * SECTOR, drive ? 0 : SMALLEST_DISK),
+      );
+      copy.set(image);
+      return ledger.words(new Int32Array(copy.buffer));
+    });
+  }
+
+  read(port: number, size: number): number {
+    if (port === BASE) return this.transfer(size, undefined);
+    const field = port === CONTROL_PORT ? F.status : port - BASE;
+    return this.disk.values.length === 0 ? 0 : this.registers.get(field);
+  }
+
+  write(port: number, size: number, value: number): void {
+    if (port === BASE) this.transfer(size, value);
+    else if (port === CONTROL_PORT) this.registers.set(F.control, value);
+    else if (port === BASE + F.status) this.start(value);
+    else if (port !== BASE + F.error) this.registers.set(port - BASE, value);
+  }
+
+  private get disk(): Words {
+    return this.disks[(this.registers.get(F.drive) >> 4) & 1];
+  }
+
+  private get isWriting(): boolean {
+    const command = this.registers.get(F.command);
+    return command === Command.write || command === Command.writeMany;
+  }
+
+  private start(command: number): void {
+    const { registers } = this;
+    registers.set(F.command, command);
+    registers.set(F.error, 0);
+    if (command === Command.setMany || command === Command.flush) return this.finish(Status.idle);
+    if (!(Object.values(Command) as number[]).includes(command))
+      throw new Unmodelled(`IDE command ${hex(command)}`);
+
+    const field = (index: number): number => registers.get(index);
+    const sector =
+      field(F.lbaLow) | (field(F.lbaMiddle) << 8) | (field(F.lbaHigh) << 16) | ((field(F.drive) & 15) << 24);
+    const bytes = (field(F.sectors) || 256) * SECTOR;
+    if (sector * SECTOR + bytes > 4 * this.disk.values.length) {
+      registers.set(F.error, ABORTED);
+      return this.finish(Status.idle | Status.error);
+    }
+    registers.set(F.position, sector * SECTOR);
+    registers.set(F.bytesLeft, bytes);
+    registers.set(F.status, Status.idle | Status.dataRequest);
+    if (!this.isWriting) this.interrupt();
+  }
+
+  /** Reads from the data port, or writes `value` to it. */
+  private transfer(size: number, value: number | undefined): number {
+    const { registers, disk } = this;
+    const left = registers.get(F.bytesLeft);
+    if (left === 0 || (value !== undefined) !== this.isWriting) return 0;
+    const position = registers.get(F.position);
+    const width = size === 4 ? 4 : 2;
+    const shift = 8 * (position & 2);
+    const mask = width === 4 ? -1 : 0xffff << shift;
+    const word = disk.get(position >> 2) ?? 0;
+    if (value !== undefined) disk.set(position >> 2, (word & ~mask) | ((value << shift) & mask));
+    const remaining = Math.max(left - width, 0);
+    registers.set(F.position, remaining === 0 ? 0 : position + width);
+    registers.set(F.bytesLeft, remaining);
+
+    const command = registers.get(F.command);
+    const isSectorEnd = remaining % SECTOR === 0 && (command === Command.read || command === Command.write);
+    if (remaining === 0) registers.set(F.status, Status.idle);
+    if (remaining === 0 ? this.isWriting : isSectorEnd) this.interrupt();
+    return (word & mask) >>> shift;
+  }
+
+  private finish(status: number): void {
+    this.registers.set(F.bytesLeft, 0);
+    this.registers.set(F.status, status);
+    this.interrupt();
+  }
+
+  private interrupt(): void {
+    if (!(this.registers.get(F.control) & NO_INTERRUPT)) this.raise();
+  }
+}

@@ -1,0 +1,76 @@
+/** Where things are in the one WebAssembly memory that translated code and TypeScript share. */
+
+export const PAGE_SIZE = 4096;
+export const PAGE_SHIFT = 12;
+export const MAX_CPUS = 8;
+
+/** As much as xv6's Makefile asks of QEMU. The host commits only the pages that the guest touches. */
+export const RAM_SIZE = 512 << 20;
+export const RAM_PAGES = RAM_SIZE >> PAGE_SHIFT;
+
+/** Word indexes of the running CPU's state, which starts at byte 0. The general registers come first. */
+export const CpuWord = {
+  eip: 8,
+  /** The arithmetic flags, in the lazy form that `cpu/translate/flags.ts` describes. */
+  flagResult: 9,
+  flagCarries: 10,
+  /** The rest of EFLAGS. */
+  systemFlags: 11,
+  interruptShadow: 12,
+  /** From here on, words change only in instructions that run in TypeScript. */
+  activity: 13,
+  privilege: 14,
+  cr0: 15,
+  cr2: 16,
+  cr3: 17,
+  cr4: 18,
+  /** Selector, base, limit and attributes of each segment register and descriptor table. */
+  segments: 20,
+  /** Room for the x87's registers. */
+  fpu: 60,
+  /** Not guest state: a cache of the hash of the words from `activity` on. Zero in both when stale. */
+  cachedHash: 94,
+  count: 96,
+} as const;
+
+/** Word indexes of the values that translated code and the run loop pass to each other. */
+export const RunWord = {
+  /** Instructions left in the budget. */
+  left: 128,
+  /** The value of `left` at which a stop before an instruction is passed over. */
+  passAt: 129,
+  /** The value of `left` just after an instruction that holds interrupts off for one more. */
+  shadowAt: 130,
+  /** Set to leave translated code as soon as IF may have become 1. */
+  awaitsInterrupts: 131,
+  /** Set by a slow memory access to abandon its instruction. */
+  aborted: 132,
+  /** The memory operand's offset, for an instruction that runs in TypeScript. */
+  operandOffset: 133,
+  /** The table slot of the translation that is running. */
+  runningSlot: 134,
+  /** The byte address at which the next access is logged. */
+  logEnd: 135,
+} as const;
+
+/** Lookup caches of (page, physical minus linear address): kernel read, kernel write, user read, user write. */
+export const FAST_TLB = 0x1_0000;
+export const FAST_TLB_ENTRIES = 4096;
+export const FAST_TLB_BYTES = FAST_TLB_ENTRIES * 8;
+
+export function fastTlbTable(user: boolean, write: boolean): number {
+  return FAST_TLB + ((user ? 2 : 0) + (write ? 1 : 0)) * FAST_TLB_BYTES;
+}
+
+/** A cache of (physical address, EIP, mode, table slot, entry), padded to 32 bytes. */
+export const DISPATCH = 0x4_0000;
+export const DISPATCH_ENTRIES = 1 << 14;
+export const DISPATCH_ENTRY_BYTES = 32;
+
+export const ACCESS_LOG = 0x10_0000;
+export const RAM = 0x100_0000;
+
+/** Each local APIC's registers sit in a page after RAM, so that translated code reads them like memory. */
+export const lapicPage = (cpu: number): number => RAM_SIZE + cpu * PAGE_SIZE;
+
+export const MEMORY_BYTES = RAM + lapicPage(16);

@@ -1,0 +1,70 @@
+import { Fault } from "../cpu/fault.ts";
+import { PAGE_SIZE } from "../layout.ts";
+import { Access, SIZE_SHIFT, sizeOf, type AccessLog } from "./access.ts";
+import type { Mmu } from "./mmu.ts";
+import { isRam, type Ram } from "./ram.ts";
+
+/** Among the access flags of a bulk operation, this one says that its source is memory and not a value. */
+export const BULK_COPY = Access.modify;
+
+/** Whether the host wants to see the elements of this physical range one by one. */
+export type IsObserved = (physical: number, size: number, info: number) => boolean;
+
+const roomInPage = (address: number): number => PAGE_SIZE - (address & (PAGE_SIZE - 1));
+
+/** Runs many elements of a forward `rep stos` or `rep movs` at once, up to the end of a page. */
+export class BulkMover {
+  private readonly ram: Ram;
+  private readonly mmu: Mmu;
+  private readonly log: AccessLog;
+  private readonly isObserved: IsObserved;
+
+  constructor(ram: Ram, mmu: Mmu, log: AccessLog, isObserved: IsObserved) {
+    this.ram = ram;
+    this.mmu = mmu;
+    this.log = log;
+    this.isObserved = isObserved;
+  }
+
+  /** Returns how many elements it did. Zero leaves the next one, with any fault, to the ordinary path. */
+  move(to: number, from: number, most: number, info: number): number {
+    const size = sizeOf(info);
+    const copies = (info & BULK_COPY) !== 0;
+    const count = Math.min(
+      most,
+      Math.floor(Math.min(roomInPage(to), copies ? roomInPage(from) : PAGE_SIZE) / size),
+    );
+    if (count < 2) return 0;
+    const bytes = count * size;
+    const readInfo = (info & (Access.user | Access.watched)) | (bytes << SIZE_SHIFT);
+    const source = copies ? this.locate(from, readInfo) : 0;
+    const target = source < 0 ? -1 : this.locate(to, readInfo | Access.write);
+    // A copy onto its own source repeats a pattern, which only going element by element does.
+    if (target < 0 || (copies && target > source && target < source + bytes)) return 0;
+
+    const plainInfo = readInfo & ~Access.watched;
+    this.mmu.reach(to, plainInfo | Access.write);
+    if (copies) this.log.append(source, this.mmu.eip, plainInfo);
+    this.log.append(target, this.mmu.eip, plainInfo | Access.write);
+    if (copies) this.ram.bytes.copyWithin(target, source, source + bytes);
+    else this.fill(target, bytes, size, from);
+    return count;
+  }
+
+  private locate(linear: number, info: number): number {
+    try {
+      const physical = this.mmu.translate(linear, (info & Access.user) !== 0, (info & Access.write) !== 0);
+      return isRam(physical) && !this.isObserved(physical, sizeOf(info), info) ? physical : -1;
+    } catch (fault) {
+      if (fault instanceof Fault) return -1;
+      throw fault;
+    }
+  }
+
+  private fill(target: number, bytes: number, size: number, value: number): void {
+    const { ram } = this;
+    if (size === 1 || value === Math.imul(value & 0xff, 0x0101_0101))
+      ram.bytes.fill(value, target, target + bytes);
+    else for (let at = target; at < target + bytes; at += size) ram.write(at, size, value);
+  }
+}

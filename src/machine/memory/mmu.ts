@@ -1,0 +1,144 @@
+import type { CpuState } from "../cpu/state.ts";
+import { lapicPage, PAGE_SHIFT, PAGE_SIZE } from "../layout.ts";
+import { Access, SIZE_SHIFT, sizeOf, type AccessLog } from "./access.ts";
+import type { History } from "./history.ts";
+import { isPaging, permits, walk, type PageTables } from "./paging.ts";
+import { isRam, PageFlag, type Ram } from "./ram.ts";
+import { FastTlb, Pte, type Tlb } from "./tlb.ts";
+
+export const LAPIC_ADDRESS = 0xfee0_0000 | 0;
+const OFFSET = PAGE_SIZE - 1;
+
+/** What the MMU needs from the rest of the machine. */
+export interface MemoryBus {
+  readDevice(address: number, size: number): number;
+  writeDevice(address: number, size: number, value: number): void;
+  /** Told before a write to a page that code was translated from. May throw to abandon the instruction. */
+  writingCode(address: number, size: number): void;
+  /** Told before an access that is watched, or is to a guarded page. May throw likewise. */
+  accessing(linear: number, physical: number, info: number): void;
+}
+
+/** The slow path of every access by the running CPU: paging, faults, devices, and filling the fast TLB. */
+export class Mmu implements PageTables {
+  readonly fast: FastTlb;
+  /** The running CPU's. */
+  tlb: Tlb;
+  cpuIndex = 0;
+  /** The instruction that accesses are logged under. */
+  eip = 0;
+  private readonly ram: Ram;
+  private readonly cpu: CpuState;
+  private readonly log: AccessLog;
+  private readonly history: History;
+  private readonly bus: MemoryBus;
+
+  constructor(ram: Ram, cpu: CpuState, tlb: Tlb, log: AccessLog, history: History, bus: MemoryBus) {
+    this.ram = ram;
+    this.cpu = cpu;
+    this.tlb = tlb;
+    this.log = log;
+    this.history = history;
+    this.bus = bus;
+    this.fast = new FastTlb(ram.shared);
+  }
+
+  read(linear: number, info: number): number {
+    const size = sizeOf(info);
+    if ((linear & OFFSET) + size > PAGE_SIZE) return this.straddle(linear, info, 0);
+    const physical = this.reach(linear, info);
+    if (!isRam(physical)) return this.bus.readDevice(physical, size);
+    if (!(info & Access.fetch)) this.log.append(physical, this.eip, info);
+    return this.ram.read(physical, size);
+  }
+
+  write(linear: number, info: number, value: number): void {
+    const size = sizeOf(info);
+    if ((linear & OFFSET) + size > PAGE_SIZE) return void this.straddle(linear, info, value);
+    const physical = this.reach(linear, info);
+    if (!isRam(physical)) return this.bus.writeDevice(physical, size, value);
+    this.log.append(physical, this.eip, info);
+    this.ram.write(physical, size, value);
+  }
+
+  /** Does all that comes before an access within one page, and returns the physical address. */
+  reach(linear: number, info: number): number {
+    const user = (info & Access.user) !== 0;
+    const write = (info & (Access.write | Access.modify)) !== 0;
+    let physical = this.fast.lookUp(linear, user, write);
+    if (isRam(physical) && !(info & Access.watched)) return physical;
+
+    physical = this.translate(linear, user, write);
+    if (!isRam(physical)) {
+      const isLapic = (physical & Pte.frame) === LAPIC_ADDRESS;
+      if (isLapic && !write)
+        this.fast.fill(linear, lapicPage(this.cpuIndex) + (linear & OFFSET), user, false);
+      return physical;
+    }
+    const page = physical >> PAGE_SHIFT;
+    const flags = this.ram.pageFlags[page] & (write ? PageFlag.code | PageFlag.guarded : PageFlag.guarded);
+    if (flags & PageFlag.guarded || info & Access.watched) this.bus.accessing(linear, physical, info);
+    if (flags & PageFlag.code) this.bus.writingCode(physical, sizeOf(info));
+    if (write) this.history.beforeWrite(page);
+    if (flags === 0) this.fast.fill(linear, physical, user, write);
+    return physical;
+  }
+
+  /** Drops one translation, or with no argument all of them. */
+  flush(linear?: number): void {
+    if (linear === undefined) this.tlb.replace(undefined);
+    else this.tlb.remove(linear >>> PAGE_SHIFT);
+    this.fast.clear();
+  }
+
+  readEntry(address: number): number {
+    if (!isRam(address)) return 0;
+    this.log.append(address, this.eip, Access.walk | (4 << SIZE_SHIFT));
+    return this.ram.words[address >> 2];
+  }
+
+  markEntry(address: number, bits: number, forUser: boolean): void {
+    const page = address >> PAGE_SHIFT;
+    if (this.ram.pageFlags[page] & PageFlag.code) this.bus.writingCode(address, 4);
+    this.history.beforeWrite(page);
+    const info = Access.walk | Access.write | (forUser ? Access.user : 0) | (4 << SIZE_SHIFT);
+    this.log.append(address, this.eip, info);
+    this.ram.words[address >> 2] |= bits;
+  }
+
+  /** The physical address by way of the TLB, or a thrown page fault. */
+  translate(linear: number, user: boolean, write: boolean): number {
+    if (!isPaging(this.cpu)) return linear;
+    const page = linear >>> PAGE_SHIFT;
+    let pte = this.tlb.lookUp(page);
+    // As on hardware, the first write through a clean entry walks again, to set the dirty bit.
+    if (pte === 0 || !permits(this.cpu, pte, user, write) || (write && !(pte & Pte.dirty))) {
+      const cached = pte;
+      pte = 0;
+      try {
+        pte = walk(this.cpu, this, linear, user, write);
+      } finally {
+        // A page fault also drops the entry.
+        if (cached !== 0 && (cached | Pte.dirty) !== pte) this.flush(linear);
+      }
+      this.tlb.insert(page, pte);
+    }
+    return (pte & Pte.frame) | (linear & OFFSET);
+  }
+
+  /** An access across two pages. Both are checked before a byte moves, so a fault leaves no half. */
+  private straddle(linear: number, info: number, value: number): number {
+    const flags = info & ((1 << SIZE_SHIFT) - 1);
+    const byte = (flags & ~Access.watched) | (1 << SIZE_SHIFT);
+    const size = sizeOf(info);
+    const head = PAGE_SIZE - (linear & OFFSET);
+    this.reach(linear, flags | (head << SIZE_SHIFT));
+    this.reach((linear + head) | 0, flags | ((size - head) << SIZE_SHIFT));
+    let result = 0;
+    for (let i = 0; i < size; i++) {
+      if (info & Access.write) this.write((linear + i) | 0, byte, (value >> (8 * i)) & 0xff);
+      else result |= this.read((linear + i) | 0, byte) << (8 * i);
+    }
+    return result;
+  }
+}
