@@ -1,4 +1,4 @@
-import { CpuWord, RunWord } from "../layout.ts";
+import { CpuWord, PAGE_SIZE, RunWord } from "../layout.ts";
 import { Access, SIZE_SHIFT } from "../memory/access.ts";
 import type { Mmu } from "../memory/mmu.ts";
 import { Unmodelled } from "../unmodelled.ts";
@@ -8,6 +8,8 @@ import { BIG, Flag, Reg, Seg, type CpuState } from "./state.ts";
 export interface Ports {
   read(port: number, size: number): number;
   write(port: number, size: number, value: number): void;
+  /** The time-stamp counter, which all CPUs share. */
+  readTimeStamp(): number;
 }
 
 /** Hears of the CPU entering and leaving handlers, once the registers show it. */
@@ -72,6 +74,27 @@ export class Core {
     const { index, size, high } = operand;
     if (high) this.cpu.setRegister(index, (this.cpu.words[index] & 0xff) | (value << 8), 2);
     else this.cpu.setRegister(index, value, size);
+  }
+
+  /** An operand of any even size, unsigned. */
+  readWide(operand: MemoryOperand): bigint {
+    const at = this.addressOf(operand);
+    let value = 0n;
+    for (let i = 0; i < operand.size; i += 4) {
+      value |= BigInt(this.read(at + i, Math.min(operand.size - i, 4)) >>> 0) << BigInt(8 * i);
+    }
+    return value;
+  }
+
+  writeWide(operand: MemoryOperand, value: bigint): void {
+    const at = this.addressOf(operand);
+    // A fault in the second page must leave the first unwritten.
+    for (const byte of [at, Math.max(at, (at + operand.size - 1) & -PAGE_SIZE)]) {
+      this.mmu.translate(byte, this.cpu.privilege === 3, true);
+    }
+    for (let i = 0; i < operand.size; i += 4) {
+      this.write(at + i, Math.min(operand.size - i, 4), Number(BigInt.asIntN(32, value >> BigInt(8 * i))));
+    }
   }
 
   readFarPointer(operand: MemoryOperand): { selector: number; offset: number; size: number } {

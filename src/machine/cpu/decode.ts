@@ -71,8 +71,9 @@ function registerOperand(id: Iced.Register): Operand {
 }
 
 function memoryOperand(raw: Iced.Instruction, kind: Iced.OpKind): MemoryOperand {
+  // A gather's index is a vector register, which has no place here.
   const optional = (id: Iced.Register): RegisterOperand | undefined =>
-    id === Register.None ? undefined : (registerOperand(id) as RegisterOperand);
+    id === Register.None || id > Register.EDI ? undefined : (registerOperand(id) as RegisterOperand);
   const stringPointer = STRING_POINTERS.get(kind);
   const base = optional(stringPointer ?? raw.memoryBase);
   const index = optional(raw.memoryIndex);

@@ -30,6 +30,10 @@ const has = (attributes: number, bits: number): boolean => (attributes & bits) =
 export const isCode = (attributes: number): boolean => has(attributes, Attribute.ordinary | Attribute.code);
 export const isConforming = (attributes: number): boolean =>
   isCode(attributes) && has(attributes, Attribute.conforming);
+export const isReadable = (attributes: number): boolean =>
+  has(attributes, Attribute.ordinary | (isCode(attributes) ? Attribute.readWrite : 0));
+export const isWritable = (attributes: number): boolean =>
+  has(attributes, Attribute.ordinary | Attribute.readWrite) && !isCode(attributes);
 
 export interface Descriptor {
   selector: number;
@@ -38,12 +42,22 @@ export interface Descriptor {
   high: number;
 }
 
+const tableOf = (selector: number): number => (selector & 4 ? Seg.ldt : Seg.gdt);
+const exists = ({ cpu }: Core, selector: number): boolean =>
+  !isNull(selector) && (selector | 7) <= cpu.limit(tableOf(selector));
+
 export function readDescriptor(core: Core, selector: number, fault: number = Vector.protection): Descriptor {
-  const table = selector & 4 ? Seg.ldt : Seg.gdt;
-  if (isNull(selector) || (selector | 7) > core.cpu.limit(table))
-    throw new Fault(fault, errorCodeOf(selector));
-  const address = (core.cpu.base(table) + (selector & ~7)) | 0;
+  if (!exists(core, selector)) throw new Fault(fault, errorCodeOf(selector));
+  const address = (core.cpu.base(tableOf(selector)) + (selector & ~7)) | 0;
   return { selector, address, low: core.readSystem(address, 4), high: core.readSystem(address + 4, 4) };
+}
+
+/** A selector's descriptor, if there is one and the privileges of the code and of the selector reach it. */
+export function visibleDescriptor(core: Core, selector: number): Descriptor | undefined {
+  if (!exists(core, selector)) return undefined;
+  const descriptor = readDescriptor(core, selector);
+  const needed = Math.max(core.cpu.privilege, selector & 3);
+  return isConforming(descriptor.high) || privilegeOf(descriptor.high) >= needed ? descriptor : undefined;
 }
 
 export const baseOf = ({ low, high }: Descriptor): number =>
@@ -74,8 +88,7 @@ export function install(
 export function stackDescriptor(core: Core, selector: number, privilege: number, fault: number): Descriptor {
   const descriptor = readDescriptor(core, selector, fault);
   const { high } = descriptor;
-  const isWritableData = has(high, Attribute.ordinary | Attribute.readWrite) && !isCode(high);
-  if (!isWritableData || (selector & 3) !== privilege || privilegeOf(high) !== privilege) {
+  if (!isWritable(high) || (selector & 3) !== privilege || privilegeOf(high) !== privilege) {
     throw new Fault(fault, errorCodeOf(selector));
   }
   requirePresent(descriptor, Vector.stack);
@@ -94,11 +107,8 @@ export function loadSegment(core: Core, segment: number, selector: number): void
     return install(core, segment, stackDescriptor(core, selector, cpu.privilege, Vector.protection));
   }
   if (isNull(selector)) return cpu.setSegment(segment, selector, 0, 0, 0);
-  const descriptor = readDescriptor(core, selector);
-  const { high } = descriptor;
-  const isReadable = has(high, Attribute.ordinary) && (!isCode(high) || has(high, Attribute.readWrite));
-  const isAllowed = isConforming(high) || privilegeOf(high) >= Math.max(cpu.privilege, selector & 3);
-  if (!isReadable || !isAllowed) throw protectionFault(errorCodeOf(selector));
+  const descriptor = visibleDescriptor(core, selector);
+  if (!descriptor || !isReadable(descriptor.high)) throw protectionFault(errorCodeOf(selector));
   requirePresent(descriptor);
   install(core, segment, descriptor);
 }

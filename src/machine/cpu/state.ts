@@ -25,8 +25,15 @@ export const Flag = {
   arithmetic: 0x8d5,
 } as const;
 
-export const Cr0 = { protection: 1, writeProtect: 0x10000, paging: 1 << 31 } as const;
-export const Cr4 = { largePages: 0x10, physicalExtension: 0x20 } as const;
+export const Cr0 = {
+  protection: 1,
+  monitorFpu: 2,
+  emulateFpu: 4,
+  taskSwitched: 8,
+  writeProtect: 0x10000,
+  paging: 1 << 31,
+} as const;
+export const Cr4 = { timeStampPrivileged: 4, largePages: 0x10, physicalExtension: 0x20, sse: 0x200 } as const;
 
 export const Activity = { running: 0, halted: 1, awaitingStartup: 2 } as const;
 

@@ -17,6 +17,8 @@ const Line = { timer: 0, serial: 4, disk: 14 } as const;
 const Delivery = { fixed: 0, lowestPriority: 1, init: 5, startup: 6 } as const;
 const LOGICAL = 0x800;
 const ASSERT = 0x4000;
+/** Odd, so that the low bits vary for kernels that draw lots with them. */
+const CYCLES_PER_READ = 100_003;
 
 export interface Hardware {
   cpus: number;
@@ -55,6 +57,7 @@ export class PcBoard implements Board {
   private readonly pit: Pit;
   private readonly heldLines: Words;
   private readonly power: Words;
+  private readonly timeStampReads: Words;
   private readonly byPort = new Map<number, PortDevice>();
   private readonly host: BoardHost;
 
@@ -62,6 +65,7 @@ export class PcBoard implements Board {
     this.host = host;
     this.heldLines = ledger.words(1);
     this.power = ledger.words(1);
+    this.timeStampReads = ledger.words(1);
     this.lapics = Array.from({ length: cpus }, (_, id) => {
       const page = ram.words.subarray(lapicPage(id) >> 2, (lapicPage(id) + PAGE_SIZE) >> 2);
       return new Lapic(ledger.words(page), id, (low, destination) => this.send(low, destination));
@@ -95,6 +99,12 @@ export class PcBoard implements Board {
 
   write(port: number, size: number, value: number): void {
     this.deviceAt(port).write(port, size, value);
+  }
+
+  /** Time moves only when it is read: by the instruction count, equal states would have unequal futures. */
+  readTimeStamp(): number {
+    this.timeStampReads.set(0, this.timeStampReads.get(0) + 1);
+    return (this.timeStampReads.get(0) >>> 0) * CYCLES_PER_READ;
   }
 
   /** Addresses with nothing behind them read as zero and ignore writes, as in QEMU. */

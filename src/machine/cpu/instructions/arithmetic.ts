@@ -12,6 +12,8 @@ import {
   type Expression,
   type Value,
 } from "../../wasm/code.ts";
+import type { MemoryOperand } from "../decode.ts";
+import { Reg } from "../state.ts";
 import type { Emitter } from "../translate/emitter.ts";
 import { translated, type Family, type Meaning } from "./meaning.ts";
 
@@ -76,6 +78,19 @@ export const arithmetic: Family = {
     e.flags.afterCompare(expected, found, e.keep(sub(expected, found)), place.size);
   }),
 
+  cmpxchg8b: translated((e) => {
+    const address = e.keep(e.linear(e.operands[0] as MemoryOperand));
+    const [low, high] = [0, 4].map((offset) => e.memory(add(address, offset), 4, true));
+    const found = [low.read(), high.read()];
+    const matches = e.keep(and(eq(found[0], e.register(Reg.eax)), eq(found[1], e.register(Reg.edx))));
+    low.write(select(matches, e.register(Reg.ebx), found[0]));
+    high.write(select(matches, e.register(Reg.ecx), found[1]));
+    e.setRegister(Reg.eax, found[0]);
+    e.setRegister(Reg.edx, found[1]);
+    e.flags.update({ zero: matches });
+  }),
+
+  salc: translated((e) => e.accumulator(1).write(sub(0, e.flags.carry))),
   clc: translated((e) => e.flags.update({ carry: 0 })),
   stc: translated((e) => e.flags.update({ carry: 1 })),
   cmc: translated((e) => e.flags.update({ carry: xor(e.flags.carry, 1) })),

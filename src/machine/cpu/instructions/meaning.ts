@@ -1,5 +1,6 @@
 import type { Core } from "../core.ts";
 import type { Instruction } from "../decode.ts";
+import { Fault, Vector } from "../fault.ts";
 import type { Emitter } from "../translate/emitter.ts";
 import type { Mode } from "../translate/mode.ts";
 
@@ -20,6 +21,13 @@ export type Family = Record<string, Meaning | ((instruction: Instruction, mode: 
 
 export const translated = (translate: (e: Emitter) => void): Meaning => ({ translate });
 export const hosted = (execute: (core: Core, instruction: Instruction) => void): Meaning => ({ execute });
+
+export function protectedOnly(execute: (core: Core, instruction: Instruction) => void): Meaning {
+  return hosted((core, instruction) => {
+    if (!core.cpu.isProtected) throw new Fault(Vector.invalidOpcode);
+    execute(core, instruction);
+  });
+}
 
 /** Gives several mnemonics, separated by spaces, one meaning. */
 export function all(mnemonics: string, meaning: Family[string]): Family {

@@ -20,6 +20,11 @@ const conditional = CONDITIONS.flatMap((name): [string, Family[string]][] => [
   ],
 ]);
 
+const DO_NOTHING = [
+  "nop reservednop pause endbr32 endbr64 rdsspd cldemote lfence sfence mfence",
+  "prefetch prefetchw prefetchwt1 prefetchnta prefetcht0 prefetcht1 prefetcht2 prefetchit0 prefetchit1",
+];
+
 export const move: Family = {
   mov: ({ operands }) => {
     if (operands.some(({ kind }) => kind === "control" || kind === "debug")) return moveSystemRegister;
@@ -42,7 +47,7 @@ export const move: Family = {
 
   ...Object.fromEntries(conditional),
   ...all(
-    "nop reservednop pause endbr32 endbr64 lfence sfence mfence prefetchnta prefetcht0 prefetcht1 prefetcht2",
+    DO_NOTHING.join(" "),
     translated(() => {}),
   ),
 };

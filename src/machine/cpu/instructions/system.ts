@@ -7,7 +7,7 @@ import { Fault, protectionFault, Vector } from "../fault.ts";
 import { loadSegment, loadSystemSegment } from "../segments.ts";
 import { Activity, Cr0, Cr4, Flag, Seg } from "../state.ts";
 import { Exit, Local } from "../translate/mode.ts";
-import { all, hosted, translated, type Family, type Meaning } from "./meaning.ts";
+import { all, hosted, protectedOnly, translated, type Family, type Meaning } from "./meaning.ts";
 
 const CONTROL_WORDS = [CpuWord.cr0, undefined, CpuWord.cr2, CpuWord.cr3, CpuWord.cr4];
 
@@ -98,6 +98,17 @@ export const system: Family = {
   std: translated((e) => e.setSystemFlags(or(e.systemFlags(), Flag.direction))),
   hlt: privileged(({ cpu }) => (cpu.words[CpuWord.activity] = Activity.halted)),
 
+  clts: privileged(({ cpu }) => (cpu.words[CpuWord.cr0] &= ~Cr0.taskSwitched)),
+  smsw: hosted((core, { operands }) => core.writeOperand(operands[0], core.cpu.words[CpuWord.cr0])),
+  // It can enter protected mode, but not leave it.
+  lmsw: privileged((core, { operands }) =>
+    writeControl(
+      core,
+      CpuWord.cr0,
+      (core.cpu.words[CpuWord.cr0] & ~0xe) | (core.readOperand(operands[0]) & 0xf),
+    ),
+  ),
+
   lds: loadFarPointer(Seg.ds),
   les: loadFarPointer(Seg.es),
   lfs: loadFarPointer(Seg.fs),
@@ -110,8 +121,8 @@ export const system: Family = {
   sidt: storeTable(Seg.idt),
   ltr: privileged((core, { operands }) => loadSystemSegment(core, Seg.task, core.readOperand(operands[0]))),
   lldt: privileged((core, { operands }) => loadSystemSegment(core, Seg.ldt, core.readOperand(operands[0]))),
-  str: hosted((core, { operands }) => core.writeOperand(operands[0], core.cpu.selector(Seg.task))),
-  sldt: hosted((core, { operands }) => core.writeOperand(operands[0], core.cpu.selector(Seg.ldt))),
+  str: protectedOnly((core, { operands }) => core.writeOperand(operands[0], core.cpu.selector(Seg.task))),
+  sldt: protectedOnly((core, { operands }) => core.writeOperand(operands[0], core.cpu.selector(Seg.ldt))),
 
   invlpg: privileged((core, { operands }) => core.mmu.flush(core.addressOf(operands[0] as MemoryOperand))),
   ...all(
