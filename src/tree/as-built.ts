@@ -27,7 +27,7 @@ export function takeAsBuilt(dir: string, files: Files): Build {
   if (!kernel.isOnDisk) {
     throw new UserError(`xv6.img in ${dir} is older than ${kernel.path}, or from another build: ${advice}`);
   }
-  if (isLoadedAstray(kernel.elf) && kernel.elf.includes(".stab")) {
+  if (isLoadedAstray(kernel.elf)) {
     throw new UserError(
       `${kernel.path} in ${dir} would reset at boot, as its linker script is for older binutils: leave out --no-build`,
     );

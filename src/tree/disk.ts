@@ -1,8 +1,8 @@
 // Making fs.img with a tree's own mkfs, since disk formats differ.
-import { readFileSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { join, posix } from "node:path";
 import { BuildError } from "./build-error.ts";
-import { writeFiles } from "./files.ts";
+import { readOutput, writeFiles } from "./files.ts";
 import { type DiskRecipe, pathOf } from "./kit.ts";
 import { isExecutable, nameOnDisk } from "./products.ts";
 import type { Workspace } from "./workspace.ts";
@@ -16,12 +16,13 @@ const STAGE = ".disk";
 /** Takes symbols and debug information, most of their size, out of the programs among `contents`. */
 export async function stripPrograms(space: Workspace, contents: Contents): Promise<Contents> {
   const programs = contents.filter(([, content]) => isExecutable(content));
+  if (programs.length === 0) return contents;
   writeFiles(join(space.tree, STAGE), programs);
   const { ok, log } = await space.run(["strip", ...programs.map(([path]) => `./${path}`)], STAGE);
   if (!ok) throw new BuildError("the programs for the disk could not be stripped", log);
   return contents.map(([path, content]) => [
     path,
-    isExecutable(content) ? readFileSync(join(space.tree, STAGE, path)) : content,
+    isExecutable(content) ? readOutput(join(space.tree, STAGE), path) : content,
   ]);
 }
 
@@ -42,7 +43,7 @@ async function runMkfs(
   rmSync(stage, { recursive: true, force: true });
   writeFiles(stage, [...contents, [pathOf(call, tool), recipe.mkfs], [recipe.image, ""]]);
   const { ok, log } = await space.run([`./${tool}`, ...kept], posix.join(STAGE, call.folder));
-  return { image: ok ? readFileSync(join(stage, recipe.image)) : undefined, log };
+  return { image: ok ? readOutput(stage, recipe.image) : undefined, log };
 }
 
 /** The size of the disk. A mkfs that runs out of room may say nothing, and write past it. */

@@ -1,5 +1,13 @@
-import { mkdirSync, readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from "node:fs";
-import { dirname, join, posix, sep } from "node:path";
+import {
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { basename, dirname, join, posix, sep } from "node:path";
 import { UserError } from "../errors.ts";
 import { isClutter, isTree } from "./discover.ts";
 
@@ -67,12 +75,34 @@ export function staysInside(path: string): boolean {
   return !posix.isAbsolute(path) && posix.normalize(path).split("/")[0] !== "..";
 }
 
+/** A build can leave links behind, which would take us where its wrapper does not let it go. */
+export function requireNoLinks(root: string, path: string): string {
+  if (!staysInside(path)) throw new UserError(`${path} lies outside the tree`);
+  for (let at = join(root, path); at.length >= root.length; at = dirname(at)) {
+    const stats = lstatSync(at, { throwIfNoEntry: false });
+    if (stats && !stats.isFile() && !stats.isDirectory()) {
+      throw new UserError(`the build left a link or a device in place of ${basename(at)}`);
+    }
+  }
+  return join(root, path);
+}
+
+/** Reads a file that a build's command was meant to make. */
+export function readOutput(root: string, path: string): Buffer {
+  const file = requireNoLinks(root, path);
+  const stats = statSync(file, { throwIfNoEntry: false });
+  if (!stats?.isFile() || stats.size > MAX_FILE_BYTES) {
+    throw new UserError(`the build left no ${basename(path)}, or one of over 128 MiB`);
+  }
+  return readFileSync(file);
+}
+
 /** Writes files under `root`. All may be run, since archives and Windows lose the run bit. */
 export function writeFiles(root: string, files: Iterable<[string, Uint8Array | string]>): void {
   for (const [path, content] of files) {
-    if (!staysInside(path)) throw new UserError(`${path} lies outside the tree`);
-    mkdirSync(dirname(join(root, path)), { recursive: true });
-    writeFileSync(join(root, path), content, { mode: 0o755 });
+    const file = requireNoLinks(root, path);
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(file, content, { mode: 0o755 });
   }
 }
 

@@ -41,9 +41,10 @@ function loadsTheSame(a: Buffer, b: Buffer): boolean {
   return first.equals(second);
 }
 
-/** Whether part of a kernel would be loaded at its virtual address while the rest is not. */
+/** Whether a kernel's code is loaded low, and some later part at its virtual address, beyond memory. */
 export function isLoadedAstray(kernel: Buffer): boolean {
-  return new Set(segmentsOf(kernel).map(({ virtual, physical }) => virtual - physical)).size > 1;
+  const isMoved = segmentsOf(kernel).map(({ virtual, physical }) => virtual !== physical);
+  return isMoved[0] && isMoved.includes(false);
 }
 
 export function findImage(files: Files, name: string): string | undefined {

@@ -5,7 +5,7 @@ import { UserError } from "../errors.ts";
 import { BuildError } from "./build-error.ts";
 import { type SparseImage, toSparse } from "./cache.ts";
 import { ESSENTIAL, makeDisk, stripPrograms } from "./disk.ts";
-import { staysInside, writeFiles } from "./files.ts";
+import { readOutput, staysInside, writeFiles } from "./files.ts";
 import { type Kit, pathOf, type ProgramRecipe } from "./kit.ts";
 import { isExecutable, MAX_NAME_LENGTH, nameOnDisk } from "./products.ts";
 import type { Call } from "./shims.ts";
@@ -139,7 +139,7 @@ export async function addProgram(
     if (/cannot find entry symbol/.test(log)) throw new BuildError(`${label} has no main function`);
   }
 
-  const elf = readFileSync(join(space.tree, FOLDER, "program.elf"));
+  const elf = readOutput(space.tree, `${FOLDER}/program.elf`);
   const [model] = disk.contents.find(([, content]) => isExecutable(content))!;
   const path = posix.join(posix.dirname(model), (posix.basename(model).startsWith("_") ? "_" : "") + name);
   const others = disk.contents.filter(([other]) => nameOnDisk(other) !== name);

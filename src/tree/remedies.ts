@@ -1,7 +1,7 @@
 // What is tried when make fails. Each remedy looks for one kind of cause in make's output.
-import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join, posix } from "node:path";
-import { type Files, staysInside, writeFiles } from "./files.ts";
+import { type Files, requireNoLinks, staysInside, writeFiles } from "./files.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** Changes the workspace and says what it worked around, or does nothing. */
@@ -46,9 +46,9 @@ const missingText: Remedy = (log, space) => {
 /** Has the compiler shim add some flags from now on, and removes the objects made without them. */
 function recompile(space: Workspace, setting: string, stale: RegExp, files: Files): boolean {
   if (existsSync(join(space.records, setting))) return false;
-  writeFileSync(join(space.records, setting), "");
+  writeFiles(space.records, [[setting, ""]]);
   for (const path of readdirSync(space.tree, { recursive: true, encoding: "utf8" })) {
-    if (stale.test(path) && !files.has(path)) rmSync(join(space.tree, path), { force: true });
+    if (stale.test(path) && !files.has(path)) rmSync(requireNoLinks(space.tree, path), { force: true });
   }
   return true;
 }

@@ -1,8 +1,8 @@
 // A build finds these scripts first on PATH. They let any Makefile run on today's tools without our
 // understanding it, and they record its commands, so that we can repeat them for one more program.
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { join, posix } from "node:path";
-import { staysInside } from "./files.ts";
+import { readOutput, staysInside } from "./files.ts";
 import type { Toolchain } from "./toolchain.ts";
 
 /** One command of a build. Paths in `args` are relative to `folder`, and that to the tree's top. */
@@ -95,6 +95,18 @@ ${ld} -m elf_i386 --warn-common "$@" && cp "$output" "$output${UNSTRIPPED}"
 `;
 }
 
+// When the programs do not fit, the build goes on, and the disk is made again afterwards.
+const MKFS_SHIM = `${PRELUDE}
+"$0${REAL_MKFS}" "$@" || {
+  for arg do
+    case $arg in -*|*.img) continue;; esac
+    [ -e "$arg" ] || { echo "mkfs: fatal error: $arg: No such file"; rm -f "$1"; exit 1; }
+  done
+  note mkfs-failed
+}
+record mkfs "$0" "$@"
+`;
+
 /** The scripts, by name. */
 export function shimScripts(toolchain: Toolchain): Map<string, string> {
   const forward = (tool: string, before = ""): [string, string] => [
@@ -108,8 +120,7 @@ export function shimScripts(toolchain: Toolchain): Map<string, string> {
     // Listings take a third of a build's time, and nothing reads them.
     forward("objdump", "case $1 in -S|-d|-D) exit;; esac"),
     ...["objcopy", "as", "ar", "ranlib", "nm", "strip", "size", "readelf"].map((tool) => forward(tool)),
-    // When the programs do not fit, the build goes on, and the disk is made again afterwards.
-    ["record-mkfs", `${PRELUDE}record mkfs "$0" "$@"\n"$0${REAL_MKFS}" "$@" || note mkfs-failed\n`],
+    ["record-mkfs", MKFS_SHIM],
   ];
   // A Makefile that finds the cross tools by itself must get the shims too.
   return new Map(
@@ -128,7 +139,7 @@ export function wasNoted(records: string, note: Note): boolean {
 export function readCalls(records: string, tree: string): Call[] {
   return readdirSync(records)
     .filter((name) => name.startsWith("call."))
-    .flatMap((name) => readFileSync(join(records, name), "utf8").split(`\0${END_OF_CALL}\0`).slice(0, -1))
+    .flatMap((name) => readOutput(records, name).toString().split(`\0${END_OF_CALL}\0`).slice(0, -1))
     .sort()
     .map((record) => {
       const [tool, cwd = tree, ...args] = record.split("\0");

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { UserError } from "../errors.ts";
 import { BuildError } from "./build-error.ts";
-import { writeFiles } from "./files.ts";
+import { requireNoLinks, writeFiles } from "./files.ts";
 import { shimScripts } from "./shims.ts";
 import { findToolchain } from "./toolchain.ts";
 
@@ -68,9 +68,10 @@ export async function inWorkspace<T>(
 
   const run = async (command: string[], folder = "."): Promise<Outcome> => {
     options.signal?.throwIfAborted();
-    mkdirSync(join(tree, folder), { recursive: true });
+    mkdirSync(requireNoLinks(tree, folder), { recursive: true });
     const outcome = await runGroup(command, join(tree, folder), env, deadline, options);
     options.signal?.throwIfAborted();
+    for (const own of [tree, records]) requireNoLinks(own, ".");
     const log = outcome.log.replaceAll(`${tree}/`, "").replaceAll(`${bin}/`, "");
     if (!outcome.ok && Date.now() >= deadline) {
       throw new BuildError(`the build was stopped after its limit of ${seconds} s`, log);

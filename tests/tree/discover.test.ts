@@ -1,0 +1,52 @@
+import { join } from "node:path";
+import { expect, it } from "vitest";
+import { UserError } from "../../src/errors.ts";
+import { findTree, isTree, openTree, suiteTests } from "../../src/tree/index.ts";
+import { write } from "./fixtures.ts";
+
+const Makefile = "xv6.img:\nfs.img:\n";
+
+it("finds a tree inside a submission, past an archiver's litter", () => {
+  const dir = write({
+    "تمرین ۲/my xv6/Makefile": Makefile,
+    "__MACOSX/x/Makefile": Makefile,
+    Makefile: "report.pdf:",
+  });
+  expect(isTree(dir)).toBe(false);
+  expect(findTree(dir)).toBe(join(dir, "تمرین ۲/my xv6"));
+});
+
+it("takes the one tree with threads, and asks when there are two", () => {
+  const course = {
+    "p1/Makefile": Makefile,
+    "p4/Makefile": Makefile,
+    "p4/include/syscall.h": "#define SYS_clone 22",
+  };
+  expect(findTree(write(course))).toMatch(/p4$/);
+  expect(() => findTree(write({ ...course, "p1/syscall.h": "#define SYS_join 22" }))).toThrow(
+    "several xv6 trees (p1, p4)",
+  );
+});
+
+it.each([
+  [join(write({}), "absent"), "no such folder"],
+  [join(write({ Makefile }), "Makefile"), "is a file"],
+  [write({ Makefile: "all: # not xv6.img" }), "is not an xv6 tree"],
+  [write({ Makefile: "fs.img:", "kernel/riscv.h": "" }), "RISC-V; only x86 xv6 is supported"],
+  [write({ Makefile: `CFLAGS = -m64 -mcmodel=kernel\n${Makefile}` }), "64-bit"],
+])("explains what is wrong with a folder (%#)", async (dir, message) => {
+  const error = await openTree(dir).catch((thrown) => thrown);
+  expect(error).toBeInstanceOf(UserError);
+  expect(error.message).toContain(message);
+});
+
+it("reads what the suite's tests declare", () => {
+  const tests = Object.fromEntries(suiteTests().map((test) => [test.name, test]));
+  expect(tests.test_growproc).toMatchObject({
+    description: expect.stringContaining("sbrk"),
+    extra: false,
+    needs: [],
+  });
+  expect(tests.test_lock.needs).toEqual(["locks"]);
+  expect(tests.test_shrink).toMatchObject({ extra: true, expects: ["user-trap"] });
+});
