@@ -1,3 +1,4 @@
+import { CPU_FEATURES, CPU_SIGNATURE } from "./cpu/instructions/identity.ts";
 import { Reg, type CpuState } from "./cpu/state.ts";
 import type { Hardware } from "./devices/board.ts";
 import { IOAPIC_ADDRESS, IOAPIC_ID } from "./devices/ioapic.ts";
@@ -21,7 +22,15 @@ function withChecksum(bytes: number[], at: number): number[] {
 /** The MultiProcessor Specification 1.4 table, which is where xv6 counts its CPUs. */
 function mpTable(cpus: number): number[] {
   const entries = [
-    ...Array.from({ length: cpus }, (_, id) => [0, id, 0x14, id === 0 ? 3 : 1, ...u32(0x663), ...zeros(12)]),
+    ...Array.from({ length: cpus }, (_, id) => [
+      0,
+      id,
+      0x14,
+      id === 0 ? 3 : 1,
+      ...u32(CPU_SIGNATURE),
+      ...u32(CPU_FEATURES),
+      ...zeros(8),
+    ]),
     [1, 0, ...text("ISA   ")],
     [2, IOAPIC_ID, 0x11, 1, ...u32(IOAPIC_ADDRESS)],
   ];

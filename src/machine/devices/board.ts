@@ -4,7 +4,7 @@ import type { Ledger, Words } from "../ledger.ts";
 import { LAPIC_ADDRESS } from "../memory/mmu.ts";
 import type { Ram } from "../memory/ram.ts";
 import { hex, Unmodelled } from "../unmodelled.ts";
-import type { PortDevice } from "./device.ts";
+import { NANOSECONDS_PER_READ, type InterruptLine, type PortDevice } from "./device.ts";
 import { Ide } from "./ide.ts";
 import { createCga, createCmos } from "./indexed.ts";
 import { Ioapic, IOAPIC_ADDRESS } from "./ioapic.ts";
@@ -17,8 +17,7 @@ const Line = { timer: 0, serial: 4, disk: 14 } as const;
 const Delivery = { fixed: 0, lowestPriority: 1, init: 5, startup: 6 } as const;
 const LOGICAL = 0x800;
 const ASSERT = 0x4000;
-/** Odd, so that the low bits vary for kernels that draw lots with them. */
-const CYCLES_PER_READ = 100_003;
+const LEVEL_TRIGGERED = 0x8000;
 
 export interface Hardware {
   cpus: number;
@@ -35,9 +34,13 @@ export interface BoardHost {
 
 /** A keyboard controller with no key ever pressed, and the ports that kernels write to no effect. */
 const INERT: PortDevice = {
-  ports: [0x22, 0x23, 0x60, 0x61, 0x64, 0x80, 0x84, 0x92, 0x8a00],
+  ports: [0x22, 0x23, 0x60, 0x64, 0x80, 0x84, 0x92, 0x8a00],
+  widePorts: [0x8a00],
   read: () => 0,
-  write: () => {},
+  write(port, _size, value) {
+    const resets = port === 0x64 ? value === 0xfe : port === 0x92 && (value & 1) !== 0;
+    if (resets) throw new Unmodelled(`a reset by I/O port ${hex(port)}`);
+  },
 };
 
 /** Where emulators listen for a request to power off. */
@@ -57,7 +60,7 @@ export class PcBoard implements Board {
   private readonly pit: Pit;
   private readonly heldLines: Words;
   private readonly power: Words;
-  private readonly timeStampReads: Words;
+  private readonly clockReads: Words;
   private readonly byPort = new Map<number, PortDevice>();
   private readonly host: BoardHost;
 
@@ -65,17 +68,22 @@ export class PcBoard implements Board {
     this.host = host;
     this.heldLines = ledger.words(1);
     this.power = ledger.words(1);
-    this.timeStampReads = ledger.words(1);
+    this.clockReads = ledger.words(1);
     this.lapics = Array.from({ length: cpus }, (_, id) => {
       const page = ram.words.subarray(lapicPage(id) >> 2, (lapicPage(id) + PAGE_SIZE) >> 2);
       return new Lapic(ledger.words(page), id, (low, destination) => this.send(low, destination));
     });
     this.ioapic = new Ioapic(ledger);
     this.pic = new Pic(ledger);
-    this.pit = new Pit(ledger);
-    this.uart = new Uart(ledger, () => this.hold(Line.serial));
-    const ide = new Ide(ledger, bootDisk, fileDisk, () => this.hold(Line.disk));
-    const power = { ports: POWER_PORTS, read: () => 0, write: () => this.power.set(0, 1) };
+    this.pit = new Pit(ledger, () => this.passTime());
+    this.uart = new Uart(ledger, this.wire(Line.serial));
+    const ide = new Ide(ledger, bootDisk, fileDisk, this.wire(Line.disk));
+    const power = {
+      ports: POWER_PORTS,
+      widePorts: POWER_PORTS,
+      read: () => 0,
+      write: () => this.power.set(0, 1),
+    };
     const devices = [
       this.pic,
       this.pit,
@@ -94,17 +102,22 @@ export class PcBoard implements Board {
   }
 
   read(port: number, size: number): number {
-    return this.deviceAt(port).read(port, size);
+    const device = this.deviceAt(port);
+    if (size === 1 || device.widePorts?.includes(port)) return device.read(port, size);
+    let value = 0;
+    for (let i = 0; i < size; i++) value |= this.read(port + i, 1) << (8 * i);
+    return value;
   }
 
   write(port: number, size: number, value: number): void {
-    this.deviceAt(port).write(port, size, value);
+    const device = this.deviceAt(port);
+    if (size === 1 || device.widePorts?.includes(port)) return device.write(port, size, value);
+    for (let i = 0; i < size; i++) this.write(port + i, 1, (value >> (8 * i)) & 0xff);
   }
 
-  /** Time moves only when it is read: by the instruction count, equal states would have unequal futures. */
   readTimeStamp(): number {
-    this.timeStampReads.set(0, this.timeStampReads.get(0) + 1);
-    return (this.timeStampReads.get(0) >>> 0) * CYCLES_PER_READ;
+    this.passTime();
+    return (this.clockReads.get(0) >>> 0) * NANOSECONDS_PER_READ;
   }
 
   /** Addresses with nothing behind them read as zero and ignore writes, as in QEMU. */
@@ -113,8 +126,8 @@ export class PcBoard implements Board {
     return size === 4 ? word : (word >> (8 * (address & 3))) & ((1 << (8 * size)) - 1);
   }
 
-  writeMemory(address: number, _size: number, value: number): void {
-    this.mapped(address)?.write(address & 0xffc, value);
+  writeMemory(address: number, size: number, value: number): void {
+    if (size === 4) this.mapped(address)?.write(address & 0xffc, value);
   }
 
   hasInterrupt(cpu = this.current): boolean {
@@ -129,7 +142,7 @@ export class PcBoard implements Board {
 
   expireTimer(cpu: number): void {
     this.lapics[cpu].expireTimer();
-    if (cpu === 0 && this.pit.isArmed) this.signal(Line.timer);
+    if (cpu === 0 && this.pit.expire()) this.signal(Line.timer);
   }
 
   /** The CPU that the first held interrupt would go to, if any is held. */
@@ -146,7 +159,25 @@ export class PcBoard implements Board {
     for (const line of Object.values(Line)) if (held & (1 << line)) this.signal(line);
   }
 
+  /** Clocks move when they are read. If they followed the instruction count, equal states would have unequal futures. */
+  private passTime(): void {
+    this.clockReads.set(0, this.clockReads.get(0) + 1);
+    this.pit.passTime();
+    for (const lapic of this.lapics) lapic.passTime();
+  }
+
+  private wire(line: number): InterruptLine {
+    return {
+      raise: () => this.hold(line),
+      withdraw: () => this.heldLines.set(0, this.heldLines.get(0) & ~(1 << line)),
+    };
+  }
+
   private hold(line: number): void {
+    // Held on a masked line, the boot loader's interrupts would reach the kernel once it unmasks the disk.
+    const reachesPic = this.lapics[0].passesPic && !this.pic.isMasked(line);
+    if (!reachesPic && !this.ioapic.route(line)) return this.signal(line);
+    if (this.heldLines.get(0) & (1 << line)) return;
     this.heldLines.set(0, this.heldLines.get(0) | (1 << line));
     this.host.interruptHeld();
   }
@@ -172,10 +203,15 @@ export class PcBoard implements Board {
     for (const cpu of delivery === Delivery.lowestPriority ? recipients.slice(0, 1) : recipients) {
       if (delivery <= Delivery.lowestPriority) this.lapics[cpu].request(low & 0xff);
       else if (delivery === Delivery.startup) this.host.start(cpu, low & 0xff);
-      else if (delivery !== Delivery.init)
-        throw new Unmodelled("non-maskable and system-management interrupts");
-      else if (low & ASSERT) this.host.reset(cpu);
+      else if (delivery !== Delivery.init) throw new Unmodelled("the APIC's NMI, SMI and ExtINT messages");
+      else if (low & ASSERT || !(low & LEVEL_TRIGGERED)) this.initialise(cpu);
     }
+  }
+
+  private initialise(cpu: number): void {
+    if (cpu === this.current) throw new Unmodelled("a CPU that sends INIT to itself");
+    this.lapics[cpu].reset();
+    this.host.reset(cpu);
   }
 
   private mapped(address: number): Lapic | Ioapic | undefined {

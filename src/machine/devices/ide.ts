@@ -1,6 +1,6 @@
 import type { Ledger, Words } from "../ledger.ts";
 import { hex, Unmodelled } from "../unmodelled.ts";
-import { portRange, type PortDevice, type RaiseInterrupt } from "./device.ts";
+import { portRange, type InterruptLine, type PortDevice } from "./device.ts";
 
 const BASE = 0x1f0;
 const CONTROL_PORT = 0x3f6;
@@ -19,10 +19,14 @@ const F = {
   position: 9,
   bytesLeft: 10,
   command: 11,
-  count: 12,
+  /** The sectors to an interrupt, for the commands that move many. */
+  blockSectors: 12,
+  /** What `bytesLeft` will be at the end of this block. */
+  blockEnd: 13,
+  count: 14,
 } as const;
 
-const Status = { error: 1, dataRequest: 8, idle: 0x50 } as const;
+const Status = { error: 1, dataRequest: 8, ready: 0x40, idle: 0x50 } as const;
 const Command = {
   read: 0x20,
   write: 0x30,
@@ -31,7 +35,10 @@ const Command = {
   setMany: 0xc6,
   flush: 0xe7,
 } as const;
-const NO_INTERRUPT = 2;
+const Control = { noInterrupt: 2, reset: 4 } as const;
+const BY_LBA = 0x40;
+/** The most, and also what a drive starts with. */
+const BLOCK_SECTORS = 16;
 const ABORTED = 4;
 
 /** The size of a stock `xv6.img`. Sectors beyond a shorter image, up to this, hold zeros. */
@@ -40,14 +47,16 @@ const SMALLEST_DISK = 10_000 * SECTOR;
 /** The primary IDE channel with two drives, by programmed I/O. Data is ready at once; only the interrupt waits. */
 export class Ide implements PortDevice {
   readonly ports = [...portRange(BASE, 8), CONTROL_PORT];
+  readonly widePorts = [BASE];
   private readonly registers: Words;
   private readonly disks: Words[];
-  private readonly raise: RaiseInterrupt;
+  private readonly line: InterruptLine;
 
-  constructor(ledger: Ledger, bootImage: Uint8Array, fileImage: Uint8Array, raise: RaiseInterrupt) {
+  constructor(ledger: Ledger, bootImage: Uint8Array, fileImage: Uint8Array, line: InterruptLine) {
     this.registers = ledger.words(F.count);
     this.registers.set(F.status, Status.idle);
-    this.raise = raise;
+    this.registers.set(F.blockSectors, BLOCK_SECTORS);
+    this.line = line;
     this.disks = [bootImage, fileImage].map((image, drive) => {
       const copy = new Uint8Array(
         Math.max(Math.ceil(image.length / SECTOR) * SECTOR, drive ? 0 : SMALLEST_DISK),
@@ -65,7 +74,7 @@ export class Ide implements PortDevice {
 
   write(port: number, size: number, value: number): void {
     if (port === BASE) this.transfer(size, value);
-    else if (port === CONTROL_PORT) this.registers.set(F.control, value);
+    else if (port === CONTROL_PORT) this.control(value);
     else if (port === BASE + F.status) this.start(value);
     else if (port !== BASE + F.error) this.registers.set(port - BASE, value);
   }
@@ -79,22 +88,44 @@ export class Ide implements PortDevice {
     return command === Command.write || command === Command.writeMany;
   }
 
+  private get blockBytes(): number {
+    const command = this.registers.get(F.command);
+    return (
+      SECTOR *
+      (command === Command.read || command === Command.write ? 1 : this.registers.get(F.blockSectors))
+    );
+  }
+
+  private setBlockSectors(sectors: number): void {
+    if (sectors > BLOCK_SECTORS || sectors & (sectors - 1)) return this.abort();
+    this.registers.set(F.blockSectors, sectors);
+    this.finish(Status.idle);
+  }
+
+  private control(value: number): void {
+    this.registers.set(F.control, value);
+    if (!(value & Control.reset)) return;
+    this.registers.set(F.bytesLeft, 0);
+    this.registers.set(F.status, Status.idle);
+  }
+
   private start(command: number): void {
     const { registers } = this;
+    if (this.disk.values.length === 0) return;
     registers.set(F.command, command);
     registers.set(F.error, 0);
-    if (command === Command.setMany || command === Command.flush) return this.finish(Status.idle);
+    if (command === Command.flush) return this.finish(Status.idle);
+    if (command === Command.setMany) return this.setBlockSectors(registers.get(F.sectors));
     if (!(Object.values(Command) as number[]).includes(command))
       throw new Unmodelled(`IDE command ${hex(command)}`);
 
     const field = (index: number): number => registers.get(index);
+    if (!(field(F.drive) & BY_LBA)) throw new Unmodelled("IDE addressing by cylinder, head and sector");
     const sector =
       field(F.lbaLow) | (field(F.lbaMiddle) << 8) | (field(F.lbaHigh) << 16) | ((field(F.drive) & 15) << 24);
     const bytes = (field(F.sectors) || 256) * SECTOR;
-    if (sector * SECTOR + bytes > 4 * this.disk.values.length) {
-      registers.set(F.error, ABORTED);
-      return this.finish(Status.idle | Status.error);
-    }
+    if (sector * SECTOR + bytes > 4 * this.disk.values.length || this.blockBytes === 0) return this.abort();
+    registers.set(F.blockEnd, Math.max(bytes - this.blockBytes, 0));
     registers.set(F.position, sector * SECTOR);
     registers.set(F.bytesLeft, bytes);
     registers.set(F.status, Status.idle | Status.dataRequest);
@@ -107,20 +138,35 @@ export class Ide implements PortDevice {
     const left = registers.get(F.bytesLeft);
     if (left === 0 || (value !== undefined) !== this.isWriting) return 0;
     const position = registers.get(F.position);
+    if (size === 4 && position & 2) {
+      const low = this.transfer(2, value);
+      return low | (this.transfer(2, value === undefined ? undefined : value >> 16) << 16);
+    }
     const width = size === 4 ? 4 : 2;
     const shift = 8 * (position & 2);
     const mask = width === 4 ? -1 : 0xffff << shift;
-    const word = disk.get(position >> 2) ?? 0;
+    const word = disk.get(position >> 2);
     if (value !== undefined) disk.set(position >> 2, (word & ~mask) | ((value << shift) & mask));
-    const remaining = Math.max(left - width, 0);
-    registers.set(F.position, remaining === 0 ? 0 : position + width);
-    registers.set(F.bytesLeft, remaining);
-
-    const command = registers.get(F.command);
-    const isSectorEnd = remaining % SECTOR === 0 && (command === Command.read || command === Command.write);
-    if (remaining === 0) registers.set(F.status, Status.idle);
-    if (remaining === 0 ? this.isWriting : isSectorEnd) this.interrupt();
+    registers.set(F.position, position + width);
+    registers.set(F.bytesLeft, left - width);
+    if (left - width === registers.get(F.blockEnd)) this.endBlock(left - width);
     return (word & mask) >>> shift;
+  }
+
+  /** A drive interrupts before each block that is read, and after each that is written. */
+  private endBlock(left: number): void {
+    const { registers } = this;
+    const next = registers.get(F.position) / SECTOR;
+    registers.set(F.sectors, left / SECTOR);
+    [F.lbaLow, F.lbaMiddle, F.lbaHigh].forEach((field, i) => registers.set(field, (next >> (8 * i)) & 0xff));
+    registers.set(F.blockEnd, Math.max(left - this.blockBytes, 0));
+    if (left === 0) registers.set(F.status, Status.idle);
+    if (left !== 0 || this.isWriting) this.interrupt();
+  }
+
+  private abort(): void {
+    this.registers.set(F.error, ABORTED);
+    this.finish(Status.ready | Status.error);
   }
 
   private finish(status: number): void {
@@ -130,6 +176,6 @@ export class Ide implements PortDevice {
   }
 
   private interrupt(): void {
-    if (!(this.registers.get(F.control) & NO_INTERRUPT)) this.raise();
+    if (!(this.registers.get(F.control) & Control.noInterrupt)) this.line.raise();
   }
 }

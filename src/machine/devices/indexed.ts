@@ -10,10 +10,9 @@ function indexed(ledger: Ledger, indexPort: number, initial: Record<number, numb
   return {
     ports: [indexPort, indexPort + 1],
     read: (port) => registers.get(port === indexPort ? INDEX : registers.get(INDEX)),
-    write(port, size, value) {
+    write(port, _size, value) {
       if (port === indexPort) registers.set(INDEX, value & 0x7f);
-      if (port !== indexPort || size > 1)
-        registers.set(registers.get(INDEX), (value >> (8 * (size - 1))) & 0xff);
+      else registers.set(registers.get(INDEX), value);
     },
   };
 }

@@ -3,12 +3,14 @@ import type { Ledger, Words } from "../ledger.ts";
 export const IOAPIC_ADDRESS = 0xfec0_0000 | 0;
 export const IOAPIC_ID = 0;
 
+const WINDOW = 0x10;
 const PINS = 24;
 const FIRST_ENTRY = 0x10;
 const MASKED = 0x1_0000;
+const READ_ONLY = 0x5000;
 const SELECTED = FIRST_ENTRY + 2 * PINS;
 
-/** Routes ISA interrupt lines to CPUs. */
+/** Routes ISA interrupt lines to CPUs. Devices signal once for each event, so every pin acts as edge-triggered. */
 export class Ioapic {
   private readonly registers: Words;
 
@@ -22,20 +24,23 @@ export class Ioapic {
   read(offset: number): number {
     const selected = this.registers.get(SELECTED);
     if (offset === 0) return selected;
-    return offset === 0x10 && selected < SELECTED ? this.registers.get(selected) : 0;
+    return offset === WINDOW && selected < SELECTED ? this.registers.get(selected) : 0;
   }
 
   write(offset: number, value: number): void {
     const selected = this.registers.get(SELECTED);
-    const isWritable = selected === 0 || (selected >= FIRST_ENTRY && selected < SELECTED);
+    const isEntry = selected >= FIRST_ENTRY && selected < SELECTED;
     if (offset === 0) this.registers.set(SELECTED, value & 0xff);
-    else if (offset === 0x10 && isWritable) this.registers.set(selected, value);
+    else if (offset === WINDOW && selected === 0) this.registers.set(0, value & 0x0f00_0000);
+    else if (offset === WINDOW && isEntry) this.registers.set(selected, value & ~READ_ONLY);
   }
 
   /** The message that a line sends, unless it is masked. */
   route(line: number): { low: number; destination: number } | undefined {
-    const low = this.registers.get(FIRST_ENTRY + 2 * line);
+    // On a PC the PIT is wired to pin 2.
+    const entry = FIRST_ENTRY + 2 * (line === 0 ? 2 : line);
+    const low = this.registers.get(entry);
     if (low & MASKED) return undefined;
-    return { low: low & 0xfff, destination: this.registers.get(FIRST_ENTRY + 2 * line + 1) >>> 24 };
+    return { low: low & 0xfff, destination: this.registers.get(entry + 1) >>> 24 };
   }
 }

@@ -1,4 +1,5 @@
 import type { Words } from "../ledger.ts";
+import { NANOSECONDS_PER_READ } from "./device.ts";
 
 /** Word indexes in the register page. */
 const R = {
@@ -12,12 +13,10 @@ const R = {
   spurious: 0xf0 / 4,
   inService: 0x100 / 4,
   requested: 0x200 / 4,
-  errorStatus: 0x280 / 4,
   commandLow: 0x300 / 4,
   commandHigh: 0x310 / 4,
   timer: 0x320 / 4,
   lint0: 0x350 / 4,
-  lastLocalVector: 0x370 / 4,
   initialCount: 0x380 / 4,
   currentCount: 0x390 / 4,
   divide: 0x3e0 / 4,
@@ -31,6 +30,19 @@ const PERIODIC = 0x2_0000;
 const ENABLED = 0x100;
 const DELIVERY_PENDING = 0x1000;
 const EXTERNAL = 0x700;
+const FLAT = -1;
+
+const LOCAL_VECTORS = Array.from({ length: 6 }, (_, i) => R.timer + i * STRIDE);
+
+/** The registers that only hold a value, and the bits of it that they keep. */
+const WRITABLE = new Map<number, number>([
+  [R.taskPriority, 0xff],
+  [R.logicalDestination, 0xff00_0000],
+  [R.spurious, 0x1ff],
+  [R.commandHigh, 0xff00_0000],
+  [R.divide, 0xb],
+  ...LOCAL_VECTORS.map((at) => [at, ~DELIVERY_PENDING] as const),
+]);
 
 /** An interrupt on its way to some CPUs, in the layout of the interrupt command register. */
 export type SendMessage = (low: number, destination: number) => void;
@@ -44,12 +56,21 @@ export class Lapic {
     this.registers = registers;
     this.send = send;
     registers.set(R.id, id << 24);
+    this.reset();
+    if (id !== 0) return;
+    // The firmware leaves the first CPU's enabled, and wired to the PIC.
+    registers.set(R.spurious, ENABLED | 0xff);
+    registers.set(R.lint0, EXTERNAL);
+  }
+
+  /** As after INIT, which keeps only the ID. */
+  reset(): void {
+    const { registers } = this;
+    for (let at = R.version; at <= R.deliverable; at++) registers.set(at, 0);
     registers.set(R.version, 0x5_0014);
-    registers.set(R.destinationFormat, -1);
+    registers.set(R.destinationFormat, FLAT);
     registers.set(R.spurious, 0xff);
-    for (let at = R.timer; at <= R.lastLocalVector; at += STRIDE) registers.set(at, MASKED);
-    // The firmware leaves the first CPU wired to the PIC.
-    if (id === 0) registers.set(R.lint0, EXTERNAL);
+    for (const at of LOCAL_VECTORS) registers.set(at, MASKED);
   }
 
   get deliverable(): number {
@@ -57,15 +78,17 @@ export class Lapic {
   }
 
   get passesPic(): boolean {
-    return (this.registers.get(R.lint0) & (MASKED | EXTERNAL)) === EXTERNAL;
+    return (this.registers.values[R.lint0] & (MASKED | EXTERNAL)) === EXTERNAL;
   }
 
   get timerIsArmed(): boolean {
     return !(this.registers.get(R.timer) & MASKED) && this.registers.get(R.currentCount) !== 0;
   }
 
-  answersTo(logicalMask: number): boolean {
-    return ((this.registers.get(R.logicalDestination) >>> 24) & logicalMask) !== 0;
+  answersTo(destination: number): boolean {
+    const own = this.registers.get(R.logicalDestination) >>> 24;
+    if (this.registers.get(R.destinationFormat) === FLAT) return (own & destination) !== 0;
+    return destination === 0xff || (own >> 4 === destination >> 4 && (own & destination & 0xf) !== 0);
   }
 
   read(offset: number): number {
@@ -75,7 +98,6 @@ export class Lapic {
   write(offset: number, value: number): void {
     const { registers } = this;
     const at = offset >> 2;
-    const isLocalVector = at >= R.timer && at <= R.lastLocalVector && at % STRIDE === 0;
     if (at === R.endOfInterrupt) {
       const vector = this.highest(R.inService);
       if (vector > 0) this.setBit(R.inService, vector, false);
@@ -85,8 +107,10 @@ export class Lapic {
     } else if (at === R.initialCount) {
       registers.set(at, value);
       registers.set(R.currentCount, value);
-    } else if (isLocalVector || PLAIN_REGISTERS.includes(at)) {
-      registers.set(at, value);
+    } else if (at === R.destinationFormat) {
+      registers.set(at, value | 0x0fff_ffff);
+    } else if (WRITABLE.has(at)) {
+      registers.set(at, value & WRITABLE.get(at)!);
     }
     this.prioritise();
   }
@@ -98,10 +122,23 @@ export class Lapic {
   }
 
   expireTimer(): void {
-    if (!this.timerIsArmed) return;
     const entry = this.registers.get(R.timer);
+    if (this.timerIsArmed) this.request(entry & 0xff);
     if (!(entry & PERIODIC)) this.registers.set(R.currentCount, 0);
-    this.request(entry & 0xff);
+    else if (entry & MASKED) this.passTime();
+  }
+
+  /** Translated code reads the current count as it reads memory, so it is other clocks' reads that move it. */
+  passTime(): void {
+    const { registers } = this;
+    if (registers.get(R.currentCount) === 0) return;
+    const divide = registers.get(R.divide);
+    const shift = (((divide >> 1) & 4) + (divide & 3) + 1) & 7;
+    const count = (registers.get(R.currentCount) >>> 0) - (NANOSECONDS_PER_READ >> shift);
+    const period = registers.get(R.initialCount) >>> 0;
+    // The last tick of a timer that will interrupt is left to `expireTimer`.
+    const end = registers.get(R.timer) & PERIODIC ? period + (count % period) : +this.timerIsArmed;
+    registers.set(R.currentCount, count > 0 ? count : end);
   }
 
   acknowledge(): number {
@@ -137,12 +174,3 @@ export class Lapic {
     this.registers.set(at, on ? others | (1 << vector) : others);
   }
 }
-
-const PLAIN_REGISTERS: number[] = [
-  R.taskPriority,
-  R.logicalDestination,
-  R.destinationFormat,
-  R.spurious,
-  R.commandHigh,
-  R.divide,
-];

@@ -6,7 +6,8 @@ import { Flag, Reg, Seg } from "../state.ts";
 import { all, hosted, type Family } from "./meaning.ts";
 
 const TSS_IO_MAP = 102;
-const MOST_ELEMENTS_AT_ONCE = 128;
+/** Few enough that one instruction cannot overflow the access log. */
+const MOST_ELEMENTS_AT_ONCE = 16;
 
 /** Returns the port if the running code may use it: by its privilege, or by the task's bitmap. */
 function permitted(core: Core, port: number, size: number): number {
@@ -19,7 +20,7 @@ function permitted(core: Core, port: number, size: number): number {
   return port;
 }
 
-/** Counts as one instruction for each 128 elements, which is a disk sector. */
+/** Counts as one instruction for each batch of elements. */
 function stringIo(core: Core, instruction: Instruction): void {
   const { cpu, ports } = core;
   const memory = instruction.operands.find(({ kind }) => kind === "memory") as MemoryOperand;
