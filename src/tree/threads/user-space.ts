@@ -205,7 +205,7 @@ function readSystemCalls(sources: Record<string, string>, linked: string[]): str
   ].map((match) => match[1]);
   const named = numbers.filter((name) => new RegExp(`\\b${name}\\b`).test(assembly));
   const names = [...new Set([...stubs, ...named])];
-  return names.includes("write") ? names : [...new Set(numbers)];
+  return names.includes("exit") ? names : [...new Set(numbers)];
 }
 
 /** Whether a library function calls `name`, itself or through others. */
