@@ -61,6 +61,11 @@ export class Binary {
     return this.symbols.functions();
   }
 
+  /** The symbols of global and static variables, by address. */
+  variables(): ElfSymbol[] {
+    return this.symbols.variables();
+  }
+
   /** A global or static variable. */
   global(name: string): Global | undefined {
     const symbol = this.symbol(name);

@@ -4,17 +4,7 @@ export interface GuestMemory {
   read(address: number, size: 1 | 2 | 4): number | undefined;
 }
 
-export interface Registers {
-  eax: number;
-  ecx: number;
-  edx: number;
-  ebx: number;
-  esp: number;
-  ebp: number;
-  esi: number;
-  edi: number;
-  eip: number;
-}
+export type { Registers } from "../machine/cpu/state.ts";
 
 /** The registers in the order in which both x86 and DWARF number them. */
 export const REGISTER_NAMES = ["eax", "ecx", "edx", "ebx", "esp", "ebp", "esi", "edi", "eip"] as const;

@@ -87,6 +87,10 @@ export class SymbolTable {
     return this.placed[lastAtMost(this.placed, address, (each) => each.address)];
   }
 
+  variables(): ElfSymbol[] {
+    return this.placed.filter((symbol) => !symbol.isCode && symbol.size > 0);
+  }
+
   functions(): ElfSymbol[] {
     return this.placed.filter((symbol) => symbol.isCode);
   }

@@ -27,7 +27,10 @@ export class Ledger {
     return new Words(this, array, this.reserve(array.length));
   }
 
-  /** One immutable value. Without `hashOf` it is left out of the hash, so it must never decide anything. */
+  /**
+   * One immutable value. Without `hashOf` it is left out of the hash, which is right only for what follows
+   * from other state or is merely shown in a report.
+   */
   cell<T>(initial: T, hashOf?: (value: T) => number): Cell<T> {
     return new Cell(this, initial, this.reserve(1), hashOf);
   }

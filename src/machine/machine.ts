@@ -91,6 +91,13 @@ export class Machine {
     this.processor.stopRequested = true;
   }
 
+  /** Whether interrupts have been on at any moment since the last time that this was asked. */
+  hadInterruptsOn(): boolean {
+    const saw = this.processor.sawInterruptsOn;
+    this.processor.sawInterruptsOn = false;
+    return saw;
+  }
+
   switchTo(cpu: number): void {
     if (cpu === this.current) return;
     this.storedCpus[this.current].words.set(this.cpu.words);
@@ -99,6 +106,13 @@ export class Machine {
 
   cpuAt(index: number): CpuState {
     return index === this.current ? this.cpu : this.storedCpus[index];
+  }
+
+  /** False for a CPU that has not been started, or is halted with no interrupt to wake it. */
+  canRun(index: number): boolean {
+    const { activity, interruptsOn } = this.cpuAt(index);
+    if (activity !== Activity.halted) return activity === Activity.running;
+    return interruptsOn && this.board.hasInterrupt(index);
   }
 
   tlbOf(cpu: number): Tlb {

@@ -56,6 +56,8 @@ export class Processor implements MemoryBus, TrapListener {
   /** Set once the stop before the next instruction has been made, so that it is not made again. */
   passing = false;
   stopRequested = false;
+  /** Set whenever IF is seen to be 1. Only the caller clears it. */
+  sawInterruptsOn = false;
 
   private readonly ram: Ram;
   private readonly log: AccessLog;
@@ -124,7 +126,8 @@ export class Processor implements MemoryBus, TrapListener {
   private runTranslated(left: number, exact: boolean, awaitsInterrupts: boolean): Stop | "check" | undefined {
     const { cpu } = this;
     const { shared } = this.ram;
-    const single = this.alone || (awaitsInterrupts && cpu.interruptsOn);
+    const wereOn = cpu.interruptsOn;
+    const single = this.alone || (awaitsInterrupts && wereOn);
     const stepping = single || (exact && left <= BUDGET_SLACK);
     const granted = single ? 1 : Math.min(exact && !stepping ? left - BUDGET_SLACK : left, LARGEST_BUDGET);
     shared[RunWord.left] = granted;
@@ -141,6 +144,7 @@ export class Processor implements MemoryBus, TrapListener {
       this.abandoned = undefined;
     }
     this.retire(granted);
+    if (wereOn || shared[RunWord.shadowAt] !== NEVER) this.sawInterruptsOn = true;
     if (abandoned) return this.resolve(abandoned.reason);
 
     switch (exit & ((1 << EXIT_BITS) - 1)) {

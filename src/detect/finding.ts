@@ -1,0 +1,53 @@
+import type { Frame } from "../guest/call-stack.ts";
+
+export const FINDING_KINDS = [
+  "sbrk-overlap",
+  "pgdir-freed-in-use",
+  "double-free",
+  "use-after-free",
+  "stale-tlb",
+  "leak",
+  "zombie",
+  "deadlock",
+  "hang",
+  "panic",
+  "triple-fault",
+  "user-trap",
+  "output",
+] as const;
+
+export type FindingKind = (typeof FINDING_KINDS)[number];
+
+/** Another party to a finding: who still used the page, which call got the bytes first, who holds the lock. */
+export interface Side {
+  /** A sentence. */
+  message: string;
+  stack: Frame[];
+}
+
+/** Something that really went wrong in one run. Plain data. Its text may hold the guest's, unescaped. */
+export interface Finding {
+  kind: FindingKind;
+  /** What went wrong, in one sentence. */
+  message: string;
+  /** The place to look at first. Null where there is none, or no debug information. */
+  function: string | null;
+  file: string | null;
+  line: number | null;
+  stack: Frame[];
+  sides: Side[];
+  /** One sentence on the usual cause. */
+  advice: string;
+  /** The physical address of the memory that it is about, if there is one word to point at. */
+  address?: number;
+}
+
+/** Worth telling, but no reason to fail. */
+export interface Warning {
+  kind: string;
+  message: string;
+}
+
+/** Findings with the same key are the same mistake, reached by different schedules. */
+export const findingKey = ({ kind, function: name, file, line }: Finding): string =>
+  `${kind} ${name} ${file}:${line}`;

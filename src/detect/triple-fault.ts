@@ -1,0 +1,18 @@
+import { stackOfCpu } from "../guest/call-stack.ts";
+import type { Detector } from "./detector.ts";
+
+export const tripleFault: Detector = {
+  kinds: ["triple-fault"],
+  attach(watch) {
+    const { guest } = watch;
+    watch.onTripleFault(() =>
+      watch.report({
+        kind: "triple-fault",
+        message: `CPU ${guest.machine.current} could not enter its fault handler, so the machine reset.`,
+        advice: "This usually means that the CPU's page table or kernel stack was freed or overwritten.",
+        stack: stackOfCpu(guest),
+        fatal: true,
+      }),
+    );
+  },
+};

@@ -1,0 +1,118 @@
+import { ToolError } from "../errors.ts";
+import type { Driver } from "./driver.ts";
+import type { SearchOptions } from "./options.ts";
+import { beginPass, makePass, type Pass, type PassReport } from "./pass.ts";
+import { Shared } from "./shared.ts";
+import { StateCache } from "./state-cache.ts";
+import type { Exhaustive } from "./strategies/exhaustive.ts";
+import { mergeTally } from "./tally.ts";
+import { Workers } from "./workers.ts";
+
+/** A worker takes about this long to boot, so a shorter search is better off alone. */
+const WORKERS_AFTER_MS = 1_500;
+
+/** Once the default schedule has ended, a run that takes this much longer is a hang. */
+const hangLimit = (longestRun: number): number => 100_000_000 + 20 * longestRun;
+
+/**
+ * The exhaustive search: one preemption more at a time, so that the first failure is a shortest one. A depth
+ * is covered only by a pass that finds no new racing access; any other is made again with the new points.
+ */
+export class Deepening {
+  /** The deepest bound searched in full. */
+  covered: number | null = null;
+  isTruncated = false;
+  private readonly driver: Driver;
+  private readonly command: string;
+  private readonly options: SearchOptions;
+  private readonly shared: Int32Array;
+  private readonly cache: StateCache | undefined;
+  private readonly startedAt = performance.now();
+  private pass: Pass;
+  private strategy: Exhaustive | undefined;
+  private passStartedAt = 0;
+  private workers: Workers | undefined;
+
+  constructor(driver: Driver, command: string, options: SearchOptions, shared: Int32Array) {
+    this.driver = driver;
+    this.command = command;
+    this.options = options;
+    this.shared = shared;
+    this.cache = options.reduce ? new StateCache(options.cacheBytes) : undefined;
+    this.pass = { number: 1, validFrom: 1, depth: 0, points: [], limit: options.limit };
+  }
+
+  get depth(): number {
+    return this.pass.depth;
+  }
+
+  /** For the pass under way, once there is anything to go by. */
+  get secondsLeft(): number | undefined {
+    const done = this.strategy?.progress ?? 0;
+    return done < 0.02 ? undefined : ((performance.now() - this.passStartedAt) / 1000) * (1 / done - 1);
+  }
+
+  /** Starts the workers if the search has proved long enough. */
+  breathe(): void {
+    const { driver, command, options, shared } = this;
+    if (this.workers || options.jobs < 2 || this.depth === 0) return;
+    if (performance.now() - this.startedAt < WORKERS_AFTER_MS) return;
+    const { setup } = driver.run.session;
+    this.workers = new Workers(options.jobs - 1, {
+      setup,
+      command,
+      options,
+      shared,
+      cacheMemory: this.cache?.share(),
+    });
+    this.workers.begin(this.pass);
+  }
+
+  async searchTo(bound: number): Promise<void> {
+    const { run } = this.driver;
+    try {
+      while (this.pass.depth <= bound) {
+        const reports = await this.makePass();
+        this.isTruncated = reports.some((report) => report.isTruncated);
+        if (!reports.every((report) => report.isFinished)) return;
+        const hasGrown = run.points.activate(reports.flatMap((report) => report.fresh));
+        if (!hasGrown && this.isTruncated) return;
+        if (!hasGrown) this.covered = Math.max(this.covered ?? 0, this.pass.depth);
+        this.pass = this.nextPass(hasGrown);
+      }
+    } finally {
+      const failure = this.workers?.failure;
+      if (failure)
+        run.session.monitor.warn({ kind: "workers", message: `a worker did not start: ${String(failure)}` });
+      await this.workers?.close();
+    }
+  }
+
+  /** With new points the cache is empty, and the cheap passes fill it again, which saves the dear one much. */
+  private nextPass(hasGrown: boolean): Pass {
+    const { number, validFrom, depth } = this.pass;
+    const { run, tally } = this.driver;
+    const limit =
+      depth === 0 && tally.longestRun > 0 ? Math.min(run.limit, hangLimit(tally.longestRun)) : run.limit;
+    const next = { number: number + 1, points: [...run.points.active.members], limit };
+    return hasGrown ? { ...next, validFrom: number + 1, depth: 1 } : { ...next, validFrom, depth: depth + 1 };
+  }
+
+  private async makePass(): Promise<PassReport[]> {
+    const { driver, shared } = this;
+    Atomics.store(shared, Shared.nextBranch, 0);
+    Atomics.store(shared, Shared.nextRun, 0);
+    this.passStartedAt = performance.now();
+    this.strategy = beginPass(driver, this.pass, this.cache, shared);
+    this.workers?.begin(this.pass);
+    const own = await makePass(driver, this.strategy);
+    const others = (await this.workers?.finish()) ?? [];
+    for (const { tally, warnings, branches, isFinished } of others) {
+      if (isFinished && own.isFinished && branches !== own.branches)
+        throw new ToolError("the workers disagree");
+      mergeTally(driver.tally, tally);
+      for (const warning of warnings) driver.run.session.monitor.warn(warning);
+    }
+    return [own, ...others];
+  }
+}

@@ -1,0 +1,101 @@
+import { setImmediate } from "node:timers/promises";
+import type { End, Run } from "./run.ts";
+import { Shared } from "./shared.ts";
+import type { Strategy } from "./strategies/strategy.ts";
+import { addFound, addOutcome, emptyTally, type Tally } from "./tally.ts";
+
+const EVENTS_PER_LOOK_AT_CLOCK = 64;
+const BREATH_MS = 40;
+
+export interface DriverOptions {
+  keepGoing: boolean;
+  /** The most schedules, over all workers. */
+  schedules: number | undefined;
+  shared: Int32Array;
+  /** Called some 25 times a second, after the event loop has had a turn. */
+  onBreath?: () => void;
+}
+
+/** Takes a run through the schedules that a strategy chooses, and keeps the tally. */
+export class Driver {
+  tally: Tally = emptyTally();
+  readonly run: Run;
+  private readonly options: DriverOptions;
+  private nextBreath = 0;
+  private events = 0;
+
+  constructor(run: Run, options: DriverOptions) {
+    this.run = run;
+    this.options = options;
+  }
+
+  get isStopped(): boolean {
+    return Atomics.load(this.options.shared, Shared.stop) !== 0;
+  }
+
+  /** Stops every worker of the search. */
+  stop(): void {
+    Atomics.store(this.options.shared, Shared.stop, 1);
+  }
+
+  /** True if the strategy ran out of schedules, and false if the search was stopped first. */
+  async drive(strategy: Strategy): Promise<boolean> {
+    const { run, options } = this;
+    while (strategy.begin(run)) {
+      if (Atomics.add(options.shared, Shared.schedules, 1) >= (options.schedules ?? Infinity)) this.stop();
+      if (this.isStopped) return false;
+      this.tally.schedules++;
+      while (!this.advance(strategy)) {
+        await setImmediate();
+        this.nextBreath = performance.now() + BREATH_MS;
+        options.onBreath?.();
+        if (this.isStopped) return false;
+      }
+      strategy.finish(run);
+    }
+    return !this.isStopped;
+  }
+
+  /** Goes on with the present run. True when it is over, false when it is time to breathe. */
+  private advance(strategy: Strategy): boolean {
+    const { run, tally } = this;
+    const { machine } = run.session;
+    for (;;) {
+      if (++this.events % EVENTS_PER_LOOK_AT_CLOCK === 0 && performance.now() > this.nextBreath) return false;
+      const before = machine.count;
+      const event = run.next();
+      tally.instructions += machine.count - before;
+      switch (event.kind) {
+        case "pause":
+          break;
+        case "end":
+          this.ended(event);
+          return true;
+        case "failure": {
+          const { findings, decisions, at, preemptions } = event;
+          for (const finding of findings) addFound(tally, { finding, decisions, at, preemptions });
+          if (this.options.keepGoing) break;
+          this.ended(undefined);
+          this.stop();
+          return true;
+        }
+        default:
+          if (!strategy.atPoint(run, event)) return true;
+      }
+    }
+  }
+
+  private ended(end: End | undefined): void {
+    const { run, tally } = this;
+    const { guest, machine, decisions } = run.session;
+    tally.completeRuns++;
+    tally.usedQuantum ||= run.usedQuantum;
+    tally.waitedForInput ||= end?.how === "input";
+    if (end?.how !== "endless") tally.longestRun = Math.max(tally.longestRun, run.length);
+    addOutcome(tally, guest.console.output, () => ({
+      decisions: [...decisions],
+      at: machine.count,
+      preemptions: run.preemptions,
+    }));
+  }
+}

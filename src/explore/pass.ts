@@ -1,0 +1,47 @@
+import type { Warning } from "../detect/finding.ts";
+import type { Driver } from "./driver.ts";
+import type { RacingAccess } from "./points.ts";
+import type { StateCache } from "./state-cache.ts";
+import { Exhaustive } from "./strategies/exhaustive.ts";
+import type { Tally } from "./tally.ts";
+
+/** One pass of the exhaustive search, as each worker is told of it. The points stay fixed throughout. */
+export interface Pass {
+  number: number;
+  /** The first pass that had these points. */
+  validFrom: number;
+  depth: number;
+  points: RacingAccess[];
+  limit: number;
+}
+
+/** What one worker made of a pass. */
+export interface PassReport {
+  isFinished: boolean;
+  isTruncated: boolean;
+  branches: number;
+  fresh: RacingAccess[];
+}
+
+export interface WorkerReport extends PassReport {
+  tally: Tally;
+  warnings: Warning[];
+}
+
+export function beginPass(
+  driver: Driver,
+  pass: Pass,
+  cache: StateCache | undefined,
+  shared: Int32Array,
+): Exhaustive {
+  driver.run.points.activate(pass.points);
+  driver.run.limit = pass.limit;
+  if (cache) Object.assign(cache, { pass: pass.number, validFrom: pass.validFrom });
+  return new Exhaustive(pass.depth, cache, shared);
+}
+
+export async function makePass(driver: Driver, strategy: Exhaustive): Promise<PassReport> {
+  const isFinished = await driver.drive(strategy);
+  const { isTruncated, branches } = strategy;
+  return { isFinished, isTruncated, branches, fresh: driver.run.points.takeFresh() };
+}

@@ -1,0 +1,377 @@
+import type { Ending } from "../detect/detector.ts";
+import type { Finding } from "../detect/finding.ts";
+import type { Stop } from "../machine/cpu/processor.ts";
+import { Hash, Places } from "../machine/hash.ts";
+import type { Cell } from "../machine/ledger.ts";
+import type { Machine } from "../machine/machine.ts";
+import { ConsoleWrites } from "./console-writes.ts";
+import type { Decision, Reason } from "./decision.ts";
+import { Parking } from "./parking.ts";
+import { Points } from "./points.ts";
+import { RaceLearner, type OpenWindow, type Stretch } from "./race-learner.ts";
+import type { Session, SessionSnapshot } from "./session.ts";
+
+export interface RunOptions {
+  /** A run that is still going after this many instructions is a hang. */
+  limit: number;
+  /** Typed, a line at a time, when the program waits for input. */
+  input: string;
+  /** Preempt inside console writes too. */
+  preemptConsole: boolean;
+}
+
+export type Preemption = { kind: "switch"; cpu: number } | { kind: "timer" } | { kind: "interrupts" };
+
+/** A `switch` point is before an atomic or racing access; an `interrupt` point is the first chance after one. */
+export interface Point {
+  kind: "switch" | "interrupt";
+  /** What the race learner watches if the run is preempted here. */
+  stretch: Stretch;
+}
+
+/** Findings, with the way to them. */
+export interface Failure {
+  kind: "failure";
+  findings: Finding[];
+  decisions: Decision[];
+  /** The instruction count at which they were reported. */
+  at: number;
+  preemptions: number;
+}
+
+export interface End {
+  kind: "end";
+  how: Ending | "crash" | "input" | "power-off";
+}
+
+/** `pause` only hands control back now and then, in a run that has no points for a long time. */
+export type RunEvent = Point | Failure | End | { kind: "pause" };
+
+export interface RunSnapshot {
+  session: SessionSnapshot;
+  windows: readonly OpenWindow[];
+  preemptions: number;
+  waited: number;
+}
+
+/** After this long without an interrupt, the default schedule gives everyone a turn. */
+const QUANTUM = 3_000_000;
+/** A longer stretch gets a point of its own, which keeps the learner's windows small. */
+const LONGEST_STRETCH = 32_000;
+/** What a tick counts for against the limit: less while a thread is in `sleep`, which may rightly last long. */
+const TICK_COST = { busy: 100_000, timed: 10_000 };
+/** How many ticks a deadlock must outlast, in case the kernel has timed waits of its own. */
+const GRACE_TICKS = 100;
+const SHUFFLE_AFTER = 50 * TICK_COST.busy;
+const PAUSE = { kind: "pause" } as const;
+
+/**
+ * One run of the program under the default schedule: a CPU runs until it parks, then the next takes its
+ * turn, and interrupts come when all are parked. It stops at each point, where a strategy may preempt.
+ */
+export class Run {
+  readonly session: Session;
+  readonly points: Points;
+  /** The whole state at the last `switch` point, with what the race learner remembers. */
+  readonly hash = new Hash();
+  /** Of the accesses that led to that point. Two runs can be preempted alike only if these match too. */
+  approach = 0;
+  preemptions = 0;
+  /** Whether a preemption may still follow. If not, `interrupt` points are skipped and stretches not kept. */
+  mayPreempt = false;
+  /** False skips the race learner's work, for a run that only samples. */
+  learns = true;
+  limit: number;
+  /** Whether any run has been changed by the fairness quantum. */
+  usedQuantum = false;
+
+  private readonly machine: Machine;
+  private readonly learner: RaceLearner;
+  private readonly parking: Parking;
+  private readonly consoleWrites: ConsoleWrites | undefined;
+  private readonly untyped: Cell<string>;
+  private readonly machineHash = new Hash();
+  private queued: RunEvent[] = [];
+  private wantsInterruptPoint = false;
+  private pointRequested = false;
+  private stretchStart = 0;
+  private quantumEnd = 0;
+  private lastPreemptionAt = -1;
+  /** The ticks so far, as instructions. */
+  private waited = 0;
+  /** The states at which CPUs have parked since the last interrupt, and how many turns in a row changed nothing. */
+  private parkedStates: number[] = [];
+  private stillTurns = 0;
+  private suspicion: { failure: Failure; ticksLeft: number } | undefined;
+
+  constructor(session: Session, options: RunOptions) {
+    const { machine, guest } = session;
+    this.session = session;
+    this.machine = machine;
+    this.limit = options.limit;
+    this.points = new Points(machine);
+    this.learner = new RaceLearner(guest, this.points);
+    this.parking = new Parking(guest);
+    this.untyped = machine.ledger.cell(options.input, (text) => text.length);
+    this.consoleWrites = options.preemptConsole
+      ? undefined
+      : new ConsoleWrites(guest, {
+          atLineStart: () => this.requestPoint(),
+          entering: () => this.drain(),
+          leaving: (endsLine) => {
+            this.drain();
+            this.wantsInterruptPoint = endsLine;
+            this.stretchStart = machine.count;
+          },
+        });
+  }
+
+  /** From within an observer: makes this moment a point. */
+  requestPoint(): void {
+    this.pointRequested = true;
+    this.machine.stop();
+  }
+
+  /** Goes back to the session's root. */
+  restart(): void {
+    this.resume({ session: this.session.root!, windows: [], preemptions: 0, waited: 0 });
+    this.lastPreemptionAt = -1;
+  }
+
+  /** At a point. */
+  snapshot(): RunSnapshot {
+    const { preemptions, waited } = this;
+    return { session: this.session.snapshot(), windows: this.learner.open, preemptions, waited };
+  }
+
+  resume(snapshot: RunSnapshot): void {
+    this.drain();
+    this.learner.restore(snapshot.windows);
+    this.session.restore(snapshot.session);
+    this.machine.log.enabled = true;
+    this.preemptions = snapshot.preemptions;
+    this.waited = snapshot.waited;
+    this.queued = [];
+    this.pointRequested = false;
+    this.suspicion = undefined;
+    this.afterInterrupt();
+  }
+
+  /** The departures from the default schedule that are open at the point just reached. */
+  choices({ kind }: Point): Preemption[] {
+    const { machine } = this;
+    const { current, board } = machine;
+    const choices: Preemption[] = kind === "interrupt" ? [{ kind: "timer" }] : [];
+    // Leaving a CPU that has only just been switched to is the same as not going there.
+    if (kind === "switch" && machine.count === this.lastPreemptionAt) return choices;
+    for (let cpu = 0; kind === "switch" && cpu < machine.cpuCount; cpu++) {
+      if (cpu !== current && machine.canRun(cpu)) choices.push({ kind: "switch", cpu });
+    }
+    const target = board.heldFor;
+    if (target !== undefined && (target === current) === (kind === "interrupt"))
+      choices.push({ kind: "interrupts" });
+    return choices;
+  }
+
+  preempt(choice: Preemption, { kind, stretch }: Point): void {
+    const { session, machine, learner } = this;
+    this.preemptions++;
+    this.lastPreemptionAt = machine.count;
+    if (kind === "switch") learner.leaveCpu(stretch);
+    else learner.interrupt(stretch);
+    learner.endStretch();
+    if (choice.kind === "timer") session.decide({ kind: "timer", cpu: machine.current }, "preemption");
+    else
+      this.switchTo(
+        choice.kind === "switch" ? choice.cpu : session.releaseInterrupts("preemption")!,
+        "preemption",
+      );
+    this.afterInterrupt();
+  }
+
+  /** Runs on to the next event. There is none after an `end`. */
+  next(): RunEvent {
+    const { session, machine } = this;
+    for (;;) {
+      if (this.queued.length > 0) return this.queued.shift()!;
+      const awaitsPoint = this.wantsInterruptPoint && this.mayPreempt && !this.isQuiet;
+      const stop = session.run(this.parking.budget, awaitsPoint ? "interruptible" : "loose");
+      this.drain();
+      if (session.monitor.hasFindings || session.monitor.crashed) {
+        this.queueFailure();
+        if (session.monitor.crashed) this.queued.push({ kind: "end", how: "crash" });
+      } else if (machine.board.isPoweredOff) {
+        return { kind: "end", how: "power-off" };
+      } else {
+        const event = this.stopped(stop);
+        if (event) return event;
+      }
+    }
+  }
+
+  private get isQuiet(): boolean {
+    return this.suspicion !== undefined || this.consoleWrites?.isInside === true;
+  }
+
+  private drain(): void {
+    const { log } = this.machine;
+    this.learner.observe(log.entries, log.length, this.mayPreempt && this.learns && !this.isQuiet);
+    this.machine.absorbLog();
+  }
+
+  private stopped(stop: Stop): RunEvent | undefined {
+    const { machine, parking, machineHash } = this;
+    if (stop === "interruptible") {
+      this.wantsInterruptPoint = false;
+      return this.isQuiet ? undefined : { kind: "interrupt", stretch: this.learner.lookAhead() };
+    }
+    const isRequested = this.pointRequested;
+    this.pointRequested = false;
+    if (stop === "requested" && !isRequested) return PAUSE;
+
+    machine.hashInto(machineHash);
+    const arrival =
+      stop === "atomic"
+        ? parking.atAtomic(machineHash)
+        : stop === "budget"
+          ? parking.atJump(machineHash)
+          : stop === "halted"
+            ? "park"
+            : parking.atAccess(machineHash);
+    if (arrival === "park") return this.park(stop === "atomic");
+    if (machine.count >= this.quantumEnd) return this.expireQuantum();
+    if (arrival === "repeat" || (this.isQuiet && (!isRequested || this.suspicion))) return undefined;
+    if (stop === "budget" && machine.count - this.stretchStart < LONGEST_STRETCH) return undefined;
+    return this.switchPoint();
+  }
+
+  private switchPoint(): Point {
+    const { hash, machine, learner } = this;
+    hash.set(this.machineHash.low, this.machineHash.high);
+    hash.add(Places.scheduler, machine.current);
+    learner.hashInto(hash);
+    this.approach = machine.cpuCount > 1 ? learner.digest : 0;
+    this.stretchStart = machine.count;
+    this.wantsInterruptPoint = true;
+    return { kind: "switch", stretch: learner.endStretch() };
+  }
+
+  private park(isAtAtomic: boolean): RunEvent | undefined {
+    const { machine, parking, learner } = this;
+    const { key } = this.machineHash;
+    const isStill =
+      this.parkedStates.includes(key) || (isAtAtomic && !parking.hasWorked && this.session.guest.isIdle());
+    this.stillTurns = isStill ? this.stillTurns + 1 : 1;
+    this.parkedStates = [...this.parkedStates.slice(-4 * machine.cpuCount), key];
+    const stretch = learner.endStretch();
+    if (this.stillTurns >= machine.cpuCount && machine.cpuCount === 1) return this.allParked();
+    // A loop with an atomic has had its points. Any other leaves the stretch before it without one.
+    if (!isAtAtomic) learner.leaveCpu(stretch);
+    if (this.stillTurns >= machine.cpuCount) return this.allParked();
+    if (machine.count >= this.quantumEnd) return this.expireQuantum();
+    this.switchTo((machine.current + 1) % machine.cpuCount, "parked");
+    return undefined;
+  }
+
+  private allParked(): RunEvent | undefined {
+    const { session } = this;
+    let target = session.releaseInterrupts("idle");
+    if (target === undefined) {
+      const standing = session.guest.command.standing();
+      if (standing !== "stuck") this.suspicion = undefined;
+      if (standing === "done") return this.end("done");
+      if (standing === "input" && this.untyped.value === "") return { kind: "end", how: "input" };
+      if (standing === "stuck" && this.outlastsGrace()) return this.queued.shift();
+      if (standing === "input") {
+        const text = /^[^\n]{0,100}\n?/.exec(this.untyped.value)![0];
+        this.untyped.value = this.untyped.value.slice(text.length);
+        session.decide({ kind: "input", text }, "idle");
+      } else {
+        this.waited += standing === "busy" ? TICK_COST.busy : TICK_COST.timed;
+        if (this.isPastLimit) return this.end("endless");
+        session.tick("idle");
+      }
+      target = session.releaseInterrupts("idle") ?? 0;
+    }
+    this.switchTo(target, "idle");
+    this.afterInterrupt();
+    return PAUSE;
+  }
+
+  /** The finding is taken when the threads first look stuck, and told only if they stay so. */
+  private outlastsGrace(): boolean {
+    if (!this.suspicion) {
+      this.session.decide({ kind: "end", ending: "stuck" }, "idle");
+      this.suspicion = { failure: this.failure(), ticksLeft: GRACE_TICKS };
+      this.session.decisions.pop();
+    }
+    if (this.suspicion.ticksLeft-- > 0) return false;
+    if (this.suspicion.failure.findings.length > 0) this.queued.push(this.suspicion.failure);
+    this.queued.push({ kind: "end", how: "stuck" });
+    return true;
+  }
+
+  private expireQuantum(): RunEvent {
+    const { session, machine, learner } = this;
+    if (this.isPastLimit) return this.end("endless");
+    this.usedQuantum = true;
+    const stretch = learner.endStretch();
+    if (machine.cpuCount > 1) learner.leaveCpu(stretch);
+    session.releaseInterrupts("quantum");
+    session.tick("quantum");
+    this.switchTo((machine.current + 1) % machine.cpuCount, "quantum");
+    this.afterInterrupt();
+    return PAUSE;
+  }
+
+  private get isPastLimit(): boolean {
+    return this.length > this.limit;
+  }
+
+  /** How much of the limit this run has used. */
+  get length(): number {
+    return this.machine.count - this.session.root!.machine.count + this.waited;
+  }
+
+  private switchTo(cpu: number, reason: Reason): void {
+    this.session.switchTo(cpu, reason);
+    this.learner.enterCpu(cpu);
+    this.beginTurn();
+  }
+
+  private beginTurn(): void {
+    this.parking.beginTurn();
+    this.parking.shuffles = this.waited > SHUFFLE_AFTER;
+    this.stretchStart = this.machine.count;
+    this.wantsInterruptPoint = true;
+  }
+
+  private afterInterrupt(): void {
+    this.beginTurn();
+    this.parkedStates = [];
+    this.stillTurns = 0;
+    this.quantumEnd = this.machine.count + QUANTUM;
+  }
+
+  private end(ending: Ending): RunEvent {
+    this.session.decide({ kind: "end", ending }, "idle");
+    this.queueFailure();
+    this.queued.push({ kind: "end", how: ending });
+    return this.queued.shift()!;
+  }
+
+  private queueFailure(): void {
+    if (this.session.monitor.hasFindings) this.queued.push(this.failure());
+  }
+
+  private failure(): Failure {
+    const { session, machine, preemptions } = this;
+    return {
+      kind: "failure",
+      findings: session.monitor.take(),
+      decisions: [...session.decisions],
+      at: machine.count,
+      preemptions,
+    };
+  }
+}

@@ -1,0 +1,125 @@
+import type { Warning } from "../detect/finding.ts";
+import { Deepening } from "./deepening.ts";
+import { Driver } from "./driver.ts";
+import { DEFAULT_DEPTH, type SearchOptions } from "./options.ts";
+import type { RacingAccess } from "./points.ts";
+import { prepare } from "./prepare.ts";
+import { sample } from "./sampling.ts";
+import type { Session } from "./session.ts";
+import { createShared, Shared } from "./shared.ts";
+import type { Found, Path, Tally } from "./tally.ts";
+
+const DEFAULT_SAMPLES = 10_000;
+
+export interface Progress {
+  /** The bound of the pass under way. Undefined when sampling. */
+  depth: number | undefined;
+  schedules: number;
+  seconds: number;
+  /** Of the pass under way, or of the sampling. */
+  secondsLeft: number | undefined;
+}
+
+export interface SearchHooks {
+  onProgress?: (progress: Progress) => void;
+  signal?: AbortSignal;
+}
+
+/** Why a search with no finding has no answer either. */
+export type Shortfall = "time" | "schedules" | "interrupted" | "too-long" | "input";
+
+export interface SearchResult {
+  verdict: "pass" | "fail" | "incomplete";
+  shortfall: Shortfall | undefined;
+  /** The deepest bound searched in full. */
+  depthCovered: number | null;
+  /** False if the program made no second thread or process, and so had one schedule. */
+  isConcurrent: boolean;
+  schedules: number;
+  completeRuns: number;
+  instructions: number;
+  seconds: number;
+  /** The first few come with a way to them. */
+  outcomes: { text: string; path: Path | undefined }[];
+  /** Fewest preemptions first. */
+  found: Found[];
+  warnings: Warning[];
+  races: RacingAccess[];
+  /** Whether the fairness quantum ever ran out. Where it falls is not searched. */
+  usedQuantum: boolean;
+}
+
+/** Boots a new session, types a command at its shell, and searches the schedules of what that starts. */
+export async function search(
+  session: Session,
+  command: string,
+  options: SearchOptions,
+  hooks: SearchHooks = {},
+): Promise<SearchResult> {
+  const startedAt = performance.now();
+  const elapsed = (): number => (performance.now() - startedAt) / 1000;
+  const { run, isConcurrent, bootFindings } = prepare(session, command, options);
+  for (const { kind, message, file, line } of bootFindings) {
+    session.monitor.warn({
+      kind: "boot",
+      message: `during boot, ${kind}${file ? ` at ${file}:${line}` : ""}: ${message}`,
+    });
+  }
+
+  const samples = isConcurrent && options.strategy !== "exhaustive";
+  const schedules =
+    options.schedules ?? (samples && options.seconds === undefined ? DEFAULT_SAMPLES : undefined);
+  const shared = createShared();
+  const isCancelled = (): boolean => hooks.signal?.aborted === true;
+  const isLate = (): boolean => elapsed() > (options.seconds ?? Infinity);
+  const onBreath = (): void => {
+    if (isCancelled() || isLate()) driver.stop();
+    deepening?.breathe();
+    const [started, seconds] = [Atomics.load(shared, Shared.schedules), elapsed()];
+    const limitLeft = Math.min(
+      (options.seconds ?? Infinity) - seconds,
+      seconds * ((schedules ?? Infinity) / started - 1),
+    );
+    const secondsLeft = deepening ? deepening.secondsLeft : limitLeft;
+    hooks.onProgress?.({ depth: deepening?.depth, schedules: started, seconds, secondsLeft });
+  };
+  const driver = new Driver(run, { keepGoing: options.keepGoing, schedules, shared, onBreath });
+  const deepening = samples ? undefined : new Deepening(driver, command, options, shared);
+  const bound = options.depth ?? DEFAULT_DEPTH;
+  await (deepening ? deepening.searchTo(isConcurrent ? bound : 0) : sample(driver, options, isCancelled));
+
+  const { tally } = driver;
+  const depthCovered = !isConcurrent && deepening?.covered === 0 ? bound : (deepening?.covered ?? null);
+  const isShort = deepening ? depthCovered !== bound : isCancelled();
+  const whyShort = (): Shortfall =>
+    isCancelled() ? "interrupted" : !driver.isStopped ? "too-long" : isLate() ? "time" : "schedules";
+  const hasFailed = tally.found.size > 0;
+  const stoppedAtFinding = hasFailed && !options.keepGoing;
+  const shortfall = isShort && !stoppedAtFinding ? whyShort() : tally.waitedForInput ? "input" : undefined;
+  return {
+    verdict: hasFailed ? "fail" : shortfall ? "incomplete" : "pass",
+    shortfall,
+    depthCovered,
+    isConcurrent,
+    ...summarise(tally),
+    seconds: elapsed(),
+    warnings: session.monitor.warnings,
+    races: [...run.points.active.members, ...run.points.takeFresh()],
+  };
+}
+
+type Summary = Pick<
+  SearchResult,
+  "schedules" | "completeRuns" | "instructions" | "outcomes" | "found" | "usedQuantum"
+>;
+
+function summarise({ schedules, completeRuns, instructions, outcomes, found, usedQuantum }: Tally): Summary {
+  return {
+    schedules,
+    completeRuns,
+    instructions,
+    usedQuantum,
+    outcomes: [...outcomes].map(([text, path]) => ({ text, path })),
+    found: [...found.values()].sort((a, b) => a.preemptions - b.preemptions),
+  };
+}

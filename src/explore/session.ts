@@ -1,0 +1,121 @@
+import type { Detector, Judgement } from "../detect/detector.ts";
+import { DETECTORS } from "../detect/index.ts";
+import { Monitor } from "../detect/monitor.ts";
+import { Guest } from "../guest/guest.ts";
+import { spinlockDebugFields } from "../guest/locks.ts";
+import type { Stop, Until } from "../machine/cpu/processor.ts";
+import { lowTerm } from "../machine/hash.ts";
+import { Machine, type Snapshot } from "../machine/machine.ts";
+import type { System } from "../system.ts";
+import type { Action, Decision, Reason } from "./decision.ts";
+
+/** All that it takes to make the same machine again, with the same detectors. Plain data. */
+export interface Setup {
+  system: System;
+  cpus: number;
+  judgement: Judgement;
+}
+
+export interface SessionSnapshot {
+  machine: Snapshot;
+  decisions: number;
+}
+
+/** One machine with its guest and detectors, and the record of every decision made since power-on. */
+export class Session {
+  readonly setup: Setup;
+  readonly machine: Machine;
+  readonly guest: Guest;
+  readonly monitor: Monitor;
+  readonly decisions: Decision[] = [];
+  /** Set by a `root` decision. */
+  root: SessionSnapshot | undefined;
+  /** False where nothing will be replayed, so that a long sitting takes no memory. */
+  isRecording = true;
+
+  constructor(setup: Setup, detectors: Detector[] = DETECTORS) {
+    const { system, cpus, judgement } = setup;
+    this.setup = setup;
+    this.machine = new Machine({ cpus, bootDisk: system.bootDisk, fileDisk: system.fileDisk });
+    this.guest = new Guest(this.machine, system);
+    this.monitor = new Monitor(this.guest, judgement, detectors);
+  }
+
+  /** As the machine's own `run`, with the detectors told of a triple fault. */
+  run(budget: number, until: Until): Stop {
+    const stop = this.machine.run(budget, until);
+    if (stop === "triple-fault") this.monitor.tripleFault();
+    return stop;
+  }
+
+  check(): number {
+    const { cpu, current } = this.machine;
+    let hash = lowTerm(current, cpu.eflags);
+    for (let i = 0; i < 9; i++) hash = lowTerm(hash, cpu.words[i]);
+    return hash;
+  }
+
+  decide(action: Action, reason: Reason): void {
+    const { machine, monitor } = this;
+    if (this.isRecording) this.decisions.push({ action, reason, at: machine.count, check: this.check() });
+    switch (action.kind) {
+      case "switch":
+        return machine.switchTo(action.cpu);
+      case "timer":
+        return machine.board.expireTimer(action.cpu);
+      case "interrupts":
+        return machine.board.releaseInterrupts();
+      case "command":
+        this.guest.command.begin(action.text);
+        monitor.command();
+        return this.type(`${action.text}\n`);
+      case "input":
+        return this.type(action.text);
+      case "root":
+        return this.takeRoot();
+      case "end":
+        return monitor.end(action.ending);
+    }
+  }
+
+  switchTo(cpu: number, reason: Reason): void {
+    if (cpu !== this.machine.current) this.decide({ kind: "switch", cpu }, reason);
+  }
+
+  /** One tick of the clock, which reaches every CPU. */
+  tick(reason: Reason): void {
+    for (let cpu = 0; cpu < this.machine.cpuCount; cpu++) this.decide({ kind: "timer", cpu }, reason);
+  }
+
+  /** Lets any held interrupts through, and returns the CPU that will take the first. */
+  releaseInterrupts(reason: Reason): number | undefined {
+    const target = this.machine.board.heldFor;
+    if (target !== undefined) this.decide({ kind: "interrupts" }, reason);
+    return target;
+  }
+
+  snapshot(): SessionSnapshot {
+    return { machine: this.machine.snapshot(), decisions: this.decisions.length };
+  }
+
+  restore(snapshot: SessionSnapshot): void {
+    this.machine.restore(snapshot.machine);
+    this.decisions.length = snapshot.decisions;
+    this.monitor.crashed = false;
+    this.monitor.take();
+  }
+
+  private type(text: string): void {
+    this.machine.board.uart.type(Buffer.from(text).toString("latin1"));
+  }
+
+  private takeRoot(): void {
+    const { machine } = this;
+    const isFirst = this.root === undefined;
+    this.root = { machine: machine.setRoot(), decisions: this.decisions.length };
+    for (const { address, size } of isFirst ? spinlockDebugFields(this.guest.kernel) : []) {
+      const physical = machine.resolve(address);
+      if (physical !== undefined) machine.history.ignore(physical, size);
+    }
+  }
+}

@@ -1,0 +1,67 @@
+import type { Point, Preemption, Run } from "../run.ts";
+import { Sampler } from "./sampler.ts";
+
+/** A thread that has been made way for this often and is still ahead must be waiting for another. */
+const MOST_TRIES = 4;
+
+/**
+ * Probabilistic concurrency testing: threads get random priorities, the highest runs, and at `depth` random
+ * points the running one drops below all others. The guest's scheduler picks the thread for a CPU, so making
+ * way is a change of CPU where the wanted thread is on one, and otherwise a timer interrupt.
+ */
+export class Pct extends Sampler {
+  private readonly depth: number;
+  private priorities = new Map<number, number>();
+  private tries = new Map<number, number>();
+  private changePoints = new Set<number>();
+  private lowest = 0;
+
+  constructor(seed: number, depth: number) {
+    super(seed);
+    this.depth = depth;
+  }
+
+  protected beginRun(): void {
+    this.priorities = new Map();
+    this.tries = new Map();
+    this.lowest = 0;
+    this.changePoints = new Set(
+      Array.from({ length: this.depth }, () => 1 + this.below(Math.ceil(this.pointsPerRun))),
+    );
+  }
+
+  protected choose(run: Run, point: Point): Preemption | undefined {
+    const { machine, guest } = run.session;
+    const { threads } = guest;
+    const isChange = this.changePoints.has(this.pointsSoFar);
+    if (!threads) return isChange ? run.choices(point).at(0) : undefined;
+    const own = threads.slotOn(machine.cpu);
+    if (own === undefined) return undefined;
+    if (isChange) this.demote(own);
+
+    const isReady = (slot: number): boolean => ["running", "runnable"].includes(threads.state(slot));
+    const best = threads
+      .used()
+      .reduce((a, b) => (isReady(b) && this.priority(b) > this.priority(a) ? b : a), own);
+    if (best === own) return undefined;
+    const leadsToBest = (choice: Preemption): boolean => {
+      const isWaiting = threads.state(best) === "runnable";
+      if (choice.kind !== "switch") return isWaiting && choice.kind === "timer";
+      return threads.slotOn(machine.cpuAt(choice.cpu)) === (isWaiting ? undefined : best);
+    };
+    const choice = run.choices(point).find(leadsToBest);
+    if (choice) this.tries.set(best, (this.tries.get(best) ?? 0) + 1);
+    if ((this.tries.get(best) ?? 0) >= MOST_TRIES) this.demote(best);
+    return choice;
+  }
+
+  private priority(slot: number): number {
+    if (!this.priorities.has(slot)) this.priorities.set(slot, this.below(1 << 20));
+    return this.priorities.get(slot)!;
+  }
+
+  private demote(slot: number): void {
+    this.priorities.set(slot, --this.lowest);
+    this.tries.delete(slot);
+  }
+}

@@ -1,0 +1,63 @@
+import { findingKey, type Finding } from "../detect/finding.ts";
+import type { Decision } from "./decision.ts";
+
+/** The way to one moment of one run: every decision since power-on, and the instruction count to stop at. */
+export interface Path {
+  decisions: Decision[];
+  at: number;
+  preemptions: number;
+}
+
+export interface Found extends Path {
+  finding: Finding;
+}
+
+const MOST_OUTCOMES = 10_000;
+const MOST_OUTCOME_PATHS = 50;
+
+/** What some runs came to. Plain data, so that a worker can send it. */
+export interface Tally {
+  schedules: number;
+  completeRuns: number;
+  instructions: number;
+  /** The program's distinct outputs, the first few with a way to them. */
+  outcomes: Map<string, Path | undefined>;
+  /** By `findingKey`, with the fewest preemptions seen. */
+  found: Map<string, Found>;
+  /** The most of the instruction limit that a run which ended has used. */
+  longestRun: number;
+  waitedForInput: boolean;
+  usedQuantum: boolean;
+}
+
+export const emptyTally = (): Tally => ({
+  schedules: 0,
+  completeRuns: 0,
+  instructions: 0,
+  outcomes: new Map(),
+  found: new Map(),
+  longestRun: 0,
+  waitedForInput: false,
+  usedQuantum: false,
+});
+
+export function addOutcome({ outcomes }: Tally, text: string, pathTo: () => Path | undefined): void {
+  if (outcomes.has(text) || outcomes.size === MOST_OUTCOMES) return;
+  outcomes.set(text, outcomes.size < MOST_OUTCOME_PATHS ? pathTo() : undefined);
+}
+
+export function addFound(tally: Tally, found: Found): void {
+  const key = findingKey(found.finding);
+  if (found.preemptions < (tally.found.get(key)?.preemptions ?? Infinity)) tally.found.set(key, found);
+}
+
+export function mergeTally(into: Tally, from: Tally): void {
+  into.schedules += from.schedules;
+  into.completeRuns += from.completeRuns;
+  into.instructions += from.instructions;
+  into.longestRun = Math.max(into.longestRun, from.longestRun);
+  into.waitedForInput ||= from.waitedForInput;
+  into.usedQuantum ||= from.usedQuantum;
+  for (const [text, path] of from.outcomes) addOutcome(into, text, () => path);
+  for (const found of from.found.values()) addFound(into, found);
+}

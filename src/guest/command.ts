@@ -1,0 +1,103 @@
+import type { Cell } from "../machine/ledger.ts";
+import type { Guest } from "./guest.ts";
+import type { SystemCall } from "./system-calls.ts";
+
+/**
+ * How a command stands once every CPU is idle or spinning: `busy` and `timed` need the timer to go on,
+ * `input` needs typing, `stuck` has threads that nothing will wake, and `done` has none but zombies.
+ */
+export type Standing = "busy" | "timed" | "input" | "stuck" | "done";
+
+interface Before {
+  /** The slots and kernel stacks of init, the shell and whatever else was there at the prompt. */
+  slots: number[];
+  callers: number[];
+  shell: number;
+  program: string;
+}
+
+const readsConsole = (call: SystemCall | undefined): boolean =>
+  call?.isConsole === true && call.name !== "write";
+
+/** The command that was typed at the shell, and the threads that came of it. */
+export class Command {
+  private readonly guest: Guest;
+  private readonly before: Cell<Before | undefined>;
+  private readonly ticks: number | undefined;
+
+  constructor(guest: Guest) {
+    this.guest = guest;
+    this.before = guest.machine.ledger.cell<Before | undefined>(undefined);
+    this.ticks = guest.kernel.symbol("ticks")?.address;
+    guest.console.onWrite.push((text, call) => this.made(call) && guest.console.capture(text));
+  }
+
+  /** Whether some thread waits for a line to be typed. */
+  get isAtPrompt(): boolean {
+    return this.guest.calls.all().some(readsConsole);
+  }
+
+  get hasBegun(): boolean {
+    return this.before.value !== undefined;
+  }
+
+  get program(): string | undefined {
+    return this.before.value?.program;
+  }
+
+  /** To be called at the prompt, before the line is typed. */
+  begin(line: string): void {
+    const calls = this.guest.calls.all();
+    const slots = this.guest.threads?.used() ?? [];
+    const stacks = slots.map((slot) => this.guest.stackTopOf(slot));
+    this.before.value = {
+      slots,
+      callers: this.guest.threads
+        ? stacks
+        : calls.filter(({ name }) => name !== "exit").map(({ caller }) => caller),
+      shell: calls.find(readsConsole)?.caller ?? 0,
+      program: line.trim().split(/\s+/)[0],
+    };
+  }
+
+  /** Whether a call is by one of the command's threads. */
+  made({ caller }: SystemCall): boolean {
+    return this.before.value?.callers.includes(caller) === false;
+  }
+
+  isShell({ caller }: SystemCall): boolean {
+    return caller === this.before.value?.shell;
+  }
+
+  owns(slot: number): boolean {
+    return this.before.value?.slots.includes(slot) === false;
+  }
+
+  /** The command's slots that are still in use, zombies included. */
+  slots(): number[] {
+    return this.guest.threads?.used().filter((slot) => this.owns(slot)) ?? [];
+  }
+
+  standing(): Standing {
+    const { threads, calls } = this.guest;
+    if (!threads) return this.standingByCalls();
+    const alive = this.slots().filter((slot) => threads.state(slot) !== "zombie");
+    const isBack = readsConsole(calls.of(this.before.value!.shell));
+    const callOf = (slot: number): SystemCall | undefined => calls.of(this.guest.stackTopOf(slot));
+    if (threads.count("running", "runnable") > 0) return "busy";
+    if (alive.length === 0 && isBack) return "done";
+    const isTimed = (slot: number): boolean =>
+      threads.state(slot) === "sleeping" &&
+      (threads.field(slot, "chan") === this.ticks || callOf(slot)?.name === "sleep");
+    if (alive.some(isTimed)) return "timed";
+    return alive.some((slot) => readsConsole(callOf(slot))) ? "input" : "stuck";
+  }
+
+  /** Without a process table, only the shell's return shows the end. */
+  private standingByCalls(): Standing {
+    const calls = this.guest.calls.all();
+    if (calls.some((call) => call.name === "sleep" && this.made(call))) return "timed";
+    const reader = calls.find(readsConsole);
+    return reader === undefined ? "busy" : this.isShell(reader) ? "done" : "input";
+  }
+}
