@@ -1,0 +1,5 @@
+// Every command is loaded at start-up, so each imports what is heavy only inside its action.
+import type { Command } from "commander";
+
+/** In the order of `--help`. */
+export const COMMANDS: ((program: Command) => void)[] = [];

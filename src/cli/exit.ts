@@ -1,0 +1,34 @@
+import { ToolError, UserError } from "../errors.ts";
+import { printable, styleFor } from "../report/text.ts";
+
+export const EXIT = {
+  ok: 0,
+  finding: 1,
+  badInput: 2,
+  noAnswer: 3,
+  ourFault: 70,
+} as const;
+
+export const EXIT_OF_VERDICT = { pass: EXIT.ok, fail: EXIT.finding, incomplete: EXIT.noAnswer } as const;
+
+/** The one message for an error, and the exit code that goes with it. */
+export function explain(error: unknown): { message: string; code: number } {
+  if (error instanceof UserError) return { message: error.message, code: EXIT.badInput };
+  if (error instanceof Error && error.name === "AbortError")
+    return { message: "interrupted", code: EXIT.noAnswer };
+  const cause = error instanceof ToolError ? error.message : `internal error: ${String(error)}`;
+  const stack = process.env.XV6_EXPLORE_DEBUG && error instanceof Error ? error.stack : undefined;
+  const help = stack ?? "Set XV6_EXPLORE_DEBUG=1 to see where it happened.";
+  return {
+    message: `${cause}\nThis is a fault of xv6-explore itself, not of the kernel or the program.\n${help}`,
+    code: EXIT.ourFault,
+  };
+}
+
+/** Tells the user, and sets the exit code. */
+export function reportError(error: unknown): void {
+  const { message, code } = explain(error);
+  const { bold, red } = styleFor(process.stderr);
+  process.stderr.write(`${bold(red("error:"))} ${printable(message)}\n`);
+  process.exitCode = code;
+}
