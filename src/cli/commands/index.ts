@@ -1,5 +1,6 @@
 // Every command is loaded at start-up, so each imports what is heavy only inside its action.
 import type { Command } from "commander";
+import { registerReplay } from "./replay.ts";
 
 /** In the order of `--help`. */
-export const COMMANDS: ((program: Command) => void)[] = [];
+export const COMMANDS: ((program: Command) => void)[] = [registerReplay];

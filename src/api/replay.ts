@@ -1,0 +1,58 @@
+import type { Finding, Warning } from "../detect/finding.ts";
+import { Session } from "../explore/session.ts";
+import { Course } from "../trace/course.ts";
+import { loadTrace } from "../trace/load.ts";
+import { finish } from "../trace/record.ts";
+import type { Trace } from "../trace/trace.ts";
+
+export interface ReplayResult {
+  /** `fail` if a finding happened again; `incomplete` if the run did, but today's detectors do not report it. */
+  verdict: "pass" | "fail" | "incomplete";
+  /** The recorded one first, then any that the run went past. */
+  findings: (Finding & { preemptions: number })[];
+  /** What the program printed. */
+  output: string;
+  /** A hash of the final machine state. */
+  digest: string;
+  kernel: string;
+  command: string;
+  cpus: number;
+  preemptions: number;
+  /** Since power-on. */
+  instructions: number;
+  warnings: Warning[];
+}
+
+/** Runs a trace file again. A bad file is a `UserError`, and a run that leaves the recorded path a `ToolError`. */
+export function replay(file: string): ReplayResult {
+  return replayTrace(loadTrace(file));
+}
+
+/** The same for a trace in memory. Pass a new session to go on using it afterwards. */
+export function replayTrace(trace: Trace, session = new Session(trace.setup)): ReplayResult {
+  const { setup, command, preemptions } = trace;
+  const course = new Course(session, trace);
+  const { finding, others, output, digest } = finish(course, trace.at, trace.finding);
+  if (digest !== trace.digest) throw course.diverged("the final state is not as recorded");
+  const findings = [...(finding ? [finding] : []), ...others].map((each) => ({ ...each, preemptions }));
+  const warnings = [...session.monitor.warnings];
+  const isLost = trace.finding !== undefined && !finding;
+  if (isLost) {
+    warnings.push({
+      kind: "not-repeated",
+      message: `the run is as recorded, but this release does not report its ${trace.finding!.kind}: ${trace.finding!.message}`,
+    });
+  }
+  return {
+    verdict: findings.length > 0 ? "fail" : isLost ? "incomplete" : "pass",
+    findings,
+    output,
+    digest,
+    kernel: setup.system.name,
+    command,
+    cpus: setup.cpus,
+    preemptions,
+    instructions: trace.at,
+    warnings,
+  };
+}

@@ -1,0 +1,133 @@
+import { runInNewContext } from "node:vm";
+import type { Finding } from "../detect/finding.ts";
+import { ToolError, UserError } from "../errors.ts";
+import type { Decision } from "../explore/decision.ts";
+import type { Session, SessionSnapshot } from "../explore/session.ts";
+import type { Path } from "../explore/tally.ts";
+import { MOST_LOGGED_INSTRUCTIONS } from "../machine/memory/access.ts";
+import { MACHINE_VERSION } from "../machine/machine.ts";
+
+/** How long the patterns that judge the output may take. They come from the trace, and so from a stranger. */
+const PATTERN_MS = 3000;
+/** More stops than can come before one instruction. */
+const MOST_STOPS = 16;
+
+export interface CourseListener {
+  /** The running CPU has run from the count `from` to the present, and made the first `length` words of `log`. */
+  ran?(from: number, log: Int32Array, length: number): void;
+  /** Just before a decision is carried out. */
+  deciding?(decision: Decision): void;
+  decided?(decision: Decision): void;
+  found?(finding: Finding): void;
+}
+
+/** Takes a session along a recorded path, and checks at every decision that it is still on it. */
+export class Course {
+  readonly session: Session;
+  listener: CourseListener = {};
+  private readonly path: Path & { machineVersion?: number };
+  private isPaused = false;
+
+  /** The session is new, or has a root that lies on the path. Either way, it is put at the root. */
+  constructor(session: Session, path: Path & { machineVersion?: number }) {
+    this.session = session;
+    this.path = path;
+    if (!session.root) {
+      const root = path.decisions.findLastIndex(({ action }) => action.kind === "root");
+      this.follow(path.decisions[root].at, root + 1);
+    }
+    this.restore(session.root!);
+    session.machine.log.enabled = true;
+  }
+
+  restore(snapshot: SessionSnapshot): void {
+    this.session.restore(snapshot);
+  }
+
+  /** Runs to an instruction count, and makes the decisions that fall on it. False if `pause` came first. */
+  runTo(count: number): boolean {
+    return this.follow(Math.min(count, this.path.at), this.path.decisions.length);
+  }
+
+  /** From within a listener or an observer: has `runTo` return early. */
+  pause(): void {
+    this.isPaused = true;
+    this.session.machine.stop();
+  }
+
+  /**
+   * At the end of the path, offers the machine its next instruction until `isDone`, since a detector's hook
+   * fires only then. If none does, the machine ends up one instruction past the path.
+   */
+  attemptNext(isDone: () => boolean): void {
+    const { machine } = this.session;
+    for (let i = 0; i < MOST_STOPS && machine.count === this.path.at && !isDone(); i++) this.run(1);
+  }
+
+  /** The error for a run that has left the path. */
+  diverged(how: string): Error {
+    const { machineVersion = MACHINE_VERSION } = this.path;
+    if (machineVersion === MACHINE_VERSION) {
+      return new ToolError(
+        `The replay left the recorded path at instruction ${this.session.machine.count}: ${how}.`,
+      );
+    }
+    return new UserError(
+      `This trace was recorded on version ${machineVersion} of the emulated machine, and runs differently on ` +
+        `this one, version ${MACHINE_VERSION}. Replay it with the release of xv6-explore that made it, or search again.`,
+    );
+  }
+
+  private follow(count: number, decisionsEnd: number): boolean {
+    const { machine, decisions } = this.session;
+    this.isPaused = false;
+    for (;;) {
+      const next = decisions.length < decisionsEnd ? this.path.decisions[decisions.length] : undefined;
+      const left = Math.min(next?.at ?? count, count) - machine.count;
+      if (next?.at === machine.count) this.decide(next);
+      else if (left === 0) return true;
+      else if (this.isPaused) return false;
+      else if (left < 0) throw this.diverged("it ran past a decision");
+      else if (!this.run(left) && machine.count < count && machine.count !== next?.at)
+        throw this.diverged("the CPU stopped short");
+    }
+  }
+
+  /** False if the CPU can go no further. */
+  private run(most: number): boolean {
+    const { machine } = this.session;
+    const { log, count } = machine;
+    const stop = this.session.run(log.enabled ? Math.min(most, MOST_LOGGED_INSTRUCTIONS) : most, "exact");
+    this.listener.ran?.(count, log.entries, log.length);
+    machine.absorbLog();
+    this.tellFindings();
+    return stop !== "halted" && stop !== "triple-fault";
+  }
+
+  private decide(decision: Decision): void {
+    const { session } = this;
+    const { action, reason, check } = decision;
+    if (session.check() !== check) throw this.diverged("the registers are not as recorded");
+    const { expect, failOn } = session.setup.judgement;
+    this.listener.deciding?.(decision);
+    if (action.kind === "end" && (expect ?? failOn) !== undefined)
+      withinPatternTime(() => session.decide(action, reason));
+    else session.decide(action, reason);
+    this.listener.decided?.(decision);
+    this.tellFindings();
+  }
+
+  private tellFindings(): void {
+    const { monitor } = this.session;
+    if (monitor.hasFindings) for (const finding of monitor.take()) this.listener.found?.(finding);
+  }
+}
+
+function withinPatternTime(act: () => void): void {
+  try {
+    runInNewContext("act()", { act }, { timeout: PATTERN_MS });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
+    throw new UserError("The trace's --expect or --fail-on pattern takes too long to match.");
+  }
+}
