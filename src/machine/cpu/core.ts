@@ -111,9 +111,13 @@ export class Core {
     return this.read(this.stackAddress(distance), size, Access.stack);
   }
 
+  pokeStack(distance: number, size: number, value: number): void {
+    this.write(this.stackAddress(distance), size, value, Access.stack);
+  }
+
   /** ESP moves only once every value is written. */
   push(values: number[], size: number): void {
-    values.forEach((value, i) => this.write(this.stackAddress(-size * (i + 1)), size, value, Access.stack));
+    values.forEach((value, i) => this.pokeStack(-size * (i + 1), size, value));
     this.moveStack(-size * values.length);
   }
 

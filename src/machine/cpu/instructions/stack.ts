@@ -48,12 +48,13 @@ function enter(core: Core, { operands, form }: Instruction): void {
   const [locals, nesting] = operands.map((operand) => core.readOperand(operand));
   const depth = nesting & 31;
   const frame = cpu.esp - size;
-  const pushed = [cpu.words[Reg.ebp]];
-  for (let i = 1; i < depth; i++) pushed.push(core.peekStack(cpu.words[Reg.ebp] - cpu.esp - i * size, size));
-  if (depth > 0) pushed.push(frame);
-  core.push(pushed, size);
+  const outer = cpu.words[Reg.ebp];
+  for (let i = 0; i <= depth; i++) {
+    const pushed = i === 0 ? outer : i === depth ? frame : core.peekStack(outer - cpu.esp - i * size, size);
+    core.pokeStack(-size * (i + 1), size, pushed);
+  }
   cpu.setRegister(Reg.ebp, frame, size);
-  cpu.setRegister(Reg.esp, cpu.esp - locals, stackSize);
+  cpu.setRegister(Reg.esp, frame - depth * size - locals, stackSize);
 }
 
 export const stack: Family = {

@@ -1,7 +1,7 @@
 import { Flag } from "../../state.ts";
 import { all, type Family, type Meaning } from "../meaning.ts";
 import { Exception, finite, fromInteger, fromNumber, infinity, isNumber, isZero } from "./float.ts";
-import { LEADING, magnitude, toNumber } from "./float.ts";
+import { magnitude, toNumber } from "./float.ts";
 import { add, compare, divide, divideWhole, invalid, multiply, onNumbers, quieted } from "./operations.ts";
 import { roundToInteger, scale, squareRoot, subtract, type Binary } from "./operations.ts";
 import { positionOf, source } from "./transfer.ts";
@@ -48,7 +48,7 @@ function classify(fpu: Fpu): number {
   const x = fpu.get(0);
   if (!(fpu.inUse & (1 << fpu.physical(0)))) return c3 | c0;
   if (x.kind !== "finite") return { unsupported: 0, nan: c0, infinite: c2 | c0 }[x.kind];
-  return isZero(x) ? c3 : x.significand < LEADING ? c3 | c2 : c2;
+  return isZero(x) ? c3 : fpu.hasExponent(0) ? c2 : c3 | c2;
 }
 
 /** Always finishes in one step, which the loop around it allows for. */

@@ -3,7 +3,7 @@ import type { Instruction, MemoryOperand } from "../../decode.ts";
 import { Fault, Vector } from "../../fault.ts";
 import { Cr0 } from "../../state.ts";
 import { all, hosted, type Family } from "../meaning.ts";
-import { isZero, LEADING } from "./float.ts";
+import { isZero } from "./float.ts";
 import { positionOf } from "./transfer.ts";
 import { Condition, EXCEPTION_BITS, floating, INITIAL_CONTROL, type Fpu } from "./unit.ts";
 
@@ -20,7 +20,7 @@ function initialise(fpu: Fpu): void {
 function tagOf(fpu: Fpu, position: number): number {
   const x = fpu.get(position);
   if (!(fpu.inUse & (1 << fpu.physical(position)))) return Tag.empty;
-  return isZero(x) ? Tag.zero : x.kind === "finite" && x.significand >= LEADING ? Tag.valid : Tag.special;
+  return isZero(x) ? Tag.zero : x.kind === "finite" && fpu.hasExponent(position) ? Tag.valid : Tag.special;
 }
 
 /** A saved image is seven fields of 16 or 32 bits, and then the registers if the operand has room for them. */

@@ -69,7 +69,7 @@ const MOVE_CONDITIONS = { b: Flag.carry, e: Flag.zero, be: Flag.carry | Flag.zer
 export const floatTransfer: Family = {
   ...all("fld fild", load),
   fst: store(0),
-  fstp: store(1),
+  ...all("fstp fstpnce", store(1)),
   fist: storeInteger(0),
   fistp: storeInteger(1),
   fisttp: storeInteger(1, Rounding.towardZero),

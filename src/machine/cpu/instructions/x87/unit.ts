@@ -83,6 +83,11 @@ export class Fpu implements Environment {
     }
   }
 
+  /** False of zeros and denormals. */
+  hasExponent(index: number): boolean {
+    return (this.words[this.wordOf(index) + 2] & 0x7fff) !== 0;
+  }
+
   get(index: number): Float {
     return unpack(this.bits(index), EXTENDED);
   }
