@@ -2,7 +2,7 @@ import { runInNewContext } from "node:vm";
 import type { Finding } from "../detect/finding.ts";
 import { ToolError, UserError } from "../errors.ts";
 import type { Decision } from "../explore/decision.ts";
-import type { Session, SessionSnapshot } from "../explore/session.ts";
+import type { Session } from "../explore/session.ts";
 import type { Path } from "../explore/tally.ts";
 import { MOST_LOGGED_INSTRUCTIONS } from "../machine/memory/access.ts";
 import { MACHINE_VERSION } from "../machine/machine.ts";
@@ -11,6 +11,8 @@ import { MACHINE_VERSION } from "../machine/machine.ts";
 const PATTERN_MS = 3000;
 /** More stops than can come before one instruction. */
 const MOST_STOPS = 16;
+/** Leaves room for a loose stop to overrun. */
+const STRIDE = MOST_LOGGED_INSTRUCTIONS / 2;
 
 export interface CourseListener {
   /** The running CPU has run from the count `from` to the present, and made the first `length` words of `log`. */
@@ -25,6 +27,8 @@ export interface CourseListener {
 export class Course {
   readonly session: Session;
   listener: CourseListener = {};
+  /** Called where a snapshot may be taken: the log is empty, and no hook has fired for the next instruction. */
+  onRest: () => void = () => {};
   private readonly path: Path & { machineVersion?: number };
   private isPaused = false;
 
@@ -36,12 +40,8 @@ export class Course {
       const root = path.decisions.findLastIndex(({ action }) => action.kind === "root");
       this.follow(path.decisions[root].at, root + 1);
     }
-    this.restore(session.root!);
+    session.restore(session.root!);
     session.machine.log.enabled = true;
-  }
-
-  restore(snapshot: SessionSnapshot): void {
-    this.session.restore(snapshot);
   }
 
   /** Runs to an instruction count, and makes the decisions that fall on it. False if `pause` came first. */
@@ -97,10 +97,13 @@ export class Course {
   private run(most: number): boolean {
     const { machine } = this.session;
     const { log, count } = machine;
-    const stop = this.session.run(log.enabled ? Math.min(most, MOST_LOGGED_INSTRUCTIONS) : most, "exact");
+    // An exact stop has the code before it translated again, for stepping, so only the last one is exact.
+    const isFar = log.enabled && most > MOST_LOGGED_INSTRUCTIONS;
+    const stop = isFar ? this.session.run(STRIDE, "loose") : this.session.run(most, "exact");
     this.listener.ran?.(count, log.entries, log.length);
     machine.absorbLog();
     this.tellFindings();
+    if (stop === "budget" || stop === "atomic") this.onRest();
     return stop !== "halted" && stop !== "triple-fault";
   }
 

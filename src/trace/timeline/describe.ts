@@ -1,0 +1,105 @@
+/** Words for what is on the timeline, for every view to share. The results hold guest text, unescaped. */
+import type { Guest } from "../../guest/guest.ts";
+import { formatValue, nameAddress } from "../../guest/variables.ts";
+import type { Call, MemoryAccess, Preemption, TurnEnding, Wait } from "./types.ts";
+
+/** How many arguments the classic calls take. */
+const ARITIES = new Map(
+  [
+    "fork exit wait getpid uptime",
+    "pipe kill chdir dup sbrk sleep unlink mkdir close",
+    "exec fstat open link",
+    "read write mknod",
+  ].flatMap((names, arity) => names.split(" ").map((name) => [name, arity] as const)),
+);
+
+/** How many of a call's first arguments are paths. */
+export function pathArguments(name: string): number {
+  return name === "link" ? 2 : /^(exec|open|chdir|unlink|mkdir|mknod)$/.test(name) ? 1 : 0;
+}
+
+/** Such as `sbrk(4096)`, `open("a", 0)` or `clone(worker, 0, 0x3000)`. */
+export function describeCall(guest: Guest, { name, args, strings }: Call): string {
+  const program = guest.program(guest.command.program ?? "");
+  const arity = ARITIES.get(name) ?? program?.signature(name)?.parameters.length;
+  if (arity === undefined) return `${name}(...)`;
+  const shown = args.slice(0, arity).map((value, i) => {
+    if (strings[i] !== undefined) return JSON.stringify(strings[i]);
+    if (ARITIES.has(name) && (i !== 1 || name === "open")) return String(value);
+    const symbol = value > 0 ? program?.symbolAt(value) : undefined;
+    if (symbol?.address !== value || (symbol.isCode && i > 0)) return formatValue(undefined, value);
+    return symbol.isCode ? symbol.name : `&${symbol.name}`;
+  });
+  return `${name}(${[...shown, ...(arity > args.length ? ["..."] : [])].join(", ")})`;
+}
+
+export function describeResult({ result }: Call): string | undefined {
+  return result === undefined ? undefined : formatValue(undefined, result);
+}
+
+export function accessName({ name, address, physical }: MemoryAccess): string {
+  return (
+    name ?? (address === undefined ? `physical 0x${physical.toString(16)}` : `*0x${address.toString(16)}`)
+  );
+}
+
+/** Such as `read p->sz = 0x3000`, or `write p->sz = 0x4000 (was 0x3000)`. */
+export function describeAccess(access: MemoryAccess): string {
+  const { kind, size, valueText, previousText } = access;
+  if (size > 4) return `${kind} ${size} bytes at ${accessName(access)}`;
+  const was = kind === "update" || valueText !== previousText ? ` (was ${previousText})` : "";
+  return `${kind} ${accessName(access)} = ${valueText}${was}`;
+}
+
+/** A lock by its word, or a channel as the whole struct that begins there. */
+export function nameWaitedFor(guest: Guest, address: number, kind: Wait["kind"]): string | undefined {
+  const binary = guest.kernel.symbolAt(address) ? guest.kernel : guest.program(guest.command.program ?? "");
+  let named = binary && nameAddress(binary, address);
+  while (binary && named && kind === "sleep") {
+    const outer = nameAddress(binary, address, named.type.size + 1);
+    if (outer?.type.kind !== "struct" || nameAddress(binary, address, outer.type.size)?.name !== outer.name)
+      break;
+    named = outer;
+  }
+  return named?.name.replace(/\.locked$/, "");
+}
+
+const ENDINGS: Record<TurnEnding, string> = {
+  preempted: "is preempted",
+  timer: "loses its CPU at a timer interrupt",
+  sleep: "sleeps",
+  yield: "yields its CPU",
+  exit: "exits",
+  spin: "spins, so another CPU runs",
+  idle: "has nothing to run",
+  quantum: "has run long, so another CPU runs",
+  dispatch: "picks a thread",
+  end: "is where the trace ends",
+};
+
+/** Follows the name of the thread whose turn it was. */
+export function describeEnding(ending: TurnEnding, wait?: Wait): string {
+  if (!wait?.name) return ENDINGS[ending];
+  return wait.kind === "spin" ? `waits for ${wait.name}` : `sleeps on ${wait.name}`;
+}
+
+export function describePreemption({ kind, cpu, toCpu }: Preemption): string {
+  if (kind === "switch") return `CPU ${cpu} pauses, CPU ${toCpu} runs`;
+  return kind === "timer" ? `timer interrupt on CPU ${cpu}` : `device interrupt on CPU ${toCpu}`;
+}
+
+const VECTORS: Record<number, string> = {
+  0: "divide error",
+  6: "invalid opcode",
+  8: "double fault",
+  13: "general protection fault",
+  14: "page fault",
+  32: "timer interrupt",
+  33: "keyboard interrupt",
+  36: "serial interrupt",
+  46: "disk interrupt",
+};
+
+export function describeVector(vector: number): string {
+  return VECTORS[vector] ?? `${vector < 32 ? "exception" : "interrupt"} ${vector}`;
+}

@@ -1,0 +1,68 @@
+import type { Guest } from "../../guest/guest.ts";
+import { kernelStackTop, type ThreadState } from "../../guest/threads.ts";
+import type { CpuState } from "../../machine/cpu/state.ts";
+import type { TimelineThread } from "./types.ts";
+
+const LIVE: ThreadState[] = ["sleeping", "runnable", "running"];
+
+/** Names threads in the order in which a run makes them, which holds from one build of a kernel to the next. */
+export class Roster {
+  readonly threads: TimelineThread[] = [];
+  private readonly guest: Guest;
+  /** By slot, or with no process table by kernel stack. */
+  private readonly occupants = new Map<number, number>();
+  private readonly wasLive: boolean[] = [];
+  private owned = 0;
+
+  /** At the root. */
+  constructor(guest: Guest) {
+    this.guest = guest;
+    this.update();
+  }
+
+  /** Looks for new threads. To be called at least at each system call's return and each context switch. */
+  update(): void {
+    const { threads, command } = this.guest;
+    for (let slot = 0; threads && slot < threads.size; slot++) {
+      const isLive = LIVE.includes(threads.state(slot));
+      if (isLive && !this.wasLive[slot]) {
+        const { pid, name } = threads.get(slot);
+        this.occupants.set(slot, this.add(command.owns(slot), name || `pid ${pid}`, pid, slot));
+      }
+      this.wasLive[slot] = isLive;
+    }
+  }
+
+  /** The thread that a CPU is running. Without a process table, its scheduler counts as the last that it ran. */
+  on(cpu: CpuState): number | undefined {
+    const { threads, machine, command } = this.guest;
+    if (threads) return this.inSlot(threads.slotOn(cpu));
+    const caller = kernelStackTop(machine, cpu);
+    if (caller === 0) return undefined;
+    if (!this.occupants.has(caller)) {
+      const call = { caller, number: 0, name: "", args: [], eip: 0, isConsole: false };
+      this.occupants.set(caller, this.add(command.made(call), command.isShell(call) ? "sh" : "init"));
+    }
+    return this.occupants.get(caller);
+  }
+
+  /** The thread whose kernel stack holds an address, as the context that `swtch` is given does. */
+  owning(address: number): number | undefined {
+    const { threads } = this.guest;
+    const holds = (slot: number): boolean =>
+      (address - threads!.field(slot, "kstack")!) >>> 0 < threads!.stackSize;
+    return this.inSlot(threads?.used().find(holds));
+  }
+
+  private inSlot(slot: number | undefined): number | undefined {
+    if (slot === undefined) return undefined;
+    if (!this.wasLive[slot]) this.update();
+    return this.occupants.get(slot);
+  }
+
+  private add(isOwn: boolean, kernelName: string, pid?: number, slot?: number): number {
+    const number = isOwn ? this.owned++ : undefined;
+    const name = number === undefined ? kernelName : number === 0 ? "main" : `thread ${number}`;
+    return this.threads.push({ id: this.threads.length, name, pid, slot, isOwn }) - 1;
+  }
+}

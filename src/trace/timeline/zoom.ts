@@ -1,0 +1,66 @@
+import type { Binary } from "../../guest/binary.ts";
+import type { Frame } from "../../guest/call-stack.ts";
+import type { Player } from "../player.ts";
+import { framesAt, runningBinary } from "./instruction.ts";
+import type { Fold, Span, Visit } from "./types.ts";
+
+const LONGEST_LOOP = 200;
+const LEAST_TIMES = 3;
+const CALL = 0xe8;
+const INDIRECT = 0xff;
+const RETURNS = [0xc2, 0xc3];
+
+/** Steps through a span, and groups its instructions by source line or by function. */
+export function visits(player: Player, { from, to }: Span, by: "line" | "function"): Visit[] {
+  const { guest, machine } = player;
+  const { cpu } = machine;
+  const found: Visit[] = [];
+  const places = new Map<Binary | undefined, Map<number, Frame>>();
+  let [binary, space]: [Binary | undefined, number | undefined] = [undefined, undefined];
+  let depth = 0;
+  for (player.seek(from); player.position < Math.min(to, player.end); player.seek(player.position + 1)) {
+    const [at, eip, user] = [player.position, cpu.eip >>> 0, cpu.privilege === 3];
+    if (space !== (user ? cpu.cr3 : -1)) [binary, space] = [runningBinary(guest), user ? cpu.cr3 : -1];
+    const known = places.get(binary) ?? places.set(binary, new Map()).get(binary)!;
+    const place = known.get(eip) ?? known.set(eip, framesAt(binary, eip, user)[0]).get(eip)!;
+    const last = found.at(-1);
+    const isSame =
+      last?.cpu === machine.current &&
+      last.depth === depth &&
+      last.place.function === place.function &&
+      (by === "function" || (last.place.line === place.line && last.place.file === place.file));
+    if (isSame) last.to = at + 1;
+    else found.push({ from: at, to: at + 1, cpu: machine.current, place, depth });
+
+    const code = machine.peek(eip, 2) ?? 0;
+    const opcode = code & 0xff;
+    const isInterrupted = cpu.interruptible && machine.board.hasInterrupt();
+    if (isInterrupted) continue;
+    if (opcode === CALL || (opcode === INDIRECT && ((code >> 11) & 7) === 2)) depth++;
+    else if (RETURNS.includes(opcode)) depth--;
+  }
+  return found;
+}
+
+/** Folds loops: wherever the same keys come at least three times in a row. The rest are folds of one item, once. */
+export function fold<T extends Span>(items: T[], keyOf: (item: T) => string): Fold<T>[] {
+  const numbers = new Map<string, number>();
+  const keys = items.map(keyOf).map((key) => numbers.get(key) ?? numbers.set(key, numbers.size).get(key));
+  const folds: Fold<T>[] = [];
+  for (let start = 0; start < items.length;) {
+    let [length, times] = [1, 1];
+    for (let period = 1; period <= LONGEST_LOOP && start + LEAST_TIMES * period <= items.length; period++) {
+      let end = start + period;
+      while (end < items.length && keys[end] === keys[end - period]) end++;
+      const laps = Math.floor((end - start) / period);
+      if (laps >= LEAST_TIMES && laps * period > times * length) [length, times] = [period, laps];
+    }
+    const { to } = items[start + length * times - 1];
+    folds.push({ from: items[start].from, to, items: items.slice(start, start + length), times });
+    start += length * times;
+  }
+  return folds;
+}
+
+/** The key by which visits are folded. */
+export const placeKey = ({ place }: Visit): string => `${place.function} ${place.file}:${place.line}`;
