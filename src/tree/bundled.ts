@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { ToolError, UserError } from "../errors.ts";
+import { didYouMean } from "../nearest.ts";
 import type { System } from "../system.ts";
 import { type Bundle, openBundle, PLAIN } from "./bundle-format.ts";
 
@@ -31,26 +32,11 @@ function bugNames(): string[] {
     .sort();
 }
 
-function editDistance(from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, column) => column);
-  for (let i = 0; i < from.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < to.length; j++) {
-      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (from[i] === to[j] ? 0 : 1)));
-    }
-    row = next;
-  }
-  return row[to.length];
-}
-
 function requireBug(name: string): void {
   const names = bugNames();
   if (names.includes(name)) return;
-  const typed = name.toLowerCase();
-  const distance = (known: string): number => (known.includes(typed) ? 0 : editDistance(typed, known));
-  const nearest = names.reduce((best, known) => (distance(known) < distance(best) ? known : best));
   throw new UserError(
-    `There is no bug named ${JSON.stringify(name)}. Did you mean ${nearest}? ` +
+    `There is no bug named ${JSON.stringify(name)}.${didYouMean(name, names)} ` +
       "`xv6-explore list` shows them all.",
   );
 }

@@ -4,7 +4,8 @@ import { join, posix } from "node:path";
 import { type Files, readFiles } from "./files.ts";
 
 /** Never an input of a build. Leaving these out also keeps the cache warm when the user runs make. */
-const NEVER_INPUT = /\.(d|sym|img|xv6trace|gch)$|(^|\/)(bootblock|entryother|bootother|initcode|tags)$/;
+const NEVER_INPUT =
+  /\.(d|sym|img|xv6trace|xv6check|gch)$|(^|\/)(bootblock|entryother|bootother|initcode|tags)$/;
 /** ELF, Mach-O (thin and fat), and Windows programs. */
 const BINARY_MAGIC = /^(7f454c46|c[ef]faedfe|cafebabe|4d5a9000)/;
 const MAKEFILE = /(^|\/)(GNUm|m|M)akefile[^/]*$|\.mk$/;

@@ -39,7 +39,7 @@ export interface SystemWithProgram {
 export async function openTree(dir: string, options: TreeOptions = {}): Promise<Tree> {
   const top = requireX86Tree(dir);
   if (options.build !== false) return openInputs(top, top, readInputs(top), options);
-  const files = readFiles(top, (path) => !path.endsWith(".xv6trace"));
+  const files = readFiles(top, (path) => !/\.xv6(trace|check)$/.test(path));
   return new Tree(top, top, takeAsBuilt(top, files), () => keyOf("as built", files), options, files);
 }
 
@@ -96,6 +96,11 @@ export class Tree {
       this.#adapter = readText(options.adapter);
       this.#api = describeAdapter(options.adapter, this.#adapter);
     }
+  }
+
+  /** Changes whenever the tree's files, the compiler or the adapter do. */
+  get stamp(): string {
+    return hashOf([this.#key(), this.#adapter ?? ""]);
   }
 
   threadApi(): ThreadApi {

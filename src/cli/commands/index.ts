@@ -1,6 +1,14 @@
 // Every command is loaded at start-up, so each imports what is heavy only inside its action.
 import type { Command } from "commander";
+import { registerBoot } from "./boot.ts";
+import { registerList } from "./list.ts";
+import { registerRun } from "./run.ts";
 import { registerReplay } from "./replay.ts";
 
 /** In the order of `--help`. */
-export const COMMANDS: ((program: Command) => void)[] = [registerReplay];
+export const COMMANDS: ((program: Command) => void)[] = [
+  registerRun,
+  registerReplay,
+  registerBoot,
+  registerList,
+];

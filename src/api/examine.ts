@@ -1,0 +1,113 @@
+// One search of one program, from power-on to its saved traces.
+import type { Finding } from "../detect/finding.ts";
+import { UserError } from "../errors.ts";
+import { DEFAULT_DEPTH, type SearchOptions } from "../explore/options.ts";
+import { search, type SearchHooks, type SearchResult } from "../explore/search.ts";
+import { Session } from "../explore/session.ts";
+import type { Path } from "../explore/tally.ts";
+import type { RunResult } from "../report/result.ts";
+import { recordTrace } from "../trace/record.ts";
+import { saveTrace } from "../trace/save.ts";
+import type { Schedule } from "../trace/schedule/parse.ts";
+import type { Trace } from "../trace/trace.ts";
+import { cpusOf, DEFAULT_OUT, searchOptionsOf, type SearchSettings } from "./options.ts";
+import { judgementFor, type Target } from "./program.ts";
+
+const MOST_OUTCOME_TRACES = 20;
+/** The suite's tests take a few million instructions, so a hang in one need not be waited for as long. */
+const SUITE_LIMIT = 300_000_000;
+
+export interface ExamineOptions extends SearchSettings, SearchHooks {
+  /** Where traces go. Default: `traces`. */
+  out?: string;
+  /** List the data races that were seen. */
+  races?: boolean;
+}
+
+export interface Examination {
+  result: RunResult;
+  session: Session;
+  /** One for each finding, whether or not it could be saved. */
+  traces: Trace[];
+}
+
+export async function examine(
+  { system, command, test }: Target,
+  settings: ExamineOptions,
+  schedule?: Schedule,
+): Promise<Examination> {
+  const options = searchOptionsOf({ ...settings, limit: settings.limit ?? (test && SUITE_LIMIT) });
+  const cpus = cpusOf(settings);
+  const session = new Session({ system, cpus, judgement: judgementFor(test, settings) });
+  const searched: SearchResult & { misfit?: string } = schedule
+    ? await (await import("../trace/schedule/run.ts")).runSchedule(session, command, schedule, options)
+    : await search(session, command, options, settings);
+  const { verdict, depthCovered, schedules, completeRuns, instructions, found, outcomes, misfit } = searched;
+  const strategy = schedule ? "schedule" : options.strategy;
+  const [program] = command.split(/\s/);
+
+  const warnings = [...searched.warnings, ...(misfit ? [{ kind: "schedule", message: misfit }] : [])];
+  const record = (path: Path, finding?: Finding): Trace =>
+    recordTrace(session, command, path, finding, { strategy, seed: options.seed });
+  const save = (trace: Trace): string | null => {
+    try {
+      return saveTrace(trace, settings.out ?? DEFAULT_OUT, `${program}-${trace.finding?.kind ?? "printed"}`);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      if (!warnings.some(({ kind }) => kind === "no-trace"))
+        warnings.push({ kind: "no-trace", message: error.message });
+      return null;
+    }
+  };
+  const traces = found.map((each) => record(each, each.finding));
+  // A test's other outputs are its findings, and a lone output is the default schedule's.
+  const savesOutcomes = !test && outcomes.length > 1 && (found.length === 0 || options.keepGoing);
+
+  const result: RunResult = {
+    verdict,
+    depthCovered,
+    schedules,
+    completeRuns,
+    instructions,
+    seconds: Math.round(searched.seconds * 1000) / 1000,
+    outcomes: outcomes.map(({ text }) => text),
+    outcomeTraces: outcomes.map(({ path }, i) =>
+      path && savesOutcomes && i < MOST_OUTCOME_TRACES ? save(record(path)) : null,
+    ),
+    findings: found.map(({ finding, preemptions }, i) => ({
+      ...finding,
+      preemptions,
+      trace: save(traces[i]),
+    })),
+    warnings,
+    stoppedBy: searched.shortfall ?? null,
+    command,
+    kernel: system.name,
+    cpus,
+    strategy,
+    depth: options.depth ?? (strategy === "random" || schedule ? null : DEFAULT_DEPTH),
+    concurrent: searched.isConcurrent,
+    assumptions: assumptionsOf(session, options, searched, strategy === "exhaustive"),
+  };
+  if (settings.races)
+    result.races = (await import("./races.ts")).describeRaces(session.guest, program, searched.races);
+  return { result, session, traces };
+}
+
+function assumptionsOf(
+  { setup }: Session,
+  { preemptConsole, reduce }: SearchOptions,
+  { usedQuantum, isConcurrent }: SearchResult,
+  isExhaustive: boolean,
+): string[] {
+  const ignored = [...new Set(setup.judgement.ignore)];
+  const ofSchedules = [
+    "memory is sequentially consistent",
+    !preemptConsole && "no preemption falls inside a write to the console (--preempt-console)",
+    "the kernel's spinlock code is right, so its own plain accesses are not raced",
+    isExhaustive && reduce && "two states with the same hash are the same state (--no-reduce)",
+    usedQuantum && "it does not matter where the fairness quantum ends a long turn: one place was tried",
+  ];
+  const ofJudgement = [ignored.length > 0 && `${ignored.join(" or ")} is no failure here`];
+  return [...(isConcurrent ? ofSchedules : []), ...ofJudgement].filter((line) => line !== false);
+}

@@ -1,0 +1,85 @@
+// The kernel that a command works on: the bundled one, or a user's tree.
+import { UserError } from "../errors.ts";
+import type { System } from "../system.ts";
+import { loadBundled } from "../tree/bundled.ts";
+import { isTree } from "../tree/discover.ts";
+import type { SystemWithProgram, ThreadApi, Tree, TreeOptions } from "../tree/index.ts";
+
+export interface KernelOptions {
+  /** An xv6 source tree. Default: the current folder if it is one, else the bundled kernel. */
+  kernel?: string;
+  /** The bundled kernel with this seeded bug. */
+  bug?: string;
+  /** False uses the tree's kernel, images and objects as they are. */
+  build?: boolean;
+  /** A header that defines the tests' thread functions, in place of recognition. */
+  adapter?: string;
+  /** A shell command put in front of every command of a build. */
+  buildWrapper?: string;
+  /** The limit on one build, in seconds. */
+  buildTimeout?: number;
+  signal?: AbortSignal;
+}
+
+/** Told of what is worth a remark on the way. */
+export type OnNote = (text: string) => void;
+
+export interface Kernel {
+  isBundled: boolean;
+  system: System;
+  workarounds: string[];
+  /** Changes whenever what is built from it could. */
+  stamp(): string;
+  threadApi(): Pick<ThreadApi, "kind" | "lines">;
+  withProgram(path: string): Promise<SystemWithProgram>;
+  withSuiteTest(name: string): Promise<SystemWithProgram | { skipped: string }>;
+}
+
+/** The folder that the options name or imply. Undefined means the bundled kernel. */
+export function chosenFolder({ kernel, bug }: KernelOptions): string | undefined {
+  if (kernel !== undefined && bug !== undefined)
+    throw new UserError("--bug picks a variant of the bundled kernel, so it cannot go with a tree");
+  if (kernel === "") throw new UserError("--kernel needs the name of a folder");
+  return kernel ?? (bug === undefined && isTree(".") ? process.cwd() : undefined);
+}
+
+function treeOptions({ build, adapter, buildWrapper, buildTimeout, signal }: KernelOptions): TreeOptions {
+  return { build, adapter, wrapper: buildWrapper, timeoutSeconds: buildTimeout, signal };
+}
+
+export async function openKernel(options: KernelOptions, onNote?: OnNote): Promise<Kernel> {
+  const folder = chosenFolder(options);
+  if (folder === undefined && options.adapter === undefined) return bundledKernel(options);
+  const tree = await buildTree(folder, options);
+  if (tree.workarounds.length > 0) onNote?.(`worked around: ${tree.workarounds.join(", ")}`);
+  return {
+    isBundled: folder === undefined,
+    system: tree.system,
+    workarounds: tree.workarounds,
+    stamp: () => tree.stamp,
+    threadApi: () => tree.threadApi(),
+    withProgram: (path) => tree.withProgram(path),
+    withSuiteTest: (name) => tree.withSuiteTest(name),
+  };
+}
+
+async function buildTree(folder: string | undefined, options: KernelOptions): Promise<Tree> {
+  const { openBundledTree, openTree } = await import("../tree/index.ts");
+  return folder === undefined
+    ? openBundledTree(options.bug, treeOptions(options))
+    : openTree(folder, treeOptions(options));
+}
+
+/** It is prebuilt with the suite on its disk, so only a program of the user's needs a compiler. */
+function bundledKernel(options: KernelOptions): Kernel {
+  const system = loadBundled(options.bug);
+  return {
+    isBundled: true,
+    system,
+    workarounds: [],
+    stamp: () => JSON.stringify(system.sources),
+    threadApi: () => ({ kind: "recognised", lines: [] }),
+    withProgram: async (path) => (await buildTree(undefined, options)).withProgram(path),
+    withSuiteTest: async (name) => ({ system, name, leftOut: [] }),
+  };
+}

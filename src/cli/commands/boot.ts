@@ -1,0 +1,112 @@
+import type { Command } from "commander";
+import type { KernelOptions } from "../../api/kernel.ts";
+import type { Ending, Shell } from "../../api/shell.ts";
+import { UserError } from "../../errors.ts";
+import { printable, styleFor } from "../../report/text.ts";
+import type { System } from "../../system.ts";
+import { EXIT } from "../exit.ts";
+import { interruptibly } from "../interrupt.ts";
+import { addCpusOption, addInputOption, addKernelOptions, seconds } from "../options.ts";
+import { examples, note, textOptions } from "../output.ts";
+
+const [CTRL_A, CTRL_C] = ["\x01", "\x03"];
+
+interface BootOptions extends KernelOptions {
+  exec?: string;
+  cpus?: number;
+  input?: string;
+  time?: number;
+}
+
+export function registerBoot(program: Command): void {
+  const command = program
+    .command("boot")
+    .description("an interactive xv6 shell")
+    .option("--exec <command>", "run one command as fast as it goes, print its output and exit")
+    .option("--time <time>", "stop after this long", seconds);
+  addCpusOption(addKernelOptions(addInputOption(command)))
+    .addHelpText(
+      "after",
+      examples(
+        ["boot", "type at xv6's shell; Ctrl-C leaves"],
+        ["boot --exec 'ls | wc'", "one command line"],
+        ["boot --kernel ~/xv6 --exec usertests", "a program of your own tree"],
+      ),
+    )
+    .action((options: BootOptions) => interruptibly((signal) => boot(options, signal)));
+}
+
+async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void> {
+  const [{ openKernel }, { cpusOf }, { findTarget }, { Shell }] = await Promise.all([
+    import("../../api/kernel.ts"),
+    import("../../api/options.ts"),
+    import("../../api/program.ts"),
+    import("../../api/shell.ts"),
+  ]);
+  if (options.input !== undefined && options.exec === undefined) throw new UserError("--input needs --exec");
+  const cpus = cpusOf(options);
+  const kernel = await openKernel({ ...options, signal: interrupt }, note);
+  const target = options.exec === undefined ? undefined : await findTarget(kernel, [options.exec], note);
+  const { system } = target ?? kernel;
+
+  const controller = new AbortController();
+  const stop = (): void => controller.abort();
+  interrupt.addEventListener("abort", stop);
+  process.stdout.on("error", stop);
+  if (options.time !== undefined) setTimeout(stop, options.time * 1000).unref();
+  // The console rubs out a character with backspaces, which can do no harm.
+  const onText = (text: string): void =>
+    void process.stdout.write(text.split("\b").map(printable).join("\b"));
+  const shell = new Shell(system, { cpus, onText, signal: controller.signal });
+  const ending = await (target ? shell.execute(target.command, options.input) : sit(shell, stop));
+  process.exitCode = !target && ending.how === "stopped" ? EXIT.ok : await conclude(ending, system);
+}
+
+async function sit(shell: Shell, leave: () => void): Promise<Ending> {
+  const { stdin } = process;
+  stdin.setEncoding("utf8");
+  async function* keys(): AsyncIterable<string> {
+    let last = "";
+    for await (const text of stdin as AsyncIterable<string>) {
+      if (stdin.isTTY && (text.includes(CTRL_C) || (last + text).includes(`${CTRL_A}x`))) return leave();
+      last = text.slice(-1);
+      // The console would echo the escape sequence of an arrow key as text.
+      if (!text.startsWith("\x1b")) yield text.replaceAll(CTRL_A, "").replace(/\r\n?/g, "\n");
+    }
+  }
+  if (stdin.isTTY) {
+    note("Ctrl-C leaves. Changes to the disk are not kept.");
+    // Node itself restores the terminal at exit, so this holds for a crash as well.
+    stdin.setRawMode(true);
+  }
+  try {
+    return await shell.sit(keys(), !stdin.isTTY);
+  } finally {
+    if (stdin.isTTY && !stdin.destroyed) stdin.setRawMode(false);
+    stdin.destroy();
+    process.stdout.write("\n");
+  }
+}
+
+async function conclude(ending: Ending, system: System): Promise<number> {
+  switch (ending.how) {
+    case "done":
+      return EXIT.ok;
+    case "input":
+      note("The command waits for input. Give it some with --input; '\\x04' is the end of input.");
+      return EXIT.noAnswer;
+    case "stopped":
+      if (process.stdout.writable) note("The command was stopped before its end.");
+      return EXIT.noAnswer;
+    case "stuck":
+      note("deadlock: every thread of the command is asleep. `xv6-explore run` tells where.");
+      return EXIT.finding;
+    case "crash": {
+      const { renderFinding } = await import("../../report/finding.ts");
+      const options = { ...textOptions(), style: styleFor(process.stderr) };
+      for (const finding of ending.findings)
+        process.stderr.write(`\n${renderFinding(finding, system.sources, options)}\n`);
+      return EXIT.finding;
+    }
+  }
+}

@@ -1,0 +1,78 @@
+import type { Command } from "commander";
+import type { ExploreOptions } from "../../api/explore.ts";
+import { describeProgress, ProgressLine } from "../../ui/progress.ts";
+import { EXIT_OF_VERDICT } from "../exit.ts";
+import { interruptibly } from "../interrupt.ts";
+import { addInputOption, addKernelOptions, addSearchOptions } from "../options.ts";
+import { examples, note, print, printJson, textOptions } from "../output.ts";
+
+/** Later findings are left to `replay`, so that the first is not scrolled away. */
+const MOST_STORIES = 1;
+
+export function registerRun(program: Command): void {
+  const command = program
+    .command("run")
+    .description("search the schedules of a program for one that goes wrong")
+    .argument("[program]", "a program on the disk, a test of the suite, or a .c file to compile and add")
+    .argument("[args...]", "its arguments; put -- before any that start with a dash")
+    .option("--out <dir>", "where traces go (default: traces)")
+    .option("--json", "print one JSON object")
+    .option("--races", "also list the data races that were seen");
+  addSearchOptions(addKernelOptions(command), { time: "stop after this long", jobs: "threads" })
+    .option("--schedule <file>", "run just this schedule")
+    .optionsGroup("The program:")
+    .option("--expect <regex>", "its output must match this")
+    .option("--fail-on <regex>", "its output must not match this (default: FAIL, FAILED or assert failed)")
+    .option(
+      "--keep-going",
+      "go on after a finding, and list each distinct one (default for a suite test on a tree)",
+    )
+    .option("--no-keep-going", "stop at the first finding");
+  addInputOption(command)
+    .addHelpText(
+      "after",
+      examples(
+        ["run test_growproc --bug sbrk-race", "find a seeded race in the bundled kernel"],
+        ["run test_growproc --depth 3", "try every schedule with up to 3 preemptions"],
+        ["run mytest.c --kernel ~/xv6 --expect 'sum = 20'", "your own program on your own kernel"],
+        ["run forktest --strategy pct --time 30s", "sample a program that is too large to exhaust"],
+      ),
+    )
+    .action(run);
+}
+
+async function run(
+  program: string | undefined,
+  args: string[],
+  options: ExploreOptions & { json?: boolean },
+): Promise<void> {
+  const { exploreInFull } = await import("../../api/explore.ts");
+  const line = new ProgressLine();
+  const { result, session, traces } = await interruptibly((signal) =>
+    exploreInFull({
+      ...options,
+      program,
+      args,
+      signal,
+      onNote: note,
+      onProgress: (progress) => line.show(describeProgress(progress)),
+    }),
+  ).finally(() => line.clear());
+  process.exitCode = EXIT_OF_VERDICT[result.verdict];
+  if (options.json) return printJson(result);
+
+  const { renderRun } = await import("../../report/run.ts");
+  const stories: string[] = [];
+  try {
+    for (const trace of traces.slice(0, MOST_STORIES)) {
+      const [{ storyOf }, { renderStory }] = await Promise.all([
+        import("../../trace/story/story.ts"),
+        import("../../report/story.ts"),
+      ]);
+      stories.push(renderStory(storyOf(trace, session), textOptions()));
+    }
+  } finally {
+    // A fault in telling the story must not lose the finding.
+    print(renderRun(result, session.setup.system.sources, stories, textOptions()));
+  }
+}
