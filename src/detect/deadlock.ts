@@ -1,26 +1,100 @@
-import { stackOfThread } from "../guest/call-stack.ts";
-import type { Detector } from "./detector.ts";
+import { stackOfCpu, stackOfThread } from "../guest/call-stack.ts";
+import type { Guest } from "../guest/guest.ts";
+import { stuckSpinners, type Spinner } from "../guest/spinners.ts";
+import { runnerName, threadName } from "../guest/thread-name.ts";
+import type { UserLocks } from "../guest/user-locks.ts";
+import { nameAddress } from "../guest/variables.ts";
+import { waitOf } from "../guest/waiting.ts";
+import { blame } from "./blame.ts";
+import { NO_PROCESS_TABLE, type Detector, type Report } from "./detector.ts";
+import type { Side } from "./finding.ts";
+import { hex, leading } from "./wording.ts";
+
+/** A thread or a CPU that cannot go on. */
+interface Party extends Side {
+  /** It is only held up by the others. */
+  isBystander: boolean;
+  address?: number;
+}
+
+/** The party to blame comes first, and is chosen by its line, so that one deadlock is always one finding. */
+function tell(parties: Party[], summary: string, advice: string): Report {
+  const placeOf = ({ stack }: Party): string => `${blame(stack)?.file}:${blame(stack)?.line}`;
+  const sorted = parties.toSorted(
+    (a, b) =>
+      Number(a.isBystander) - Number(b.isBystander) ||
+      Number(placeOf(a) > placeOf(b)) - Number(placeOf(a) < placeOf(b)),
+  );
+  const first = sorted.at(0);
+  return {
+    message: first
+      ? `${first.message.slice(0, -1)}, and ${summary}.`
+      : `The program never ended, and ${summary}.`,
+    advice,
+    stack: first?.stack ?? [],
+    sides: sorted.slice(1).map(({ message, stack }) => ({ message, stack })),
+    ...(first?.address !== undefined && { address: first.address }),
+  };
+}
+
+function describeSpinning(guest: Guest, spinners: Spinner[]): Report {
+  const size = guest.kernel.struct("spinlock")?.size;
+  const parties = spinners.map(({ cpu, lock, holder }): Party => {
+    const name = nameAddress(guest.kernel, lock, size)?.name ?? `the lock at ${hex(lock)}`;
+    const isWaiting = spinners.some((other) => other.cpu === holder);
+    const held =
+      holder === undefined
+        ? "is held"
+        : isWaiting
+          ? `${runnerName(guest, holder)} holds`
+          : `CPU ${holder} never released`;
+    return {
+      message: `${leading(runnerName(guest, cpu))} spins for ${name}, which ${held}.`,
+      stack: stackOfCpu(guest, guest.machine.cpuAt(cpu)),
+      isBystander: !spinners.some((other) => other.holder === cpu),
+      address: (lock + guest.toPhysical) | 0,
+    };
+  });
+  const advice =
+    "Take spinlocks in one order everywhere, and release them on every path; sleep and wakeup take ptable.lock.";
+  return tell(parties, "it will never be free", advice);
+}
+
+function describeSleeping(guest: Guest, locks: UserLocks): Report {
+  const threads = guest.threads!;
+  const owned = guest.command.slots().filter((slot) => threads.state(slot) !== "zombie");
+  // With none of the program's threads left, it is the shell that was never woken.
+  const slots =
+    owned.length > 0
+      ? owned
+      : threads
+          .used()
+          .filter((slot) => threads.isLive(slot))
+          .slice(-1);
+  const parties = slots.map((slot): Party => {
+    const [name, stack] = [leading(threadName(guest, slot)), stackOfThread(guest, slot)];
+    if (!threads.isLive(slot))
+      return { message: `${name} was made but never started.`, stack, isBystander: true };
+    const { what, isForChild, address } = waitOf(guest, slot, locks);
+    return { message: `${name} sleeps ${what}.`, stack, isBystander: isForChild, address };
+  });
+  const advice = parties.every(({ isBystander }) => isBystander)
+    ? "A thread's end did not wake the one that waits for it: check whom exit wakes, and on what that thread sleeps."
+    : "Either a wakeup came between a test and its sleep, which one lock must cover, or locks were taken in opposite orders.";
+  return tell(parties, "nothing is left to wake it", advice);
+}
 
 export const deadlock: Detector = {
   kinds: ["deadlock"],
   attach(watch) {
     const { guest } = watch;
-    const { threads } = guest;
-    if (!threads) return "no process table in the debug information";
+    if (!guest.threads) return NO_PROCESS_TABLE;
+    const locks = watch.userLocks();
     watch.onEnd((ending) => {
       if (ending !== "stuck") return;
-      const asleep = guest.command.slots().filter((slot) => threads.state(slot) !== "zombie");
-      const sides = asleep.map((slot) => ({
-        message: `Thread ${threads.get(slot).pid} is asleep.`,
-        stack: stackOfThread(guest, slot),
-      }));
-      watch.report({
-        kind: "deadlock",
-        message: "Every thread is asleep, and nothing can wake any of them.",
-        advice:
-          "Either a wakeup came between a test and its sleep, or two locks were taken in opposite orders.",
-        stack: sides.at(-1)?.stack ?? [],
-        sides,
+      watch.report("deadlock", () => {
+        const spinners = stuckSpinners(guest);
+        return spinners.length > 0 ? describeSpinning(guest, spinners) : describeSleeping(guest, locks);
       });
     });
     return undefined;

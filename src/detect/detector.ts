@@ -1,5 +1,7 @@
 import type { Frame } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
+import type { Pages } from "../guest/pages.ts";
+import type { UserLocks } from "../guest/user-locks.ts";
 import type { Finding, FindingKind, Warning } from "./finding.ts";
 
 /** How the program's output is judged. Patterns are the sources of regular expressions. */
@@ -12,22 +14,29 @@ export interface Judgement {
   ignore: FindingKind[];
 }
 
-/** How a run ended: all threads gone or zombies, asleep for good, or still going at the limit. */
+/** How a run ended: all threads gone or zombies, stuck for good, or still going at the limit. */
 export type Ending = "done" | "stuck" | "endless";
 
-export type Report = Pick<Finding, "kind" | "message" | "advice" | "stack"> &
+export type Report = Pick<Finding, "message" | "advice" | "stack"> &
   Partial<Pick<Finding, "sides" | "address">> & {
-    /** The frame to blame. By default the innermost. */
+    /** The frame to blame. By default the innermost that is not plumbing. */
     place?: Frame;
-    /** The machine cannot go on from here. */
-    fatal?: boolean;
   };
 
 /** What a detector is given. Whatever it remembers must live in the machine's ledger, to go back with snapshots. */
 export interface Watch {
   guest: Guest;
   judgement: Judgement;
-  report(report: Report): void;
+  /** Followed from the end of boot, once a detector has asked. Undefined without `kalloc` and `kfree`. */
+  pages(): Pages | undefined;
+  /** Likewise followed once a detector has asked. */
+  userLocks(): UserLocks;
+  /** Something went wrong. It is described only if it is to be told, since that is slow. */
+  report(kind: FindingKind, describe: () => Report): void;
+  /** Whether this run has already gone wrong in that way. */
+  hasSeen(kind: FindingKind): boolean;
+  /** Whether a finding of this kind would now merely follow from an earlier one. */
+  isExplained(kind: FindingKind): boolean;
   warn(warning: Warning): void;
   /** At the first return to user mode, when the kernel has set itself up. */
   onBooted(handler: () => void): void;
@@ -35,6 +44,8 @@ export interface Watch {
   onCommand(handler: () => void): void;
   onEnd(handler: (ending: Ending) => void): void;
   onTripleFault(handler: () => void): void;
+  /** Just before any report: the last chance to tell of a suspected cause ahead of its effect. */
+  onTrouble(handler: () => void): void;
 }
 
 export interface Detector {
@@ -42,3 +53,6 @@ export interface Detector {
   /** Sets its hooks, before power-on. Returns why it is off, if the kernel lacks what it needs. */
   attach(watch: Watch): string | undefined | void;
 }
+
+export const NO_ALLOCATOR = "the kernel has no symbols named kalloc and kfree";
+export const NO_PROCESS_TABLE = "no process table in the debug information";

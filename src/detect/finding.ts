@@ -49,5 +49,7 @@ export interface Warning {
 }
 
 /** Findings with the same key are the same mistake, reached by different schedules. */
-export const findingKey = ({ kind, function: name, file, line }: Finding): string =>
-  `${kind} ${name} ${file}:${line}`;
+export function findingKey({ kind, function: name, file, line }: Finding): string {
+  // Which line of a loop a hang is caught on is chance.
+  return `${kind} ${name} ${file}:${kind === "hang" ? "" : line}`;
+}

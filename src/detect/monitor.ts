@@ -1,6 +1,21 @@
 import type { Guest } from "../guest/guest.ts";
+import { Pages } from "../guest/pages.ts";
+import { UserLocks } from "../guest/user-locks.ts";
+import type { Cell } from "../machine/ledger.ts";
+import { blame } from "./blame.ts";
+import { bitOf, explainedBy, FATAL_KINDS } from "./consequences.ts";
 import type { Detector, Ending, Judgement, Report, Watch } from "./detector.ts";
-import type { Finding, Warning } from "./finding.ts";
+import type { Finding, FindingKind, Warning } from "./finding.ts";
+
+const MOST_WARNINGS = 100;
+
+/** The kinds that a run has had, and those that they explain, as bits. */
+interface Past {
+  seen: number;
+  explained: number;
+}
+
+const UNTROUBLED: Past = { seen: 0, explained: 0 };
 
 /** Runs the detectors over one guest, and holds what they report until it is taken. */
 export class Monitor implements Watch {
@@ -11,14 +26,19 @@ export class Monitor implements Watch {
   /** Set by a fatal finding, ignored or not. Whoever takes the machine back to an earlier moment clears it. */
   crashed = false;
   private found: Finding[] = [];
+  private readonly past: Cell<Past>;
+  private readonly followed: { pages?: Pages; userLocks?: UserLocks } = {};
   private readonly booted: (() => void)[] = [];
   private readonly commanded: (() => void)[] = [];
   private readonly ended: ((ending: Ending) => void)[] = [];
   private readonly tripleFaulted: (() => void)[] = [];
+  private readonly troubled: (() => void)[] = [];
 
   constructor(guest: Guest, judgement: Judgement, detectors: Detector[]) {
+    const { machine } = guest;
     this.guest = guest;
     this.judgement = judgement;
+    this.past = machine.ledger.cell(UNTROUBLED, ({ explained }) => explained);
     for (const detector of detectors) {
       const reason = detector.attach(this);
       if (reason)
@@ -27,7 +47,7 @@ export class Monitor implements Watch {
           message: `not checked for ${detector.kinds.join(" or ")}: ${reason}`,
         });
     }
-    const { machine } = guest;
+    this.onBooted(() => this.followed.pages?.start());
     const returned = (): void => {
       if (this.booted.length > 0 && machine.cpu.privilege === 3)
         for (const handler of this.booted.splice(0)) handler();
@@ -45,24 +65,44 @@ export class Monitor implements Watch {
     return found;
   }
 
-  report({ place, fatal, sides = [], ...rest }: Report): void {
-    const isIgnored = this.judgement.ignore.includes(rest.kind);
-    if (fatal) this.crashed = true;
-    if (fatal || !isIgnored) this.guest.machine.stop();
-    if (isIgnored) return;
-    const frame = place ?? rest.stack.at(0);
-    this.found.push({
-      ...rest,
-      function: frame?.function ?? null,
-      file: frame?.file ?? null,
-      line: frame?.line ?? null,
-      sides,
-    });
+  pages(): Pages | undefined {
+    return (this.followed.pages ??= Pages.find(this.guest));
+  }
+
+  userLocks(): UserLocks {
+    return (this.followed.userLocks ??= new UserLocks(this.guest));
+  }
+
+  report(kind: FindingKind, describe: () => Report): void {
+    for (const handler of this.troubled) handler();
+    if (FATAL_KINDS.includes(kind)) {
+      this.crashed = true;
+      this.guest.machine.stop();
+    }
+    const isNews = !this.isExplained(kind);
+    const isIgnored = this.judgement.ignore.includes(kind);
+    const { seen, explained } = this.past.value;
+    this.past.value = { seen: seen | bitOf(kind), explained: explained | explainedBy(kind, isIgnored) };
+    if (!isNews || isIgnored) return;
+
+    const { place, sides = [], ...rest } = describe();
+    const frame = place ?? blame(rest.stack);
+    const { function: name = null, file = null, line = null } = frame ?? {};
+    this.found.push({ kind, ...rest, function: name, file, line, sides });
+    this.guest.machine.stop();
+  }
+
+  hasSeen(kind: FindingKind): boolean {
+    return (this.past.value.seen & bitOf(kind)) !== 0;
+  }
+
+  isExplained(kind: FindingKind): boolean {
+    return (this.past.value.explained & bitOf(kind)) !== 0;
   }
 
   warn(warning: Warning): void {
     const isNew = !this.warnings.some(({ message }) => message === warning.message);
-    if (isNew && this.warnings.length < 100) this.warnings.push(warning);
+    if (isNew && this.warnings.length < MOST_WARNINGS) this.warnings.push(warning);
   }
 
   onBooted(handler: () => void): void {
@@ -81,12 +121,21 @@ export class Monitor implements Watch {
     this.tripleFaulted.push(handler);
   }
 
-  command(): void {
-    for (const handler of this.commanded) handler();
+  onTrouble(handler: () => void): void {
+    this.troubled.push(handler);
   }
 
+  /** What the kernel lived through during boot excuses nothing that the command does. */
+  command(): void {
+    for (const handler of this.commanded) handler();
+    this.past.value = UNTROUBLED;
+  }
+
+  /** Leaves no mark, since a run that only looked stuck goes on. */
   end(ending: Ending): void {
+    const before = this.past.value;
     for (const handler of this.ended) handler(ending);
+    this.past.value = before;
   }
 
   tripleFault(): void {

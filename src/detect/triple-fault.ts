@@ -6,13 +6,12 @@ export const tripleFault: Detector = {
   attach(watch) {
     const { guest } = watch;
     watch.onTripleFault(() =>
-      watch.report({
-        kind: "triple-fault",
+      watch.report("triple-fault", () => ({
         message: `CPU ${guest.machine.current} could not enter its fault handler, so the machine reset.`,
-        advice: "This usually means that the CPU's page table or kernel stack was freed or overwritten.",
+        advice:
+          "This usually means that the CPU's page table or kernel stack was freed, overwritten or never set.",
         stack: stackOfCpu(guest),
-        fatal: true,
-      }),
+      })),
     );
   },
 };

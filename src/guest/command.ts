@@ -1,5 +1,6 @@
 import type { Cell } from "../machine/ledger.ts";
 import type { Guest } from "./guest.ts";
+import { stuckSpinners } from "./spinners.ts";
 import type { SystemCall } from "./system-calls.ts";
 
 /**
@@ -83,7 +84,8 @@ export class Command {
     if (!threads) return this.standingByCalls();
     const alive = this.slots().filter((slot) => threads.state(slot) !== "zombie");
     const isBack = readsConsole(calls.of(this.before.value!.shell));
-    const callOf = (slot: number): SystemCall | undefined => calls.of(this.guest.stackTopOf(slot));
+    const callOf = (slot: number): SystemCall | undefined => this.guest.callOf(slot);
+    if (stuckSpinners(this.guest).length > 0) return "stuck";
     if (threads.count("running", "runnable") > 0) return "busy";
     if (alive.length === 0 && isBack) return "done";
     const isTimed = (slot: number): boolean =>

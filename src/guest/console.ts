@@ -60,6 +60,14 @@ export class Console {
     return decode(this.captured.value.text);
   }
 
+  /** The whole lines of the captured text that the write which has just been captured brought to an end. */
+  linesEndedBy(written: string): string {
+    const { text } = this.captured.value;
+    if (!text.endsWith(written)) return decode(written.slice(0, written.lastIndexOf("\n")));
+    const start = text.slice(0, -written.length).lastIndexOf("\n") + 1;
+    return decode(text.slice(start, text.lastIndexOf("\n")));
+  }
+
   capture(text: string): void {
     const before = this.captured.value;
     const kept = before.text.length < MOST_TEXT ? before.text + text : before.text;

@@ -1,11 +1,12 @@
 import type { CpuState } from "../machine/cpu/state.ts";
 import type { Machine } from "../machine/machine.ts";
+import { isRam } from "../machine/memory/ram.ts";
 import type { System } from "../system.ts";
-import { Binary } from "./binary.ts";
+import { Binary, type ElfSymbol } from "./binary.ts";
 import { Command } from "./command.ts";
 import { Console } from "./console.ts";
 import type { GuestMemory } from "./memory.ts";
-import { SystemCalls } from "./system-calls.ts";
+import { SystemCalls, type SystemCall } from "./system-calls.ts";
 import { kernelStackTop, ThreadTable } from "./threads.ts";
 
 /** A running xv6, seen from outside: through its ELF files and the machine, and in no other way. */
@@ -18,12 +19,24 @@ export class Guest {
   readonly calls: SystemCalls;
   readonly console: Console;
   readonly command: Command;
+  /** Added to an address in the kernel's own mapping of RAM, this gives the physical one. */
+  readonly toPhysical: number;
+  /** RAM by the kernel's addresses, which stays readable when the page tables have been ruined. */
+  readonly kernelMemory: GuestMemory;
   private readonly programs = new Map<string, Binary>();
 
   constructor(machine: Machine, system: System) {
     this.machine = machine;
     this.system = system;
     this.kernel = new Binary(system.kernel);
+    const segment = this.kernel.segments.find(({ executable }) => executable);
+    this.toPhysical = segment ? (segment.paddr - segment.vaddr) | 0 : 0;
+    this.kernelMemory = {
+      read: (address, size) => {
+        const physical = (address + this.toPhysical) | 0;
+        return isRam(physical) ? machine.ram.read(physical, size) >>> 0 : machine.peek(address, size);
+      },
+    };
     this.threads = ThreadTable.find(this.kernel, machine);
     this.calls = new SystemCalls(machine, this.kernel);
     this.console = new Console(this);
@@ -32,11 +45,15 @@ export class Guest {
 
   /** Calls `handler` at the first instruction of a kernel function. False if there is no such function. */
   onFunction(name: string, handler: () => void): boolean {
+    const symbol = this.functionNamed(name);
+    if (symbol) this.machine.observers.breakAt(symbol.address, handler);
+    return symbol !== undefined;
+  }
+
+  functionNamed(name: string): ElfSymbol | undefined {
     const symbol = this.kernel.symbol(name);
     // A clone that gcc made may take its arguments in registers.
-    if (!symbol?.isCode || symbol.linkName !== name) return false;
-    this.machine.observers.breakAt(symbol.address, handler);
-    return true;
+    return symbol?.isCode && symbol.linkName === name ? symbol : undefined;
   }
 
   /** An argument of the function that is just being entered, unsigned. */
@@ -70,6 +87,18 @@ export class Guest {
 
   stackTopOf(slot: number): number {
     return this.threads!.field(slot, "kstack")! + this.threads!.stackSize;
+  }
+
+  /** The CPU that is running a thread, or has not yet left its stack. */
+  cpuOf(slot: number): number | undefined {
+    const { machine, threads } = this;
+    for (let i = 0; i < machine.cpuCount; i++) if (threads?.slotOn(machine.cpuAt(i)) === slot) return i;
+    return undefined;
+  }
+
+  /** The system call that a thread is in. */
+  callOf(slot: number): SystemCall | undefined {
+    return this.calls.of(this.stackTopOf(slot));
   }
 
   /** Whether a CPU is in its scheduler with no thread to run. Always false without a process table. */

@@ -16,6 +16,8 @@ export interface StackEntry {
 }
 
 const MAX_DEPTH = 64;
+const MAX_GUESSED_DEPTH = 10;
+const MAX_FRAME_SIZE = 1 << 14;
 const MAX_FUNCTION_SIZE = 1 << 16;
 /** The lengths that `call` through a register or memory can have. */
 const INDIRECT_CALL_LENGTHS = [2, 3, 4, 6, 7];
@@ -83,6 +85,26 @@ function callerByFramePointer(
 ): Partial<Registers> | undefined {
   if (ebp === undefined) return undefined;
   return { ebp: memory.read(ebp, 4), eip: memory.read((ebp + 4) >>> 0, 4), esp: (ebp + 8) >>> 0 };
+}
+
+/**
+ * A cheap guess at the callers, for a function that has no frame of its own: the word on top of the stack,
+ * then those that the frame pointers lead to.
+ */
+export function returnAddresses({ esp, ebp }: { esp: number; ebp: number }, memory: GuestMemory): number[] {
+  const addresses = [memory.read(esp, 4) ?? 0];
+  for (let frame = ebp, below = esp; addresses.length < MAX_GUESSED_DEPTH;) {
+    if ((frame - below) >>> 0 > MAX_FRAME_SIZE) break;
+    addresses.push(memory.read(frame + 4, 4) ?? 0);
+    below = frame + 4;
+    frame = memory.read(frame, 4) ?? 0;
+  }
+  return addresses;
+}
+
+/** The calls that such addresses return from. Any that follows no call is left out. */
+export function framesAtReturns(binary: Binary, addresses: number[]): SourceFrame[] {
+  return addresses.filter((pc) => followsCall(binary, pc)).flatMap((pc) => binary.locate(pc - 1));
 }
 
 function followsCall(binary: Binary, address: number): boolean {

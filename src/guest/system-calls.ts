@@ -1,7 +1,7 @@
 import { Reg } from "../machine/cpu/state.ts";
 import type { Table } from "../machine/ledger.ts";
 import type { Machine } from "../machine/machine.ts";
-import type { Binary } from "./binary.ts";
+import type { Binary, ElfSymbol } from "./binary.ts";
 import { kernelStackTop } from "./threads.ts";
 
 export interface SystemCall {
@@ -14,6 +14,8 @@ export interface SystemCall {
   caller: number;
   /** Where it returns to. */
   eip: number;
+  /** The instruction count at which it was made. For reports only, since equal states may differ in it. */
+  at: number;
   /** It has reached the console's driver. */
   isConsole: boolean;
 }
@@ -77,7 +79,15 @@ export class SystemCalls {
     const argument = (i: number): number => (machine.peek(esp + 4 * (i + 1), 4) ?? 0) | 0;
     const number = machine.cpu.words[Reg.eax];
     const args = [argument(0), argument(1), argument(2)];
-    const call = { number, name: this.nameOf(number), args, caller, eip, isConsole: false };
+    const call = {
+      number,
+      name: this.nameOf(number),
+      args,
+      caller,
+      eip,
+      at: machine.count,
+      isConsole: false,
+    };
     this.underWay.set(caller | 0, call);
     for (const listener of this.onEntry) listener(call);
   }
@@ -89,6 +99,11 @@ export class SystemCalls {
     // Elsewhere, it is a successful exec, or a new thread on the stack of one that died in a call.
     if (this.machine.cpu.eip >>> 0 !== call.eip) return;
     for (const listener of this.onReturn) listener(call, this.machine.cpu.words[Reg.eax]);
+  }
+
+  /** The kernel function that serves a call. */
+  handlerOf({ name }: SystemCall): ElfSymbol | undefined {
+    return this.kernel.symbol(`sys_${name}`) ?? this.kernel.symbol(name);
   }
 
   private nameOf(number: number): string {

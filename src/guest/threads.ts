@@ -82,6 +82,7 @@ export class ThreadTable {
   private readonly stateAt: number[];
   private readonly kstackAt: number[];
   private readonly states: ThreadState[];
+  private readonly fieldsAt = new Map<string, (number | undefined)[]>();
   private readonly outerStates: ThreadState[] | undefined;
   private knownStackSize = 0;
 
@@ -118,8 +119,22 @@ export class ThreadTable {
 
   /** A 32-bit field, unsigned. */
   field(slot: number, name: string): number | undefined {
-    const address = this.addressOf(slot, name);
+    let addresses = this.fieldsAt.get(name);
+    if (!addresses) this.fieldsAt.set(name, (addresses = this.slots.map((_, i) => this.addressOf(i, name))));
+    const address = addresses[slot];
     return address === undefined ? undefined : this.machine.ram.words[(address + this.toPhysical) >> 2] >>> 0;
+  }
+
+  /** The structs that describe a slot: its own, then its process's if that is another. */
+  structsOf(slot: number): { address: number; type: StructType }[] {
+    const own = this.slots[slot];
+    return own.outer ? [own, own.outer] : [own];
+  }
+
+  /** Whether the thread may yet run. Any other slot may rightly hold stale pointers. */
+  isLive(slot: number): boolean {
+    const state = this.state(slot);
+    return state !== "unused" && state !== "embryo" && state !== "zombie";
   }
 
   state(slot: number): ThreadState {

@@ -1,5 +1,6 @@
 // test: exec does not free the memory that a sibling thread still uses
 // extra: yes
+// expects: zombie
 //
 // The sibling waits on a pipe until the new program, which is this one again, writes to it. A
 // kernel may also kill the sibling in exec.

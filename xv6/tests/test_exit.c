@@ -1,4 +1,5 @@
 // test: the address space lasts until its last thread is gone, and is then freed once
+// expects: zombie
 //
 // main leaves without joining. Whether the threads then carry on or are killed is up to the
 // kernel; the explorer watches what happens to their page table.

@@ -1,0 +1,34 @@
+import { FINDING_KINDS, type FindingKind } from "./finding.ts";
+
+/** The machine cannot go on from these. */
+export const FATAL_KINDS: FindingKind[] = ["panic", "triple-fault"];
+
+/** Once the kernel's memory is corrupt anything may happen, except that `sbrk` hands out bytes twice. */
+const CORRUPTION = FINDING_KINDS.filter((kind) => kind !== "sbrk-overlap");
+const UNFINISHED: FindingKind[] = ["deadlock", "hang", "zombie", "leak"];
+
+/** What may merely follow from each kind, later in the same run, and so would be no news. */
+const CONSEQUENCES: Record<FindingKind, readonly FindingKind[]> = {
+  "sbrk-overlap": ["output", "user-trap", "panic", "leak", "hang"],
+  "pgdir-freed-in-use": CORRUPTION,
+  "double-free": CORRUPTION,
+  "use-after-free": CORRUPTION,
+  "stale-tlb": CORRUPTION,
+  "user-trap": ["output", ...UNFINISHED],
+  output: ["user-trap", ...UNFINISHED],
+  zombie: ["leak"],
+  leak: [],
+  deadlock: [],
+  hang: [],
+  panic: FINDING_KINDS,
+  "triple-fault": FINDING_KINDS,
+};
+
+/** Sets of kinds are kept as bits. */
+export const bitOf = (kind: FindingKind): number => 1 << FINDING_KINDS.indexOf(kind);
+
+/** The kinds that are no news after a finding, its own among them. A trap that was expected explains nothing. */
+export function explainedBy(kind: FindingKind, isIgnored: boolean): number {
+  const consequences = kind === "user-trap" && isIgnored ? [] : CONSEQUENCES[kind];
+  return consequences.reduce((bits, each) => bits | bitOf(each), bitOf(kind));
+}

@@ -1,0 +1,32 @@
+import { stackOfCpu } from "../guest/call-stack.ts";
+import { runnerName } from "../guest/thread-name.ts";
+import { framesOfTrail, nameOfTrail } from "../guest/trail.ts";
+import { NO_ALLOCATOR, type Detector } from "./detector.ts";
+import { hex, leading } from "./wording.ts";
+
+export const doubleFree: Detector = {
+  kinds: ["double-free"],
+  attach(watch) {
+    const { guest } = watch;
+    const pages = watch.pages();
+    if (!pages) return NO_ALLOCATOR;
+    pages.onFree.push((page, before) => {
+      if (!before || before.state === "allocated") return;
+      // Two calls at once may each be dropping a reference of their own.
+      if (before.state === "freeing" && pages.countsReferences) return;
+      watch.report("double-free", () => ({
+        message: `${leading(runnerName(guest))} freed the page at ${hex(pages.pointerTo(page))}, which had already been freed.`,
+        advice:
+          "Two threads each took the page to be theirs to free: decide who is last, and act on it, under one hold of a lock.",
+        stack: stackOfCpu(guest),
+        sides: [
+          {
+            message: `${leading(nameOfTrail(guest, before.trail))} freed it first.`,
+            stack: framesOfTrail(guest, before.trail),
+          },
+        ],
+      }));
+    });
+    return undefined;
+  },
+};

@@ -1,0 +1,46 @@
+import { CpuWord } from "../machine/layout.ts";
+import type { Machine } from "../machine/machine.ts";
+import { hex } from "./wording.ts";
+
+export const FIRST_INTERRUPT = 32;
+export const PAGE_FAULT = 14;
+
+const NAMES: Record<number, string> = {
+  0: "a division by zero",
+  3: "a breakpoint",
+  4: "an overflow",
+  6: "an invalid instruction",
+  8: "a double fault",
+  11: "a missing segment",
+  12: "a stack fault",
+  13: "a protection fault",
+  16: "a floating-point error",
+};
+
+/** An exception, as its handler finds it. */
+export interface Exception {
+  vector: number;
+  eip: number;
+  /** These two are for page faults only. */
+  address: number;
+  errorCode: number;
+}
+
+export const PageFaultBit = { present: 1, write: 2 } as const;
+
+/** At the first instruction of a handler. `frame` is the address of the saved EIP. */
+export function readException(machine: Machine, vector: number, frame: number): Exception {
+  return {
+    vector,
+    eip: machine.peek(frame, 4) ?? 0,
+    address: machine.cpu.words[CpuWord.cr2] >>> 0,
+    errorCode: machine.peek(frame - 4, 4) ?? 0,
+  };
+}
+
+/** "a page fault, writing to 0x0". */
+export function nameException({ vector, eip, address, errorCode }: Exception): string {
+  if (vector !== PAGE_FAULT) return `${NAMES[vector] ?? "an exception"} (trap ${vector})`;
+  const doing = address === eip ? "jumping to" : errorCode & PageFaultBit.write ? "writing to" : "reading";
+  return `a page fault, ${doing} ${hex(address)}`;
+}

@@ -1,0 +1,99 @@
+import { stackOfCpu } from "../guest/call-stack.ts";
+import type { Guest } from "../guest/guest.ts";
+import type { Pages } from "../guest/pages.ts";
+import { runnerName } from "../guest/thread-name.ts";
+import { framesOfTrail, nameOfTrail, type Trail } from "../guest/trail.ts";
+import type { GuardedAccess } from "../machine/cpu/observers.ts";
+import { PAGE_SHIFT } from "../machine/layout.ts";
+import { blame } from "./blame.ts";
+import { NO_ALLOCATOR, type Detector, type Report, type Watch } from "./detector.ts";
+import { reportLosses } from "./freed-in-use.ts";
+import { StaleTranslations } from "./stale-tlb.ts";
+import { hex, leading } from "./wording.ts";
+
+/** Whether the allocator's own code is running, perhaps by way of `memset`. It keeps its list in free pages. */
+function isInAllocator(guest: Guest): boolean {
+  const file = guest.kernel.locate(guest.functionNamed("kalloc")!.address).at(-1)?.file;
+  return stackOfCpu(guest).some(
+    (frame) => !frame.user && (/^k(alloc|free)$/.test(frame.function) || (file && frame.file === file)),
+  );
+}
+
+function describe(guest: Guest, access: GuardedAccess, freedBy: Trail, isMapped: boolean): Report {
+  const [stack, freeing] = [stackOfCpu(guest), framesOfTrail(guest, freedBy)];
+  const freer = nameOfTrail(guest, freedBy);
+  return {
+    message: `${leading(runnerName(guest))} ${access.write ? "wrote to" : "read"} ${hex(access.linear)}, in a page that ${freer} had freed.`,
+    advice: isMapped
+      ? "The page was freed while still mapped: clear its entry and flush every CPU's TLB, and only then free it."
+      : "A pointer outlived its page: free it only when no other thread can reach it, and under the lock that they take.",
+    stack,
+    // A program cannot be blamed for using what is mapped.
+    place: blame(isMapped ? freeing : stack),
+    sides: [{ message: `${leading(freer)} freed the page here.`, stack: freeing }],
+    address: access.physical,
+  };
+}
+
+/** A kernel stack is caught as it is freed, since `kfree` fills it and whatever runs on it next is lost. */
+function watchKernelStacks(watch: Watch, pages: Pages): void {
+  const { guest } = watch;
+  const { threads } = guest;
+  if (!threads) return;
+  reportLosses(watch, pages, "use-after-free", (page) => {
+    const pointer = pages.pointerTo(page);
+    for (let slot = 0; slot < threads.size; slot++) {
+      if (threads.state(slot) === "unused" || threads.field(slot, "kstack") !== pointer) continue;
+      const cpu = guest.cpuOf(slot);
+      if (cpu === undefined && !threads.isLive(slot)) continue;
+      return {
+        slots: [slot],
+        cpus: cpu === undefined ? [] : [cpu],
+        field: "kstack",
+        what: "the kernel stack",
+        advice:
+          "Free a kernel stack only once its thread is a zombie, which is in wait or join: to end a thread, kill it.",
+      };
+    }
+    return undefined;
+  });
+}
+
+/** Guards every page that is freed. A touch is `stale-tlb` if only an old translation led there. */
+export const useAfterFree: Detector = {
+  kinds: ["use-after-free", "stale-tlb"],
+  attach(watch) {
+    const { guest } = watch;
+    const { machine } = guest;
+    const pages = watch.pages();
+    if (!pages) return NO_ALLOCATOR;
+    watchKernelStacks(watch, pages);
+
+    const isFree = (page: number): boolean => pages.records.get(page)?.state === "free";
+    const updateGuard = (page: number): void => machine.guardPage(page, isFree(page) || stale.mayReach(page));
+    const stale = new StaleTranslations(guest, pages, updateGuard);
+    pages.records.onChange = updateGuard;
+
+    machine.observers.guards.push({
+      concerns(access) {
+        if (pages.isAllocator(access.eip) || watch.isExplained("use-after-free")) return false;
+        return isFree(access.physical >> PAGE_SHIFT) || stale.reachesReusedPage(access);
+      },
+      hit(access) {
+        const page = access.physical >> PAGE_SHIFT;
+        if (!isFree(page)) return watch.report("stale-tlb", () => stale.describe(access));
+        const isMapped = ((access.linear + guest.toPhysical) | 0) !== access.physical || access.user;
+        if (isMapped && stale.isUsedBy(access))
+          return watch.report("stale-tlb", () => stale.describe(access));
+        if (isMapped || !isInAllocator(guest)) {
+          const { trail } = pages.records.get(page)!;
+          watch.report("use-after-free", () => describe(guest, access, trail, isMapped));
+        } else if (access.write) {
+          // kalloc is filling the page that it is about to hand out.
+          pages.records.set(page, undefined);
+        }
+      },
+    });
+    return undefined;
+  },
+};

@@ -1,0 +1,66 @@
+import type { CpuState } from "../machine/cpu/state.ts";
+import type { Guest } from "./guest.ts";
+import type { Registers } from "./memory.ts";
+import { callerOf } from "./stack.ts";
+
+/** A CPU that is in `acquire`, for a lock that is held. */
+export interface Spinner {
+  cpu: number;
+  lock: number;
+  /** The CPU that took the lock, if the lock says. */
+  holder: number | undefined;
+}
+
+/** The loop in `acquire` may call a helper, which may call another. */
+const MOST_HELPERS = 3;
+
+function lockWantedBy(guest: Guest, cpu: CpuState): number | undefined {
+  const { kernel, kernelMemory } = guest;
+  let registers: Partial<Registers> | undefined = cpu.registers();
+  for (let depth = 0; depth <= MOST_HELPERS && registers?.eip !== undefined; depth++) {
+    const pc: number = registers.eip - (depth > 0 ? 1 : 0);
+    registers = callerOf(kernel, pc, registers, kernelMemory);
+    if (kernel.symbolAt(pc)?.linkName !== "acquire") continue;
+    return registers?.esp === undefined ? undefined : kernelMemory.read(registers.esp, 4);
+  }
+  return undefined;
+}
+
+function spinnerAt(guest: Guest, index: number): Spinner | undefined {
+  const { machine, kernel, kernelMemory } = guest;
+  const cpu = machine.cpuAt(index);
+  const lock = cpu.privilege === 3 || cpu.interruptsOn ? undefined : lockWantedBy(guest, cpu);
+  if (lock === undefined) return undefined;
+  const field = (name: string): number | undefined => {
+    const member = kernel.struct("spinlock")?.members.find((each) => each.name === name);
+    return member && kernelMemory.read(lock + member.offset, 4);
+  };
+  if (!field("locked")) return undefined;
+  const cpus = kernel.global("cpus");
+  const holder =
+    cpus?.type.kind === "array" ? ((field("cpu") ?? 0) - cpus.address) / cpus.type.element.size : -1;
+  const isCpu = Number.isInteger(holder) && holder >= 0 && holder < machine.cpuCount;
+  return { cpu: index, lock, holder: isCpu ? holder : undefined };
+}
+
+/**
+ * The CPUs that wait for a spinlock which will never be released: its holder is one of them, or has gone
+ * on with interrupts enabled. To be asked only when no CPU is making progress.
+ */
+export function stuckSpinners(guest: Guest): Spinner[] {
+  const { machine } = guest;
+  const cpus = Array.from({ length: machine.cpuCount }, (_, i) => i);
+  // Unwinding is slow, and a CPU that is idle outside its scheduler's lock is the usual case.
+  const tableLock = guest.kernel.symbol("ptable")?.address;
+  const isTableFree = tableLock !== undefined && guest.kernelMemory.read(tableLock, 4) === 0;
+  if (isTableFree && guest.threads?.count("running") === 0 && guest.threads.count("runnable") === 0)
+    return [];
+  const spinners = cpus.map((cpu) => spinnerAt(guest, cpu));
+  const isForEver = (spinner: Spinner | undefined, depth: number): boolean => {
+    if (!spinner) return false;
+    if (depth > cpus.length) return true;
+    if (spinner.holder === undefined) return spinners.every((each) => each !== undefined);
+    return machine.cpuAt(spinner.holder).interruptsOn || isForEver(spinners[spinner.holder], depth + 1);
+  };
+  return spinners.filter((spinner): spinner is Spinner => isForEver(spinner, 0));
+}

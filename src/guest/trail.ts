@@ -1,0 +1,41 @@
+import { Reg } from "../machine/cpu/state.ts";
+import type { Frame } from "./call-stack.ts";
+import type { Guest } from "./guest.ts";
+import { framesAtReturns, returnAddresses } from "./stack.ts";
+import { threadName } from "./thread-name.ts";
+
+/** Who called a function, and from where. It is cheap to take, and is given names only if it is reported. */
+export interface Trail {
+  returns: number[];
+  user: boolean;
+  cpu: number;
+  slot: number | undefined;
+  pid: number | undefined;
+}
+
+/** At the first or last instruction of a kernel function, or just back in user mode from a system call. */
+export function takeTrail(guest: Guest): Trail {
+  const { cpu } = guest.machine;
+  const user = cpu.privilege === 3;
+  const registers = { esp: cpu.esp, ebp: cpu.words[Reg.ebp] };
+  return trailOf(guest, returnAddresses(registers, user ? guest.memory() : guest.kernelMemory), user);
+}
+
+function trailOf({ machine, threads }: Guest, returns: number[], user: boolean): Trail {
+  const slot = threads?.slotOn(machine.cpu);
+  const pid = slot === undefined ? undefined : threads?.field(slot, "pid");
+  return { returns, user, cpu: machine.current, slot, pid };
+}
+
+export function framesOfTrail(guest: Guest, { returns, user }: Trail): Frame[] {
+  const binary = user ? guest.programAt(returns[0], guest.memory()) : guest.kernel;
+  return binary ? framesAtReturns(binary, returns).map((frame) => ({ ...frame, user })) : [];
+}
+
+/** The name of the thread that left a trail, which may be gone by now. */
+export function nameOfTrail(guest: Guest, { cpu, slot, pid }: Trail): string {
+  const { threads } = guest;
+  if (!threads || slot === undefined) return `CPU ${cpu}`;
+  const isThere = threads.state(slot) !== "unused" && threads.field(slot, "pid") === pid;
+  return isThere ? threadName(guest, slot) : `thread ${pid}`;
+}

@@ -1,0 +1,71 @@
+import type { Cell, Table } from "../machine/ledger.ts";
+import type { Guest } from "./guest.ts";
+import type { SystemCall } from "./system-calls.ts";
+import { takeTrail, type Trail } from "./trail.ts";
+
+/** Two threads that held one lock at once. */
+export interface Breach {
+  call: SystemCall;
+  first: Trail;
+  second: Trail;
+}
+
+type Role = "take" | "give" | "other";
+
+function roleOf(name: string): Role {
+  if (/unlock|release/i.test(name)) return "give";
+  return /(?<![bc])lock|acquire/i.test(name) && !/init|create|destroy|try|free|alloc/i.test(name)
+    ? "take"
+    : "other";
+}
+
+/**
+ * Who holds the locks that programs take by system call, going by the calls' names. That is a guess, so it
+ * only ever adds to the telling of a finding, and is no part of the state's hash.
+ */
+export class UserLocks {
+  private readonly guest: Guest;
+  private readonly holders: Table<Trail>;
+  private readonly firstBreach: Cell<Breach | undefined>;
+  private readonly roles = new Map<string, Role>();
+
+  constructor(guest: Guest) {
+    const { machine, calls } = guest;
+    this.guest = guest;
+    this.holders = machine.ledger.table();
+    this.firstBreach = machine.ledger.cell<Breach | undefined>(undefined);
+    calls.onEntry.push((call) => this.role(call) === "give" && this.holders.set(this.keyOf(call), undefined));
+    calls.onReturn.push((call, result) => result >= 0 && this.role(call) === "take" && this.taken(call));
+  }
+
+  get breach(): Breach | undefined {
+    return this.firstBreach.value;
+  }
+
+  isTaking(call: SystemCall): boolean {
+    return this.role(call) === "take";
+  }
+
+  /** Of the lock that a call names. `cr3` is the caller's. */
+  holderOf(call: SystemCall, cr3: number): Trail | undefined {
+    return this.holders.get(this.keyOf(call, cr3));
+  }
+
+  private taken(call: SystemCall): void {
+    const key = this.keyOf(call);
+    const [first, second] = [this.holders.get(key), takeTrail(this.guest)];
+    if (first && first.slot !== second.slot) this.firstBreach.value ??= { call, first, second };
+    this.holders.set(key, second);
+  }
+
+  private keyOf({ args }: SystemCall, cr3?: number): number {
+    const { machine } = this.guest;
+    return machine.resolve(args[0], machine.cpu, cr3) ?? args[0];
+  }
+
+  private role({ name }: SystemCall): Role {
+    let role = this.roles.get(name);
+    if (!role) this.roles.set(name, (role = roleOf(name)));
+    return role;
+  }
+}
