@@ -2,10 +2,10 @@
 import { describe, expect, test } from "vitest";
 import { sseHint } from "../../src/machine/cpu/sse.ts";
 import { Unmodelled } from "../../src/machine/unmodelled.ts";
-import { buildImage, Out } from "./difftest/harness.ts";
+import { buildImage, dataSelector, GDT, Out } from "./difftest/harness.ts";
 import { runOnMachine } from "./difftest/run.ts";
 import { scenarioBatch } from "./difftest/scenarios/index.ts";
-import { map, SECOND } from "./difftest/scenarios/scenario.ts";
+import { map, SECOND, USER } from "./difftest/scenarios/scenario.ts";
 import { assemble } from "./support/assembler.ts";
 import { execute, load } from "./support/bare.ts";
 
@@ -30,6 +30,11 @@ describe("where QEMU 7.2 departs from Intel's manual, the manual holds", () => {
   test("a user's iret cannot enter virtual-8086 mode", () => {
     const source = `mov esp, ${SECOND}; push 0x20002; push cs; push there; iretd; there:`;
     expect(trapOf(source, 3)).toMatchObject({ vector: 0x30, eflags: 2 });
+  });
+
+  test("a return to an absent stack segment is a stack fault", () => {
+    const source = `mov byte [${GDT + (dataSelector(3) & ~7) + 5}], 0x73; ${USER}`;
+    expect(trapOf(source)).toMatchObject({ vector: 12, error: dataSelector(3) & ~7 });
   });
 
   test("code sees a write to the very next instruction", () => {

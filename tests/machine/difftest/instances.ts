@@ -56,6 +56,8 @@ class Instantiator {
       ? this.aimString()
       : form.kinds.map((kind, i) => (i === 1 && bit) || this.operand(kind, label));
     if (form.canLock && operands[0].includes("[") && random.oneIn(4)) this.prefixes.push("lock");
+    // Of two NaNs QEMU passes on the wrong one, so one operand is made an integer.
+    if (form.mnemonic === "fscale") this.setUp.push(`fild word [${WINDOW}]; fxch st0, st${random.below(2)}`);
     if (form.mnemonic in PRECAUTIONS) this.setUp.push(PRECAUTIONS[form.mnemonic]);
     return {
       setUp: this.setUp,
@@ -112,6 +114,9 @@ class Instantiator {
       this.assign("ebx", WINDOW - this.segment());
       return "[ebx+al]";
     }
+    // A call to the stack pointer would run the window's bytes.
+    if (form.mnemonic === "call" && family in REGISTERS)
+      return this.freeRegister().slice(family === "r16" ? 1 : 0);
     if (family in REGISTERS) return random.pick(REGISTERS[family]);
     if (kind.startsWith("br")) return label;
     if (kind.startsWith("farbr")) return `${wildAddress(random) & 0xffff}:${wildAddress(random) & 0xffff}`;

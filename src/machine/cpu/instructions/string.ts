@@ -1,5 +1,6 @@
+import { RunWord } from "../../layout.ts";
 import { BULK_COPY } from "../../memory/bulk.ts";
-import { add, and, get, isZero, leS, ltU, mul, ne, or, select, set, sub } from "../../wasm/code.ts";
+import { add, and, get, isZero, leS, load, ltU, mul, ne, or, select, set, sub } from "../../wasm/code.ts";
 import { when, type Value } from "../../wasm/code.ts";
 import type { MemoryOperand } from "../decode.ts";
 import { Flag, Reg } from "../state.ts";
@@ -30,7 +31,8 @@ function advance(e: Emitter, elements: Value): void {
 function inBulk(e: Emitter): Value {
   const [destination, source] = e.operands;
   if (destination.kind !== "memory" || destination.addressSize !== 4) return 0;
-  const budget = select(leS(get(Local.left), 0), 1, add(get(Local.left), 1));
+  const allowed = e.keep(add(get(Local.left), load(4 * RunWord.bulkOverrun)));
+  const budget = select(leS(allowed, 0), 1, add(allowed, 1));
   const most = select(ltU(e.register(Reg.ecx), budget), e.register(Reg.ecx), budget);
   const from = source.kind === "memory" ? e.linear(source) : e.register(Reg.eax);
   const flags = source.kind === "memory" ? BULK_COPY : 0;
