@@ -1,7 +1,9 @@
 // Every command is loaded at start-up, so each imports what is heavy only inside its action.
 import type { Command } from "commander";
 import { registerBoot } from "./boot.ts";
+import { registerCheck } from "./check.ts";
 import { registerList } from "./list.ts";
+import { registerMerge } from "./merge.ts";
 import { registerRun } from "./run.ts";
 import { registerReplay } from "./replay.ts";
 
@@ -9,6 +11,8 @@ import { registerReplay } from "./replay.ts";
 export const COMMANDS: ((program: Command) => void)[] = [
   registerRun,
   registerReplay,
+  registerCheck,
+  registerMerge,
   registerBoot,
   registerList,
 ];

@@ -1,0 +1,56 @@
+import { Piscina } from "piscina";
+import { ToolError } from "../../errors.ts";
+import { troubleOf } from "./trouble.ts";
+import type { Answer, Task } from "./worker.ts";
+
+/** Booting and saving traces cannot be cut short, so a search may overrun its time by this much. */
+const OVERRUN_SECONDS = 120;
+
+/** Runs searches in threads, so that one that crashes or never returns costs only its own result. */
+export class Pool {
+  private readonly piscina: Piscina;
+  private readonly stop = new Int32Array(new SharedArrayBuffer(4));
+
+  constructor(threads: number) {
+    const filename = new URL("./worker.js", import.meta.url).href;
+    this.piscina = new Piscina({ filename, minThreads: 0, maxThreads: threads, idleTimeout: 60_000 });
+    // A thread that dies between tasks is replaced, and has lost nothing.
+    this.piscina.on("error", () => {});
+  }
+
+  async run(task: Omit<Task, "stop">): Promise<Answer> {
+    const seconds = Math.ceil((task.settings.time ?? 0) + OVERRUN_SECONDS);
+    const signal = AbortSignal.timeout(Math.min(seconds * 1000, 2 ** 31 - 1));
+    try {
+      return (await this.piscina.run({ ...task, stop: this.stop }, { signal })) as Answer;
+    } catch (error) {
+      return {
+        error: troubleOf(
+          signal.aborted ? new ToolError(`the search did not stop within ${seconds} s`) : error,
+        ),
+      };
+    }
+  }
+
+  /** Has every search end cleanly, with the depth that it has covered. */
+  interrupt(): void {
+    Atomics.store(this.stop, 0, 1);
+  }
+
+  close(): Promise<void> {
+    return this.piscina.destroy();
+  }
+}
+
+/** Works through `items` in order, `lanes` at a time. */
+export async function inLanes<T>(
+  items: T[],
+  lanes: number,
+  work: (item: T, index: number) => Promise<void>,
+): Promise<void> {
+  const queue = items.entries();
+  const lane = async (): Promise<void> => {
+    for (const [index, item] of queue) await work(item, index);
+  };
+  await Promise.all(Array.from({ length: Math.min(lanes, items.length) }, lane));
+}

@@ -1,0 +1,102 @@
+// Reading a check's result back from a file, which may have come from anywhere.
+import { z } from "zod";
+import { FINDING_KINDS } from "../../detect/finding.ts";
+import { UserError } from "../../errors.ts";
+import { STRATEGIES } from "../../explore/options.ts";
+import { CHECK_FORMAT, CHECK_VERSION, type CheckResult, TREE_STATUSES } from "../../report/check/result.ts";
+import { readUpTo } from "../../trace/read-file.ts";
+
+const MOST_BYTES = 256 << 20;
+export const MOST_SHARDS = 10_000;
+
+const [text, number] = [z.string(), z.number().nonnegative()];
+const place = { file: text.nullable(), line: number.nullable() };
+const stack = z.array(z.looseObject({ function: text, ...place, user: z.boolean() }));
+const warnings = z.array(z.looseObject({ kind: text, message: text }));
+const trouble = z.looseObject({ message: text, ourFault: z.boolean() }).optional();
+const info = { name: text, description: text, extra: z.boolean() };
+const shard = z.int().min(1).max(MOST_SHARDS);
+
+const finding = z.looseObject({
+  kind: z.enum(FINDING_KINDS),
+  message: text,
+  function: text.nullable(),
+  ...place,
+  stack,
+  sides: z.array(z.looseObject({ message: text, stack })),
+  advice: text,
+  preemptions: number,
+  trace: text.nullable(),
+});
+
+const searched = z
+  .looseObject({
+    ...info,
+    verdict: z.enum(["pass", "fail", "incomplete"]),
+    error: trouble,
+    depthCovered: number.nullable(),
+    ...{ schedules: number, completeRuns: number, instructions: number, seconds: number },
+    outcomes: z.array(text),
+    outcomeTraces: z.array(text.nullable()),
+    findings: z.array(finding),
+    warnings,
+    stoppedBy: z.enum(["time", "schedules", "interrupted", "too-long", "input"]).nullable(),
+    command: text,
+    kernel: text,
+    cpus: number,
+    strategy: z.enum(STRATEGIES),
+    depth: number.nullable(),
+    concurrent: z.boolean(),
+    assumptions: z.array(text),
+  })
+  .refine(
+    ({ verdict, findings }) => (verdict === "fail") === findings.length > 0,
+    "the verdict does not fit the findings",
+  );
+
+const tree = z.looseObject({
+  path: text,
+  status: z.enum(TREE_STATUSES),
+  error: trouble,
+  workarounds: z.array(text),
+  threadApi: z.array(text),
+  warnings,
+  seconds: number,
+  resumed: z.boolean(),
+  tests: z.array(
+    z.discriminatedUnion("verdict", [
+      searched,
+      z.looseObject({ ...info, verdict: z.literal("skipped"), reason: text }),
+    ]),
+  ),
+});
+
+const header = z.looseObject({ format: z.literal(CHECK_FORMAT), version: z.int() });
+const result = header.extend({
+  settings: z.record(text, z.unknown()),
+  shards: z.object({ count: shard, included: z.array(shard) }),
+  pending: z.array(text),
+  trees: z.array(tree),
+});
+
+export function readResult(file: string): CheckResult {
+  const bytes = readUpTo(file, MOST_BYTES);
+  if (bytes.length > MOST_BYTES) throw new UserError(`${file} is larger than ${MOST_BYTES >> 20} MiB`);
+  if (bytes.length === 0) throw new UserError(`${file} is empty: did its check finish?`);
+  // PowerShell's `>` writes UTF-16. Either decoder drops a byte-order mark.
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  let json: unknown;
+  try {
+    json = JSON.parse(new TextDecoder(encoding).decode(bytes));
+  } catch {
+    throw new UserError(`${file} is not JSON, or is cut short: it should be the output of \`check --json\``);
+  }
+  const { data } = header.safeParse(json);
+  if (!data) throw new UserError(`${file} is not the output of \`check --json\``);
+  if (data.version > CHECK_VERSION)
+    throw new UserError(`${file} has version ${data.version} of the format: it needs a newer xv6-explore`);
+  const parsed = result.safeParse(json);
+  if (parsed.success) return parsed.data;
+  const [{ path, message }] = parsed.error.issues;
+  throw new UserError(`${file} is damaged at ${path.join(".")}: ${message}`);
+}

@@ -1,0 +1,58 @@
+import { type Command, InvalidArgumentError } from "commander";
+import type { CheckOptions, CheckProgress } from "../../api/check/check.ts";
+import { duration } from "../../report/text.ts";
+import { ProgressLine } from "../../ui/progress.ts";
+import { addReportOptions, deliver, type ReportOptions, requireWritable } from "../check-output.ts";
+import { interruptibly } from "../interrupt.ts";
+import { addKernelOptions, addSearchOptions, names } from "../options.ts";
+import { examples } from "../output.ts";
+
+const REDRAW_MS = 250;
+
+function shard(text: string): CheckOptions["shard"] {
+  const match = /^(\d+)\/(\d+)$/.exec(text.trim());
+  if (!match) throw new InvalidArgumentError("It takes K/N, such as 2/8.");
+  return { index: Number(match[1]), count: Number(match[2]) };
+}
+
+export function registerCheck(program: Command): void {
+  const command = program
+    .command("check")
+    .description("run the thread test suite on each tree")
+    .argument("[dirs...]", "a folder for each tree (default: as for --kernel)")
+    .option("--tests <a,b>", "only these tests", names)
+    .option("--shard <k/n>", "only every nth tree, starting from the kth", shard)
+    .option("--out <dir>", "where traces and saved results go (default: traces)")
+    .option("--fresh", "check again even the trees that have a saved result");
+  const help = { time: "for each tree, its build included (default: 50s)", jobs: "trees or tests at once" };
+  addSearchOptions(addKernelOptions(addReportOptions(command)), help)
+    .addHelpText(
+      "after",
+      examples(
+        ["check --report report.md", "the xv6 in this folder, with a report to hand in"],
+        ["check --tests test_lock --depth 3 --time 10m", "one test, deeper"],
+        ["check submissions/* --csv grades.csv", "a class; run it again to resume"],
+        ["check submissions/* --shard 2/8 --json > shard2.json", "one machine's part of it"],
+      ),
+    )
+    .action(check);
+}
+
+function describe({ treesDone, trees, tree, test = "building" }: CheckProgress): string {
+  return `${trees > 1 ? `${treesDone} of ${trees} trees, ` : ""}${duration(process.uptime())}, ${test}: ${tree}`;
+}
+
+async function check(trees: string[], options: CheckOptions & ReportOptions): Promise<void> {
+  requireWritable(options);
+  const api = await import("../../api/check/check.ts");
+  const line = new ProgressLine();
+  let latest: CheckProgress | undefined;
+  const timer = setInterval(() => latest && line.show(describe(latest)), REDRAW_MS);
+  const result = await interruptibly((signal) =>
+    api.check({ ...options, trees, signal, onProgress: (progress) => (latest = progress) }),
+  ).finally(() => {
+    clearInterval(timer);
+    line.clear();
+  });
+  await deliver(result, options);
+}

@@ -1,0 +1,79 @@
+// The words that every format of a check's report shares. The text is not escaped yet.
+import { fileAndLine } from "../finding.ts";
+import type { ReportedFinding } from "../result.ts";
+import { describeCoverage, replayCommand } from "../run.ts";
+import { count } from "../text.ts";
+import {
+  type CheckResult,
+  missingShards,
+  type SearchedTest,
+  type TestResult,
+  type TreeResult,
+} from "./result.ts";
+
+/** "always" if the default schedule fails, else the depth of the race. */
+export function whenOf({ preemptions }: Pick<ReportedFinding, "preemptions">): string {
+  return preemptions === 0 ? "always" : `race, depth ${preemptions}`;
+}
+
+export function placeOf(finding: ReportedFinding): string {
+  return fileAndLine(finding) ?? finding.function ?? "";
+}
+
+/** "sbrk-overlap at proc.c:163 (race, depth 1)". */
+export function headlineOf(finding: ReportedFinding): string {
+  return `${finding.kind}${placeOf(finding) && ` at ${placeOf(finding)}`} (${whenOf(finding)})`;
+}
+
+/** How far the search of a test with no finding got, in a few words. */
+export function reachOf({ error, stoppedBy, depthCovered, schedules, strategy }: SearchedTest): string {
+  if (error) return error.ourFault ? "a fault of xv6-explore" : "does not run";
+  const covered = depthCovered === null ? "no depth covered" : `depth ${depthCovered}`;
+  const reach = strategy === "exhaustive" ? covered : `${count(schedules, "schedule")} sampled`;
+  const why = {
+    time: "out of time",
+    schedules: "out of schedules",
+    interrupted: "interrupted",
+    "too-long": "too long",
+    input: "waits for input",
+  };
+  return stoppedBy ? `${reach}, ${why[stoppedBy]}` : reach;
+}
+
+/** All that there is to say of one test, as lines of plain text. */
+export function detailsOf(test: TestResult): string[] {
+  if (test.verdict === "skipped") return [`Skipped: ${test.reason}.`];
+  if (test.error) return [test.error.message];
+  const findings = test.findings.flatMap((finding) => [
+    headlineOf(finding),
+    ...[finding.message, ...finding.sides.map((side) => side.message), finding.advice].map(
+      (line) => `  ${line}`,
+    ),
+    ...(finding.trace ? [`  ${replayCommand(finding.trace)}`] : []),
+  ]);
+  const warnings = test.warnings.map(({ message }) => `warning: ${message}`);
+  return [...findings, ...warnings, describeCoverage(test)].filter((line) => line.trim() !== "");
+}
+
+/** What holds for a whole tree. */
+export function remarksOf({ workarounds, threadApi, warnings }: TreeResult): string[] {
+  return [
+    ...(workarounds.length > 0 ? [`worked around: ${workarounds.join(", ")}`] : []),
+    ...threadApi,
+    ...warnings.map(({ message }) => `warning: ${message}`),
+  ];
+}
+
+/** What a check leaves out, if anything. */
+export function gapsOf(result: CheckResult): string[] {
+  const { pending, shards } = result;
+  const missing = missingShards(result);
+  return [
+    ...(pending.length > 0
+      ? [`Interrupted with ${count(pending.length, "tree")} to go. The same command resumes.`]
+      : []),
+    ...(missing.length > 0
+      ? [`This holds shard ${shards.included.join(", ")} of ${shards.count}, and not the others.`]
+      : []),
+  ];
+}
