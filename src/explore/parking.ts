@@ -7,6 +7,8 @@ export type Arrival = "new" | "repeat" | "park";
 
 const REMEMBERED = 64;
 const FIRST_SLICE = 512;
+/** Kernels mostly spin on atomics, and their other loops are work, which is not worth probing so soon. */
+const FIRST_KERNEL_SLICE = 8192;
 const INSTRUCTIONS_PER_PROBE_STEP = 32;
 /** Enough that a scheduler which does repeat itself is seen to do so first. */
 const IDLE_LAPS = 4;
@@ -43,7 +45,8 @@ export class Parking {
 
   /** How far the machine may run before `atJump` is asked. */
   get budget(): number {
-    return this.probe ? 1 : this.slice;
+    if (this.probe) return 1;
+    return this.guest.machine.cpu.privilege === 3 ? this.slice : Math.max(this.slice, FIRST_KERNEL_SLICE);
   }
 
   beginTurn(): void {

@@ -24,7 +24,10 @@ export interface OpenWindow {
   ordered: readonly number[];
 }
 
-const SETS_USED_BITS = Access.walk | Access.write;
+// V8 folds a module's own constants into hot loops, and not those that it imports.
+const { write: WRITE, stack: STACK, walk: WALK } = Access;
+const STRIDE = ENTRY_WORDS;
+const SETS_USED_BITS = WALK | WRITE;
 const within = (spans: Span[], address: number): boolean =>
   spans.some((span) => (address - span.address) >>> 0 < span.size);
 
@@ -74,7 +77,7 @@ export class RaceLearner {
     }
     const { buffer } = this;
     let end = this.length;
-    for (let at = 0; at < length; at += ENTRY_WORDS) {
+    for (let at = 0; at < length; at += STRIDE) {
       const info = log[at + 2];
       if (!isRam(log[at]) || (info & SETS_USED_BITS) === SETS_USED_BITS) continue;
       buffer[end++] = log[at];
@@ -123,7 +126,7 @@ export class RaceLearner {
     const bottom = inThread ? kernelStackTop(machine, machine.cpu) - size : machine.cpu.esp - PAGE_SIZE / 2;
     const own = [...this.perCpuData, { address: machine.resolve(bottom) ?? 0, size }];
     const kept: number[] = [];
-    for (let at = 0; at < entries.length; at += ENTRY_WORDS) {
+    for (let at = 0; at < entries.length; at += STRIDE) {
       if (!within(own, entries[at])) kept.push(entries[at], entries[at + 1], entries[at + 2]);
     }
     if (kept.length > 0) this.awaitingFrame = new Window(Int32Array.from(kept));
@@ -156,14 +159,14 @@ export class RaceLearner {
     const { filter, wide, entries } = window;
     const { current } = this.guest.machine;
     let ordered = open.ordered[current];
-    for (let at = 0; at < length; at += ENTRY_WORDS) {
+    for (let at = 0; at < length; at += STRIDE) {
       const address = log[at];
       const info = log[at + 2];
-      if (address === frame && (info & (Access.stack | Access.write)) === Access.stack) {
+      if (address === frame && (info & (STACK | WRITE)) === STACK) {
         this.open = this.open.filter((other) => other !== open);
         return;
       }
-      let suspect = filter[filterSlot(address) + (info & Access.write)] > ordered || !isNarrow(address, info);
+      let suspect = filter[filterSlot(address) + (info & WRITE)] > ordered || !isNarrow(address, info);
       for (let i = 0; i < wide.length && !suspect; i++) {
         suspect =
           wide[i] >= ordered && (address - entries[wide[i]] + 3) >>> 0 < sizeOf(entries[wide[i] + 2]) + 3;
@@ -184,20 +187,20 @@ export class RaceLearner {
   private conflicts(entries: Int32Array, from: number, address: number, eip: number, info: number): number {
     const end = address + sizeOf(info);
     let readFrom = 0;
-    for (let at = from; at < entries.length; at += ENTRY_WORDS) {
+    for (let at = from; at < entries.length; at += STRIDE) {
       const start = entries[at];
       if (start >= end) continue;
       const own = entries[at + 2];
-      if (start + sizeOf(own) <= address || !((own | info) & Access.write)) continue;
-      if (!(info & (Access.write | Access.walk))) readFrom = at + ENTRY_WORDS;
+      if (start + sizeOf(own) <= address || !((own | info) & WRITE)) continue;
+      if (!(info & (WRITE | WALK))) readFrom = at + STRIDE;
       const user = (own & Access.user) !== 0;
       const ownEip = entries[at + 1];
-      if (own & (Access.atomic | Access.walk) || (!user && within(this.lockCode, ownEip))) continue;
+      if (own & (Access.atomic | WALK) || (!user && within(this.lockCode, ownEip))) continue;
       const overlapEnd = Math.min(end, start + sizeOf(own));
       for (let word = Math.max(start, address) & ~3; word < overlapEnd; word += 4) {
         if (this.points.knows(ownEip, word, user)) continue;
-        const other = { eip, user: (info & Access.user) !== 0, write: (info & Access.write) !== 0 };
-        this.points.notice({ eip: ownEip, user, address: word, write: (own & Access.write) !== 0, other });
+        const other = { eip, user: (info & Access.user) !== 0, write: (info & WRITE) !== 0 };
+        this.points.notice({ eip: ownEip, user, address: word, write: (own & WRITE) !== 0, other });
       }
     }
     return readFrom;

@@ -27,6 +27,8 @@ export interface Point {
   kind: "switch" | "interrupt";
   /** What the race learner watches if the run is preempted here. */
   stretch: Stretch;
+  /** It is at a racing access, and not at the kernel's ordinary locking. */
+  isRace: boolean;
 }
 
 /** Findings, with the way to them. */
@@ -94,6 +96,7 @@ export class Run {
   private queued: RunEvent[] = [];
   private wantsInterruptPoint = false;
   private pointRequested = false;
+  private isAtRace = false;
   private stretchStart = 0;
   private quantumEnd = 0;
   private lastPreemptionAt = -1;
@@ -152,7 +155,7 @@ export class Run {
     this.preemptions = snapshot.preemptions;
     this.waited = snapshot.waited;
     this.queued = [];
-    this.pointRequested = false;
+    this.pointRequested = this.isAtRace = false;
     this.suspicion = undefined;
     this.afterInterrupt();
   }
@@ -223,7 +226,9 @@ export class Run {
     const { machine, parking, machineHash } = this;
     if (stop === "interruptible") {
       this.wantsInterruptPoint = false;
-      return this.isQuiet ? undefined : { kind: "interrupt", stretch: this.learner.lookAhead() };
+      return this.isQuiet
+        ? undefined
+        : { kind: "interrupt", stretch: this.learner.lookAhead(), isRace: this.isAtRace };
     }
     const isRequested = this.pointRequested;
     this.pointRequested = false;
@@ -242,6 +247,7 @@ export class Run {
     if (machine.count >= this.quantumEnd) return this.expireQuantum();
     if (arrival === "repeat" || (this.isQuiet && (!isRequested || this.suspicion))) return undefined;
     if (stop === "budget" && machine.count - this.stretchStart < LONGEST_STRETCH) return undefined;
+    this.isAtRace = stop === "watched" || (stop === "atomic" && machine.cpu.privilege === 3);
     return this.switchPoint();
   }
 
@@ -253,7 +259,7 @@ export class Run {
     this.approach = machine.cpuCount > 1 ? learner.digest : 0;
     this.stretchStart = machine.count;
     this.wantsInterruptPoint = true;
-    return { kind: "switch", stretch: learner.endStretch() };
+    return { kind: "switch", stretch: learner.endStretch(), isRace: this.isAtRace };
   }
 
   private park(isAtAtomic: boolean): RunEvent | undefined {

@@ -51,6 +51,8 @@ export const RunWord = {
   runningSlot: 134,
   /** The byte address at which the next access is logged. */
   logEnd: 135,
+  /** How far past the budget a string operation may go, in order to finish its page. */
+  bulkOverrun: 136,
 } as const;
 
 /** Lookup caches of (page, physical minus linear address): kernel read, kernel write, user read, user write. */

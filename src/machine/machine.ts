@@ -1,10 +1,11 @@
 import { createHash } from "node:crypto";
+import { hashCpu } from "./cpu/hash.ts";
 import type { Observers } from "./cpu/observers.ts";
 import { Processor, type Stop, type Until } from "./cpu/processor.ts";
 import { Activity, CpuState } from "./cpu/state.ts";
 import { PcBoard, type Hardware } from "./devices/board.ts";
 import { runFirmware } from "./firmware.ts";
-import { Hash, Places } from "./hash.ts";
+import { Places, type Hash } from "./hash.ts";
 import { CpuWord, PAGE_SHIFT, PAGE_SIZE } from "./layout.ts";
 import { Ledger, type LedgerMark } from "./ledger.ts";
 import { AccessLog } from "./memory/access.ts";
@@ -49,7 +50,6 @@ export class Machine {
   /** Every CPU's words. The running one's are out of date. */
   private readonly stored: Int32Array;
   private readonly storedCpus: CpuState[];
-  private readonly scratchHash = new Hash();
 
   constructor(hardware: Hardware) {
     this.cpuCount = hardware.cpus;
@@ -126,14 +126,12 @@ export class Machine {
 
   /** Reads guest memory likewise. Unsigned; undefined where nothing is mapped. */
   peek(linear: number, size: number, cpu = this.cpu, cr3 = cpu.cr3): number | undefined {
-    if ((linear & (PAGE_SIZE - 1)) + size > PAGE_SIZE) {
-      const [first, rest] = [this.peek(linear, 1, cpu, cr3), this.peek(linear + 1, size - 1, cpu, cr3)];
-      return first === undefined || rest === undefined ? undefined : (first | (rest << 8)) >>> 0;
+    if ((linear & (PAGE_SIZE - 1)) + size <= PAGE_SIZE) {
+      const physical = resolve(this.ram, cpu, linear, cr3);
+      return physical === undefined ? undefined : this.ram.read(physical, size) >>> 0;
     }
-    const physical = this.resolve(linear, cpu, cr3);
-    return physical === undefined
-      ? undefined
-      : (this.ram.read(physical, size === 3 ? 4 : size) >>> 0) % 256 ** size;
+    const bytes = Array.from({ length: size }, (_, i) => this.peek(linear + i, 1, cpu, cr3));
+    return bytes.includes(undefined) ? undefined : Buffer.from(bytes as number[]).readUIntLE(0, size);
   }
 
   /** Whether the observers' page guards hear of accesses to a physical page. Not part of a snapshot. */
@@ -183,15 +181,9 @@ export class Machine {
     hash.set(this.history.hash.low, this.history.hash.high);
     hash.include(this.ledger.hash);
     for (let i = 0; i < this.cpuCount; i++) {
-      const cpu = this.cpuAt(i);
-      const { words } = cpu;
-      const place = Places.cpus + i * CpuWord.count;
-      for (let word = 0; word <= CpuWord.eip; word++) hash.add(place + word, words[word]);
-      hash.add(place + CpuWord.systemFlags, cpu.eflags | (words[CpuWord.interruptShadow] << 31));
-      if ((words[CpuWord.cachedHash] | words[CpuWord.cachedHash + 1]) === 0) this.cacheHash(words, place);
+      hashCpu(hash, this.cpuAt(i), Places.cpus + i);
       const tlb = this.tlbs[i].newest;
-      hash.low = (hash.low + words[CpuWord.cachedHash] + (tlb?.low ?? 0)) | 0;
-      hash.high = (hash.high + words[CpuWord.cachedHash + 1] + (tlb?.high ?? 0)) | 0;
+      if (tlb) hash.set((hash.low + tlb.low) | 0, (hash.high + tlb.high) | 0);
     }
   }
 
@@ -209,16 +201,6 @@ export class Machine {
         .update(this.ram.bytes.subarray(page << PAGE_SHIFT, (page + 1) << PAGE_SHIFT));
     }
     return sha.digest("hex").slice(0, 32);
-  }
-
-  private cacheHash(words: Int32Array, place: number): void {
-    const hash = this.scratchHash;
-    hash.set(0, 0);
-    for (let word: number = CpuWord.activity; word < CpuWord.cachedHash; word++) {
-      if (words[word] !== 0) hash.add(place + word, words[word]);
-    }
-    words[CpuWord.cachedHash] = hash.low;
-    words[CpuWord.cachedHash + 1] = hash.high;
   }
 
   private capture(memory: HistoryMark | undefined): Snapshot {

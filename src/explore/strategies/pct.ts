@@ -13,7 +13,8 @@ export class Pct extends Sampler {
   private readonly depth: number;
   private priorities = new Map<number, number>();
   private tries = new Map<number, number>();
-  private changePoints = new Set<number>();
+  /** Those still to come, the next one last. */
+  private changePoints: number[] = [];
   private lowest = 0;
 
   constructor(seed: number, depth: number) {
@@ -25,15 +26,15 @@ export class Pct extends Sampler {
     this.priorities = new Map();
     this.tries = new Map();
     this.lowest = 0;
-    this.changePoints = new Set(
-      Array.from({ length: this.depth }, () => 1 + this.below(Math.ceil(this.pointsPerRun))),
-    );
+    const anywhere = (): number => 1 + this.below(Math.ceil(this.pointsPerRun));
+    this.changePoints = Array.from({ length: this.depth }, anywhere).sort((a, b) => b - a);
   }
 
   protected choose(run: Run, point: Point): Preemption | undefined {
     const { machine, guest } = run.session;
     const { threads } = guest;
-    const isChange = this.changePoints.has(this.pointsSoFar);
+    const isChange = this.pointsSoFar >= (this.changePoints.at(-1) ?? Infinity);
+    if (isChange) this.changePoints.pop();
     if (!threads) return isChange ? run.choices(point).at(0) : undefined;
     const own = threads.slotOn(machine.cpu);
     if (own === undefined) return undefined;

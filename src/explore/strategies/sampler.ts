@@ -6,6 +6,8 @@ import type { Strategy } from "./strategy.ts";
 
 const EARLY_RUNS = 200;
 const LEARN_EVERY = 8;
+/** Racing accesses are few among the points and matter most, so each counts as this many. */
+const RACE_WEIGHT = 16;
 
 /** What the seeded strategies have in common: complete runs from the root, some of which look for races. */
 export abstract class Sampler implements Strategy {
@@ -53,7 +55,7 @@ export abstract class Sampler implements Strategy {
       run.resume(deferred.snapshot);
       return this.preempt(run, deferred.point, deferred.step);
     }
-    this.pointsSoFar++;
+    this.pointsSoFar += point.isRace ? RACE_WEIGHT : 1;
     const place = this.places.count(run, point);
     // The first run is the default schedule, which measures the program.
     const choice = this.runs === 0 ? undefined : this.choose(run, point);

@@ -1,4 +1,4 @@
-import { CpuWord, fastTlbTable, PAGE_SHIFT, RunWord } from "../layout.ts";
+import { CpuWord, fastTlbTable, PAGE_SHIFT, PAGE_SIZE, RunWord } from "../layout.ts";
 import { Access, INFO_MASK, SIZE_SHIFT, sizeOf, UNRETIRED_SHIFT, type AccessLog } from "../memory/access.ts";
 import { BulkMover } from "../memory/bulk.ts";
 import type { History } from "../memory/history.ts";
@@ -133,6 +133,7 @@ export class Processor implements MemoryBus, TrapListener {
     shared[RunWord.left] = granted;
     shared[RunWord.passAt] = this.passing ? granted : NEVER;
     shared[RunWord.shadowAt] = NEVER;
+    shared[RunWord.bulkOverrun] = exact || single ? 0 : 2 * PAGE_SIZE;
     shared[RunWord.awaitsInterrupts] = awaitsInterrupts ? 1 : 0;
 
     const exit = this.enter(modeOf(cpu, this.log.enabled, stepping));

@@ -54,14 +54,15 @@ function pageFault(cpu: CpuState, linear: number, present: boolean, user: boolea
   return new Fault(Vector.page, (present ? 1 : 0) | (write ? 2 : 0) | (user ? 4 : 0));
 }
 
+const entryAt = (ram: Ram, address: number): number => (isRam(address) ? ram.words[address >> 2] : 0);
+
 /** Where the page tables put an address now, leaving no mark on the guest. Undefined unless it is in RAM. */
 export function resolve(ram: Ram, cpu: CpuState, linear: number, cr3 = cpu.cr3): number | undefined {
-  const entry = (address: number): number => (isRam(address) ? ram.words[address >> 2] : 0);
   let physical = linear | 0;
   if (isPaging(cpu)) {
-    const pde = entry(directorySlot(cr3, linear));
+    const pde = entryAt(ram, directorySlot(cr3, linear));
     const large = isLarge(cpu, pde);
-    const leaf = large ? pde : entry(tableSlot(pde, linear));
+    const leaf = large ? pde : entryAt(ram, tableSlot(pde, linear));
     if (!(pde & leaf & Pte.present)) return undefined;
     physical = (large ? largeFrame(pde, linear) : leaf & Pte.frame) | (linear & ((1 << PAGE_SHIFT) - 1));
   }

@@ -1,9 +1,9 @@
 import { PAGE_SHIFT, PAGE_SIZE } from "../../layout.ts";
 import { PageFlag, type Ram } from "../../memory/ram.ts";
-import { compileRegion } from "./compile.ts";
+import { compileOnce } from "./compile-once.ts";
 import { createDispatcher, dispatchIndex, DispatchWord, type Dispatcher } from "./dispatcher.ts";
 import type { Mode } from "./mode.ts";
-import { discoverRegion } from "./region.ts";
+import { discoverRegion, piecesOf, type Piece } from "./region.ts";
 
 /** Beyond this everything is translated afresh, so that a guest that makes code without end cannot fill memory. */
 const MOST_TRANSLATIONS = 12_000;
@@ -14,7 +14,7 @@ interface Translation {
   run: (entry: number) => number;
   entries: number[];
   /** The stretches of its page that it was made from. */
-  pieces: { offset: number; bytes: Uint8Array }[];
+  pieces: Piece[];
   /** The linear address of that page. */
   pageAddress: number;
 }
@@ -151,16 +151,8 @@ export class CodeCache {
     const isTranslated = (at: number): boolean => binding.targets.has(keyOf(mode, at));
     const region = discoverRegion({ bytes, firstEip, fetchNext, isTranslated }, eip, mode);
     const markAt = (at: number): number => this.host.markAt((mode.codeBase + at) | 0, mode);
-    const { module, entries } = compileRegion(region, mode, markAt);
-
-    const spans: [number, number][] = [];
-    for (const instruction of region.instructions) {
-      const start = (instruction.eip - firstEip) >>> 0;
-      const last = spans.at(-1);
-      if (last && start <= last[1]) last[1] = Math.max(last[1], start + instruction.length);
-      else spans.push([start, start + instruction.length]);
-    }
-    const pieces = spans.map(([offset, end]) => ({ offset, bytes: bytes.slice(offset, end) }));
+    const pieces = piecesOf(region, bytes, firstEip);
+    const { module, entries } = compileOnce(region, pieces, mode, markAt);
 
     const env = { ...this.host.imports, memory: this.ram.memory };
     const run = new WebAssembly.Instance(module, { env }).exports.run as Translation["run"];

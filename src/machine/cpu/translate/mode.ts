@@ -1,4 +1,4 @@
-import { BIG, Seg, type CpuState } from "../state.ts";
+import { BIG, Seg, segmentWord, type CpuState } from "../state.ts";
 
 /** Everything besides its bytes that a translation depends on. */
 export interface Mode {
@@ -16,22 +16,32 @@ export interface Mode {
   stepping: boolean;
 }
 
-const modes = new Map<number, Mode>();
+const [ES_BASE, CS_BASE, SS_BASE, DS_BASE] = [Seg.es, Seg.cs, Seg.ss, Seg.ds].map(
+  (each) => segmentWord(each) + 1,
+);
+const TO_ATTRIBUTES = 2;
 
-export function modeOf(cpu: CpuState, traced: boolean, stepping: boolean): Mode {
-  const codeBase = cpu.base(Seg.cs);
-  const code32 = (cpu.attributes(Seg.cs) & BIG) !== 0;
-  const stack32 = (cpu.attributes(Seg.ss) & BIG) !== 0;
-  const flat = (cpu.base(Seg.ds) | cpu.base(Seg.es) | cpu.base(Seg.ss)) === 0;
-  const { privilege } = cpu;
+const modes = new Map<number, Mode>();
+/** Those whose code segment starts at zero, which are asked for all the time. */
+const usualModes = Array<Mode | undefined>(128).fill(undefined);
+
+export function modeOf({ words, privilege }: CpuState, traced: boolean, stepping: boolean): Mode {
+  const codeBase = words[CS_BASE];
+  const code32 = (words[CS_BASE + TO_ATTRIBUTES] & BIG) !== 0;
+  const stack32 = (words[SS_BASE + TO_ATTRIBUTES] & BIG) !== 0;
+  const flat = (words[DS_BASE] | words[ES_BASE] | words[SS_BASE]) === 0;
   const bits =
-    privilege | (+code32 << 2) | (+stack32 << 3) | (+flat << 4) | (+traced << 5) | (+stepping << 6);
-  const key = codeBase === 0 ? bits : codeBase * 128 + bits;
-  let mode = modes.get(key);
-  if (!mode) {
-    mode = { id: modes.size + 1, codeBase, code32, stack32, privilege, flat, traced, stepping };
-    modes.set(key, mode);
-  }
+    privilege |
+    (code32 ? 4 : 0) |
+    (stack32 ? 8 : 0) |
+    (flat ? 16 : 0) |
+    (traced ? 32 : 0) |
+    (stepping ? 64 : 0);
+  let mode = codeBase === 0 ? usualModes[bits] : modes.get(codeBase * 128 + bits);
+  if (mode) return mode;
+  mode = { id: modes.size + 1, codeBase, code32, stack32, privilege, flat, traced, stepping };
+  modes.set(codeBase * 128 + bits, mode);
+  if (codeBase === 0) usualModes[bits] = mode;
   return mode;
 }
 

@@ -61,3 +61,21 @@ function straddlingRegion(page: CodePage, entry: number, bits: number): Region {
 
 const hexAt = (bytes: Uint8Array, offset: number): string =>
   Buffer.from(bytes.subarray(offset, offset + 6)).toString("hex");
+
+/** A stretch of a page. */
+export interface Piece {
+  offset: number;
+  bytes: Uint8Array;
+}
+
+/** Copies of the bytes that a region was decoded from. */
+export function piecesOf({ instructions }: Region, page: Uint8Array, firstEip: number): Piece[] {
+  const spans: [number, number][] = [];
+  for (const { eip, length } of instructions) {
+    const start = (eip - firstEip) >>> 0;
+    const last = spans.at(-1);
+    if (last && start <= last[1]) last[1] = Math.max(last[1], start + length);
+    else spans.push([start, start + length]);
+  }
+  return spans.map(([offset, end]) => ({ offset, bytes: page.slice(offset, end) }));
+}
