@@ -92,8 +92,11 @@ export class Binary {
   signature(functionName: string): Signature | undefined {
     return remember(this.signatures, functionName, () => {
       const isOriginal = (entry: Entry): boolean => entry.tag === TAG.function && !entry.has(AT.origin);
+      // The assembler describes a stub as a function too, with no parameters.
+      const isC = (entry: Entry): boolean => isOriginal(entry) && entry.has(AT.prototyped);
       const entry =
-        this.dwarf.findNamed(functionName, (each) => isOriginal(each) && !each.has(AT.declaration)) ??
+        this.dwarf.findNamed(functionName, (each) => isC(each) && !each.has(AT.declaration)) ??
+        this.dwarf.findNamed(functionName, isC) ??
         this.dwarf.findNamed(functionName, isOriginal);
       return entry && signatureOf(entry);
     });

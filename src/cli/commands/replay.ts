@@ -32,5 +32,8 @@ async function replay(file: string, { json }: Options): Promise<void> {
   if (json) return printJson(result);
 
   const { renderReplay } = await import("../../report/story-replay.ts");
-  print(renderReplay(result, trace.setup.system.sources, "", textOptions()));
+  const { renderStory } = await import("../../report/story.ts");
+  const { storyOf } = await import("../../trace/story/story.ts");
+  const story = renderStory(storyOf(trace, session), textOptions());
+  print(renderReplay(result, trace.setup.system.sources, story, textOptions()));
 }

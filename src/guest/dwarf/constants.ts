@@ -40,6 +40,7 @@ export const AT = {
   count: 0x37,
   memberLocation: 0x38,
   declaration: 0x3c,
+  prototyped: 0x27,
   encoding: 0x3e,
   frameBase: 0x40,
   specification: 0x47,

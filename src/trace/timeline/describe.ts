@@ -21,7 +21,9 @@ export function pathArguments(name: string): number {
 /** Such as `sbrk(4096)`, `open("a", 0)` or `clone(worker, 0, 0x3000)`. */
 export function describeCall(guest: Guest, { name, args, strings }: Call): string {
   const program = guest.program(guest.command.program ?? "");
-  const arity = ARITIES.get(name) ?? program?.signature(name)?.parameters.length;
+  const declared = (): number | undefined =>
+    program?.signature(name)?.parameters.length || guest.kernel.signature(name)?.parameters.length;
+  const arity = ARITIES.get(name) ?? declared();
   if (arity === undefined) return `${name}(...)`;
   const shown = args.slice(0, arity).map((value, i) => {
     if (strings[i] !== undefined) return JSON.stringify(strings[i]);
@@ -47,8 +49,9 @@ export function accessName({ name, address, physical }: MemoryAccess): string {
 export function describeAccess(access: MemoryAccess): string {
   const { kind, size, valueText, previousText } = access;
   if (size > 4) return `${kind} ${size} bytes at ${accessName(access)}`;
-  const was = kind === "update" || valueText !== previousText ? ` (was ${previousText})` : "";
-  return `${kind} ${accessName(access)} = ${valueText}${was}`;
+  const equation = `${accessName(access)} = ${valueText}`;
+  if (valueText !== previousText) return `write ${equation} (was ${previousText})`;
+  return kind === "update" ? `read and keep ${equation}` : `${kind} ${equation}`;
 }
 
 /** A lock by its word, or a channel as the whole struct that begins there. */
@@ -85,7 +88,7 @@ export function describeEnding(ending: TurnEnding, wait?: Wait): string {
 
 export function describePreemption({ kind, cpu, toCpu }: Preemption): string {
   if (kind === "switch") return `CPU ${cpu} pauses, CPU ${toCpu} runs`;
-  return kind === "timer" ? `timer interrupt on CPU ${cpu}` : `device interrupt on CPU ${toCpu}`;
+  return kind === "timer" ? `the timer interrupts CPU ${cpu}` : `a device interrupts CPU ${toCpu}`;
 }
 
 const VECTORS: Record<number, string> = {

@@ -105,6 +105,9 @@ export function execute(player: Player): Executed {
     const fitting = isStack ? [] : operands.filter(({ address }) => (address - physical) % PAGE_SIZE === 0);
     const operand = isWrite ? fitting.at(0) : fitting.at(-1);
     const { value, previous } = valuesAt(machine, physical, sizeOf(info));
+    // To test one bit of a word, a compiler reads one byte. The name is the word's, and so is the value shown.
+    const isPart = operand?.type?.size === 4 && sizeOf(info) < 4 && operand.type.kind !== "struct";
+    const shown = isPart ? valuesAt(machine, physical & ~3, 4) : { value, previous };
     accesses.push({
       kind:
         isSame || (isWrite && info & (Access.modify | Access.atomic)) ? "update" : isWrite ? "write" : "read",
@@ -116,8 +119,8 @@ export function execute(player: Player): Executed {
       value,
       previous,
       name: operand?.name,
-      valueText: formatValue(operand?.type, value),
-      previousText: formatValue(operand?.type, previous),
+      valueText: formatValue(operand?.type, shown.value),
+      previousText: formatValue(operand?.type, shown.previous),
     });
   };
   const trap = {

@@ -1,4 +1,5 @@
 import type { Guest } from "../../guest/guest.ts";
+import { threadName } from "../../guest/thread-name.ts";
 import { kernelStackTop, type ThreadState } from "../../guest/threads.ts";
 import type { CpuState } from "../../machine/cpu/state.ts";
 import type { TimelineThread } from "./types.ts";
@@ -27,7 +28,8 @@ export class Roster {
       const isLive = LIVE.includes(threads.state(slot));
       if (isLive && !this.wasLive[slot]) {
         const { pid, name } = threads.get(slot);
-        this.occupants.set(slot, this.add(command.owns(slot), name || `pid ${pid}`, pid, slot));
+        const role = this.nextRole(command.owns(slot), name || `pid ${pid}`);
+        this.add(slot, { ...role, name: threadName(this.guest, slot), pid, slot });
       }
       this.wasLive[slot] = isLive;
     }
@@ -40,8 +42,9 @@ export class Roster {
     const caller = kernelStackTop(machine, cpu);
     if (caller === 0) return undefined;
     if (!this.occupants.has(caller)) {
-      const call = { caller, number: 0, name: "", args: [], eip: 0, isConsole: false };
-      this.occupants.set(caller, this.add(command.made(call), command.isShell(call) ? "sh" : "init"));
+      const call = { caller, number: 0, name: "", args: [], eip: 0, at: 0, isConsole: false };
+      const role = this.nextRole(command.made(call), command.isShell(call) ? "sh" : "init");
+      this.add(caller, { ...role, name: role.role, pid: undefined, slot: undefined });
     }
     return this.occupants.get(caller);
   }
@@ -60,9 +63,13 @@ export class Roster {
     return this.occupants.get(slot);
   }
 
-  private add(isOwn: boolean, kernelName: string, pid?: number, slot?: number): number {
-    const number = isOwn ? this.owned++ : undefined;
-    const name = number === undefined ? kernelName : number === 0 ? "main" : `thread ${number}`;
-    return this.threads.push({ id: this.threads.length, name, pid, slot, isOwn }) - 1;
+  private nextRole(isOwn: boolean, kernelName: string): Pick<TimelineThread, "role" | "isOwn"> {
+    if (!isOwn) return { isOwn, role: kernelName };
+    return { isOwn, role: this.owned++ === 0 ? "main" : `child ${this.owned - 1}` };
+  }
+
+  private add(key: number, thread: Omit<TimelineThread, "id">): void {
+    this.occupants.set(key, this.threads.length);
+    this.threads.push({ id: this.threads.length, ...thread });
   }
 }

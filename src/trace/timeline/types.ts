@@ -15,8 +15,10 @@ export interface Span {
 export interface TimelineThread {
   /** Its index in `threads`. */
   id: number;
-  /** "main", then "thread 1" and so on in the order of their making; for others, such as "sh", the kernel's name. */
+  /** As findings name it: "thread 4", or "sh (pid 2)". */
   name: string;
+  /** As schedules name it: "main", then "child 1" and so on in the order of their making; or "sh". */
+  role: string;
   /** Undefined where the kernel's process table cannot be read. */
   pid: number | undefined;
   slot: number | undefined;

@@ -1,0 +1,160 @@
+import { posix } from "node:path";
+import { blame } from "../../detect/blame.ts";
+import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
+import { sourceLine } from "../../guest/sources.ts";
+import { accessName, describeAccess, describePreemption } from "../timeline/describe.ts";
+import { namedOperands } from "../timeline/instruction.ts";
+import type { Call, MemoryAccess, Preemption, Timeline, Wait } from "../timeline/timeline.ts";
+import type { Clue, Told } from "./clue.ts";
+import { pinpoint, type Free, type Touch } from "./touches.ts";
+import type { StoryPlace, StoryStep } from "./types.ts";
+
+/** A step that has a thread, and no lane yet. */
+export interface Draft extends Pick<StoryStep, "kind" | "at" | "text"> {
+  /** Null for a step that is nobody's, and undefined for the scheduler's. */
+  thread: number | undefined | null;
+  place?: StoryPlace;
+  mark?: string;
+  leaves?: string;
+}
+
+interface Seen {
+  at: number;
+  place: StoryPlace | undefined;
+  access: MemoryAccess;
+}
+
+/** More instructions than it takes to build a trap frame. */
+const TRAP_ENTRY = 30;
+const COPYING = /^(mem(set|move|cpy|cmp)|(safe)?strn?(cpy|cmp|len)|xchg|stos[bl]|fetch_?and_?add)$/i;
+
+/** The innermost frame that is not a helper such as `memmove` or an inlined `xchg`. */
+function frameOfAccess(stack: Frame[]): Frame | undefined {
+  const isHelper = ({ function: name, file }: Frame): boolean =>
+    COPYING.test(name) || /(^|\/)(x86\.h|string\.c)$/.test(file ?? "");
+  return stack.find((frame) => !isHelper(frame)) ?? stack.at(0);
+}
+
+/** Puts moments of a timeline into words, each with its line of source. */
+export class Narrator {
+  private readonly timeline: Timeline;
+
+  constructor(timeline: Timeline) {
+    this.timeline = timeline;
+  }
+
+  nameOf(thread: number | undefined): string {
+    return thread === undefined ? "the scheduler" : this.timeline.survey.threads[thread].name;
+  }
+
+  placeOf(frame: Omit<Frame, "user"> | undefined): StoryPlace | undefined {
+    if (!frame) return undefined;
+    const { function: name, file, line } = frame;
+    const source = sourceLine(this.timeline.player.guest.system.sources, file, line)?.trim();
+    return { function: name, file, line, source };
+  }
+
+  /** The line of the program that made a system call. */
+  callerOf({ name, from, to }: Call): StoryPlace | undefined {
+    const { guest, start } = this.timeline.player;
+    // The trace starts just inside its first call, before the kernel has saved the caller's registers.
+    const stack = this.timeline
+      .stackAt(from > start ? from - 1 : (to ?? from + TRAP_ENTRY))
+      .filter(({ user }) => user);
+    // A thread's stack may be a copy of its maker's, whose calls say nothing of where the thread ends.
+    if (name === "exit") return this.placeOf(stack.find(({ file }) => !file?.endsWith(".S")) ?? stack.at(0));
+    const program = guest.program(guest.command.program ?? "");
+    const main = program?.locate(program.symbol("main")?.address ?? -1).at(-1)?.file;
+    return this.placeOf(stack.find(({ file }) => file !== null && file === main) ?? blame(stack));
+  }
+
+  /** A clue's steps, and its note. */
+  clue({ steps, explain }: Clue): { drafts: Draft[]; note: string } {
+    const seen = steps.map((step) => ("eip" in step ? this.look(step) : undefined));
+    const worded = steps.map((step, i) => {
+      if (!("eip" in step)) return this.free(step);
+      const { access, place } = seen[i]!;
+      // Where the compiler has lost a variable, the name that the word has in another step may fit the line.
+      const names = [access, ...seen.map((each) => each?.access)]
+        .filter((each) => each?.physical === access.physical)
+        .map((each) => each!.name);
+      const isSpelled = (name?: string): boolean =>
+        name !== undefined && place?.source?.includes(name) === true;
+      const name = names.find(isSpelled) ?? names.find(Boolean);
+      return this.access(step, { ...seen[i]!, access: { ...access, name } });
+    });
+    return {
+      drafts: worded.map(({ draft }) => draft),
+      note: explain((step) => worded[steps.indexOf(step)].told),
+    };
+  }
+
+  preemption(preemption: Preemption): Draft {
+    const { at, thread } = preemption;
+    const stack = this.stackOfCpuAt(at, preemption.cpu);
+    const frame = thread === undefined ? stack.at(0) : blame(stack);
+    const inner = frame && stack[stack.indexOf(frame) - 1];
+    const inside = inner && !inner.file?.endsWith(".S") ? ` in ${inner.function}` : "";
+    const leaves = describePreemption(preemption);
+    return { kind: "preemption", at, thread, text: `preempted${inside}`, place: this.placeOf(frame), leaves };
+  }
+
+  /** A wait that never ended. */
+  endlessWait({ kind, thread, from, name }: Wait): Draft {
+    const place = this.placeOf(blame(this.timeline.stackAt(from, thread)));
+    const text = `${kind === "spin" ? "spins" : "sleeps"}${name ? ` on ${name}` : ""}, for good`;
+    return { kind: "state", at: from, thread, text, place };
+  }
+
+  /** What the instruction at the end was about to touch. */
+  lastAccess(): string | undefined {
+    const { player } = this.timeline;
+    player.seek(player.end);
+    const operand = namedOperands(player.guest).at(0);
+    return operand && (operand.name ?? `*0x${operand.address.toString(16)}`);
+  }
+
+  private stackOfCpuAt(at: number, cpu: number): Frame[] {
+    const { player } = this.timeline;
+    player.seek(at);
+    return stackOfCpu(player.guest, player.machine.cpuAt(cpu));
+  }
+
+  private look(touch: Touch): Seen {
+    const { timeline } = this;
+    const at = pinpoint(timeline, touch);
+    const place = this.placeOf(frameOfAccess(timeline.stackAt(at)));
+    const [{ accesses }] = timeline.instructions({ from: at, to: at + 1 });
+    const alike = accesses.filter(({ physical }) => physical === touch.physical);
+    return { at, place, access: (touch.isWrite ? alike.at(-1) : alike.at(0)) ?? accesses[0] };
+  }
+
+  private access(touch: Touch, { at, place, access }: Seen): { draft: Draft; told: Told } {
+    const isRead = !touch.isWrite && access.kind === "update";
+    return {
+      draft: { kind: "access", at, thread: touch.thread, text: describeAccess(access), place },
+      told: {
+        who: this.nameOf(touch.thread),
+        where: whereIs(place),
+        name: accessName(access),
+        value: isRead ? access.previousText : access.valueText,
+        previous: access.previousText,
+      },
+    };
+  }
+
+  private free({ at, thread, physical }: Free): { draft: Draft; told: Told } {
+    const place = this.placeOf(blame(this.timeline.stackAt(at)));
+    const pointer = `0x${((physical - this.timeline.player.guest.toPhysical) >>> 0).toString(16)}`;
+    const name = `the page at ${pointer}`;
+    return {
+      draft: { kind: "free", at, thread, text: `kfree(${pointer})`, place },
+      told: { who: this.nameOf(thread), where: whereIs(place), name, value: pointer, previous: pointer },
+    };
+  }
+}
+
+export function whereIs(place: StoryPlace | undefined): string {
+  if (!place?.file) return place?.function ?? "an unknown place";
+  return `${posix.basename(place.file)}:${place.line}`;
+}

@@ -1,0 +1,103 @@
+/** Clues for a finding about a page: who used it, who pointed to it, and who freed it. */
+import { PAGE_SIZE } from "../../machine/layout.ts";
+import { isRam } from "../../machine/memory/ram.ts";
+import { Pte } from "../../machine/memory/tlb.ts";
+import type { Case, Clue } from "./clue.ts";
+import type { Touch } from "./touches.ts";
+
+const SCORE = 18;
+const pageOf = (address: number): number => address & -PAGE_SIZE;
+const hex = (value: number): string => `0x${(value >>> 0).toString(16)}`;
+
+/** With the player at the end. */
+export function pageClues(facts: Case): Clue[] {
+  const { timeline, finding, frees } = facts;
+  const { guest, end } = timeline.player;
+  if (finding?.kind === "double-free") return frees.at(-1)?.at === end ? freedTwice(facts) : [];
+  if (finding?.address === undefined || !isRam(finding.address)) return [];
+  const isGlobal = guest.kernel.symbolAt((finding.address - guest.toPhysical) >>> 0) !== undefined;
+  if (finding.kind === "pgdir-freed-in-use" || (finding.kind === "use-after-free" && isGlobal))
+    return freedUnderThread(facts, finding.address);
+  return ["stale-tlb", "use-after-free"].includes(finding.kind)
+    ? usedAfterFree(facts, pageOf(finding.address))
+    : [];
+}
+
+function freedTwice({ frees }: Case): Clue[] {
+  const second = frees.at(-1)!;
+  const first = frees.findLast((each) => each !== second && each.physical === second.physical);
+  if (!first) return [];
+  const explain: Clue["explain"] = (tell) =>
+    `${tell(first).who} freed ${tell(first).name} at ${tell(first).where}, and ${tell(second).who} freed it again at ${tell(second).where}.`;
+  // The race that led to it says more.
+  return [{ score: SCORE / 2, steps: [first, second], explain }];
+}
+
+/** `word` is the field of a live thread that points to what was freed. */
+function freedUnderThread({ timeline, touches, frees, failing }: Case, word: number): Clue[] {
+  const { guest, machine } = timeline.player;
+  const pointer = machine.ram.read(word, 4) >>> 0;
+  const own = frees.filter(({ thread }) => thread === failing.thread);
+  const free = own.findLast(({ physical }) => physical === ((pointer + guest.toPhysical) | 0)) ?? own.at(-1);
+  const given = touches.findLast(({ isWrite, physical }) => isWrite && physical === word);
+  const taken = touches.findLast(
+    (touch) =>
+      !touch.isWrite &&
+      touch.previous === pointer &&
+      touch.size === 4 &&
+      !touch.isAllocator &&
+      touch.thread === free?.thread &&
+      touch.from < free.at,
+  );
+  if (!free) return [];
+  const holder = timeline.survey.threads.findLast(({ slot }) => {
+    const structs = slot === undefined ? [] : guest.threads!.structsOf(slot);
+    return structs.some(({ address, type }) => (word - guest.toPhysical - address) >>> 0 < type.size);
+  });
+  const name = holder?.name ?? "a live thread";
+  const explain: Clue["explain"] = (tell) => {
+    const { who, where } = tell(free);
+    const opening = given
+      ? `${tell(given).who} gave ${name} ${tell(given).name} = ${hex(pointer)} at ${tell(given).where}`
+      : `${name} runs on ${hex(pointer)}`;
+    const what =
+      free.physical === ((pointer + guest.toPhysical) | 0) ? "that page" : "a page of that address space";
+    return `${opening}. ${who} freed ${what} at ${where}, while ${name} still had the pointer, which is now stale.`;
+  };
+  return [{ score: SCORE, steps: [given, taken, free].filter((step) => step !== undefined), explain }];
+}
+
+function usedAfterFree({ timeline, finding, touches, frees, failing }: Case, page: number): Clue[] {
+  const { toPhysical } = timeline.player.guest;
+  const free = frees.findLast(({ physical }) => physical === page);
+  if (!free) return [];
+  const leadsThere = (value: number): boolean =>
+    (pageOf(value) === page && (value & Pte.present) !== 0) || pageOf(value + toPhysical) === page;
+  const earlier = touches.filter(({ from, isAllocator }) => from <= free.at && !isAllocator);
+  const isOwn = ({ thread }: Touch): boolean => thread === failing.thread;
+  const used = earlier.findLast(
+    (touch) => isOwn(touch) && touch.size <= 4 && pageOf(touch.physical) === page,
+  );
+  const loaded = earlier.findLast(
+    (touch) =>
+      isOwn(touch) && !touch.isWrite && touch.size === 4 && !touch.user && leadsThere(touch.previous),
+  );
+  const removed = earlier.findLast(
+    ({ isWrite, user, size, previous, value }) =>
+      isWrite && !user && size <= 4 && leadsThere(previous) && !leadsThere(value),
+  );
+  const isTlb = finding!.kind === "stale-tlb";
+  const first = isTlb ? used : (loaded ?? used);
+  const explain: Clue["explain"] = (tell) => {
+    const { who, where, name } = tell(free);
+    const freed = removed
+      ? `${tell(removed).who} changed ${tell(removed).name} from ${tell(removed).previous} to ${tell(removed).value} at ${tell(removed).where}, and ${name} was freed at ${where}`
+      : `${who} freed ${name} at ${where}`;
+    if (!first) return `${freed}.`;
+    const own = tell(first);
+    return isTlb
+      ? `${own.who} used ${own.name} at ${own.where}, which put the page in its CPU's TLB. ${freed}. Nothing flushed that TLB, so its entry went stale.`
+      : `${own.who} used ${own.name} at ${own.where}. Then ${freed}, and ${own.who} went on using it.`;
+  };
+  return [{ score: SCORE, steps: [first, removed, free].filter((step) => step !== undefined), explain }];
+}
