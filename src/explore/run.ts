@@ -129,8 +129,8 @@ export class Run {
         });
   }
 
-  /** From within an observer: makes this moment a point. */
-  requestPoint(): void {
+  /** From within a trap observer: makes this moment a point. */
+  private requestPoint(): void {
     this.pointRequested = true;
     this.machine.stop();
   }

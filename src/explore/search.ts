@@ -16,6 +16,8 @@ export interface Progress {
   depth: number | undefined;
   schedules: number;
   seconds: number;
+  /** Distinct ones so far. */
+  findings: number;
   /** Of the pass under way, or of the sampling. */
   secondsLeft: number | undefined;
 }
@@ -81,7 +83,13 @@ export async function search(
       seconds * ((schedules ?? Infinity) / started - 1),
     );
     const secondsLeft = deepening ? deepening.secondsLeft : limitLeft;
-    hooks.onProgress?.({ depth: deepening?.depth, schedules: started, seconds, secondsLeft });
+    hooks.onProgress?.({
+      depth: deepening?.depth,
+      schedules: started,
+      findings: driver.tally.found.size,
+      seconds,
+      secondsLeft,
+    });
   };
   const driver = new Driver(run, { keepGoing: options.keepGoing, schedules, shared, onBreath });
   const deepening = samples ? undefined : new Deepening(driver, command, options, shared);

@@ -6,6 +6,7 @@ import { spinlockDebugFields } from "../guest/locks.ts";
 import type { Stop, Until } from "../machine/cpu/processor.ts";
 import { lowTerm } from "../machine/hash.ts";
 import { Machine, type Snapshot } from "../machine/machine.ts";
+import { Unmodelled } from "../machine/unmodelled.ts";
 import type { System } from "../system.ts";
 import type { Action, Decision, Reason } from "./decision.ts";
 
@@ -43,9 +44,15 @@ export class Session {
 
   /** As the machine's own `run`, with the detectors told of a triple fault. */
   run(budget: number, until: Until): Stop {
-    const stop = this.machine.run(budget, until);
-    if (stop === "triple-fault") this.monitor.tripleFault();
-    return stop;
+    try {
+      const stop = this.machine.run(budget, until);
+      if (stop === "triple-fault") this.monitor.tripleFault();
+      return stop;
+    } catch (error) {
+      // A kernel that runs on corrupt memory may do anything, and that is no gap in the machine.
+      if (!(error instanceof Unmodelled && this.monitor.giveUp())) throw error;
+      return "requested";
+    }
   }
 
   check(): number {

@@ -53,16 +53,25 @@ export const RunWord = {
   logEnd: 135,
   /** How far past the budget a string operation may go, in order to finish its page. */
   bulkOverrun: 136,
+  /** The value of `left` before the latest instruction that may yet be stopped at. */
+  attempt: 137,
 } as const;
 
-/** Lookup caches of (page, physical minus linear address): kernel read, kernel write, user read, user write. */
-export const FAST_TLB = 0x1_0000;
-export const FAST_TLB_ENTRIES = 4096;
-export const FAST_TLB_BYTES = FAST_TLB_ENTRIES * 8;
+/**
+ * Four tables with an entry for every page: kernel read, kernel write, user read, user write. An entry is
+ * the page's last address, or 0 if it is empty, and then its physical minus its linear address.
+ */
+export const FAST_TLB = 0x100_0000;
+export const FAST_TLB_ENTRIES = 1 << 20;
+const FAST_TLB_BYTES = FAST_TLB_ENTRIES * 8;
 
 export function fastTlbTable(user: boolean, write: boolean): number {
   return FAST_TLB + ((user ? 2 : 0) + (write ? 1 : 0)) * FAST_TLB_BYTES;
 }
+
+/** For each translation, how often the dispatcher has gone to it. */
+export const HEAT = 0x1_0000;
+export const MOST_TRANSLATIONS = 12_000;
 
 /** A cache of (physical address, EIP, mode, table slot, entry), padded to 32 bytes. */
 export const DISPATCH = 0x4_0000;
@@ -70,7 +79,8 @@ export const DISPATCH_ENTRIES = 1 << 14;
 export const DISPATCH_ENTRY_BYTES = 32;
 
 export const ACCESS_LOG = 0x10_0000;
-export const RAM = 0x100_0000;
+export const ACCESS_LOG_BYTES = FAST_TLB - ACCESS_LOG;
+export const RAM = FAST_TLB + 4 * FAST_TLB_BYTES;
 
 /** Each local APIC's registers sit in a page after RAM, so that translated code reads them like memory. */
 export const lapicPage = (cpu: number): number => RAM_SIZE + cpu * PAGE_SIZE;

@@ -27,14 +27,20 @@ export interface TrapObserver {
 /** Whether to stop before an access by a watched instruction. EIP is signed. */
 export type Watcher = (eip: number, physical: number, size: number, user: boolean) => boolean;
 
-const keyOf = (linear: number, user: boolean): number => (linear >>> 0) * 2 + (user ? 1 : 0);
+interface Breakpoint {
+  pauses: (() => boolean)[];
+  handlers: (() => void)[];
+}
+
+/** For the kernel's own addresses this is a small integer, which a Map finds fastest. */
+const keyOf = (linear: number, user: boolean): number => (linear | 0) + (user ? 2 ** 32 : 0);
 
 /** Everything that the host has asked to hear of. None of it changes what the guest sees. */
 export class Observers {
   watcher: Watcher = () => false;
   readonly guards: PageGuard[] = [];
   readonly traps: TrapObserver[] = [];
-  private readonly breakpoints = new Map<number, (() => void)[]>();
+  private readonly breakpoints = new Map<number, Breakpoint>();
   private readonly watched = new Set<number>();
   private readonly retranslate: (linear: number) => void;
 
@@ -44,14 +50,12 @@ export class Observers {
 
   /** Calls `handler` each time the instruction is about to run. Returns the function that removes it. */
   breakAt(linear: number, handler: () => void, user = false): () => void {
-    const key = keyOf(linear, user);
-    const change = (handlers: (() => void)[]): void => {
-      const hadAny = this.breakpoints.delete(key);
-      if (handlers.length > 0) this.breakpoints.set(key, handlers);
-      if (hadAny !== handlers.length > 0) this.retranslate(linear | 0);
-    };
-    change([...this.handlersAt(linear, user), handler]);
-    return () => change(this.handlersAt(linear, user).filter((other) => other !== handler));
+    return this.add(linear, user, "handlers", handler);
+  }
+
+  /** Stops as at a watched access, each time that `wants` says so. Returns the function that removes it. */
+  pauseAt(linear: number, wants: () => boolean, user = false): () => void {
+    return this.add(linear, user, "pauses", wants);
   }
 
   /** Has the watcher asked about each access that the instruction makes in a traced run. */
@@ -61,13 +65,29 @@ export class Observers {
     this.retranslate(linear | 0);
   }
 
-  handlersAt(linear: number, user: boolean): (() => void)[] {
-    return this.breakpoints.get(keyOf(linear, user)) ?? [];
+  breakpointAt(linear: number, user: boolean): Breakpoint {
+    return this.breakpoints.get(keyOf(linear, user)) ?? { pauses: [], handlers: [] };
   }
 
   markAt(linear: number, user: boolean, traced: boolean): number {
     const key = keyOf(linear, user);
     if (this.breakpoints.has(key)) return Mark.breakpoint;
     return traced && this.watched.has(key) ? Mark.watched : 0;
+  }
+
+  private add(linear: number, user: boolean, list: keyof Breakpoint, listener: () => unknown): () => void {
+    const key = keyOf(linear, user);
+    const change = (edit: (listeners: (() => unknown)[]) => unknown[]): void => {
+      const before = this.breakpointAt(linear, user);
+      const after = { ...before, [list]: edit(before[list]) };
+      const [hadAny, hasAny] = [
+        this.breakpoints.delete(key),
+        after.pauses.length + after.handlers.length > 0,
+      ];
+      if (hasAny) this.breakpoints.set(key, after);
+      if (hadAny !== hasAny) this.retranslate(linear | 0);
+    };
+    change((listeners) => [...listeners, listener]);
+    return () => change((listeners) => listeners.filter((other) => other !== listener));
   }
 }

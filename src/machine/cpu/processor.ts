@@ -3,6 +3,7 @@ import { Access, INFO_MASK, SIZE_SHIFT, sizeOf, UNRETIRED_SHIFT, type AccessLog 
 import { BulkMover } from "../memory/bulk.ts";
 import type { History } from "../memory/history.ts";
 import { Mmu, type MemoryBus } from "../memory/mmu.ts";
+import { resolve } from "../memory/paging.ts";
 import { isRam, PageFlag, type Ram } from "../memory/ram.ts";
 import type { Tlb } from "../memory/tlb.ts";
 import { Core, type Ports, type TrapListener } from "./core.ts";
@@ -12,7 +13,7 @@ import { deliverFault, enterHandler } from "./interrupts.ts";
 import { Observers, type GuardedAccess } from "./observers.ts";
 import { Activity, CpuState, Flag, Seg } from "./state.ts";
 import { CodeCache } from "./translate/code-cache.ts";
-import { BUDGET_SLACK, Exit, EXIT_BITS, modeOf, type Mode } from "./translate/mode.ts";
+import { BUDGET_SLACK, checksBudget, Exit, EXIT_BITS, modeOf, type Mode } from "./translate/mode.ts";
 
 /** Why `run` returned. `atomic` and `watched` stop before their instruction, and come only in a traced run. */
 export type Stop =
@@ -55,6 +56,8 @@ export class Processor implements MemoryBus, TrapListener {
   count = 0;
   /** Set once the stop before the next instruction has been made, so that it is not made again. */
   passing = false;
+  /** Likewise for a pause at a breakpoint. */
+  paused = false;
   stopRequested = false;
   /** Set whenever IF is seen to be 1. Only the caller clears it. */
   sawInterruptsOn = false;
@@ -84,13 +87,14 @@ export class Processor implements MemoryBus, TrapListener {
       imports: this.slowPaths(),
       markAt: (linear, mode) => this.observers.markAt(linear, mode.privilege === 3, mode.traced),
       fetch: (linear) => this.fetch(linear),
+      resolve: (linear) => resolve(ram, this.cpu, linear),
       protectCode: () => this.mmu.fast.clear(),
     });
   }
 
   /** For when the CPU or its state is swapped for another. */
   forgetPosition(): void {
-    this.passing = this.alone = this.stopRequested = false;
+    this.passing = this.paused = this.alone = this.stopRequested = false;
     this.mmu.fast.clear();
   }
 
@@ -104,7 +108,7 @@ export class Processor implements MemoryBus, TrapListener {
         outcome = this.takeInterrupt();
       } else if (cpu.activity !== Activity.running) {
         return "halted";
-      } else if (until === "interruptible" && cpu.interruptible && !this.passing) {
+      } else if (until === "interruptible" && cpu.interruptible && !this.passing && !this.paused) {
         return "interruptible";
       } else {
         outcome = this.runTranslated(
@@ -126,7 +130,7 @@ export class Processor implements MemoryBus, TrapListener {
   private runTranslated(left: number, exact: boolean, awaitsInterrupts: boolean): Stop | "check" | undefined {
     const { cpu } = this;
     const { shared } = this.ram;
-    const wereOn = cpu.interruptsOn;
+    const { eip: from, interruptsOn: wereOn } = cpu;
     const single = this.alone || (awaitsInterrupts && wereOn);
     const stepping = single || (exact && left <= BUDGET_SLACK);
     const granted = single ? 1 : Math.min(exact && !stepping ? left - BUDGET_SLACK : left, LARGEST_BUDGET);
@@ -136,6 +140,7 @@ export class Processor implements MemoryBus, TrapListener {
     shared[RunWord.bulkOverrun] = exact || single ? 0 : 2 * PAGE_SIZE;
     shared[RunWord.awaitsInterrupts] = awaitsInterrupts ? 1 : 0;
 
+    this.mmu.forgetWalks();
     const exit = this.enter(modeOf(cpu, this.log.enabled, stepping));
     const abandoned = this.abandoned;
     if (abandoned) {
@@ -150,17 +155,13 @@ export class Processor implements MemoryBus, TrapListener {
 
     switch (exit & ((1 << EXIT_BITS) - 1)) {
       case Exit.budget:
-        return single ? undefined : "check";
+        return single && !checksBudget(from, cpu.eip) ? undefined : "check";
       case Exit.hosted:
         return this.runHosted(exit >>> EXIT_BITS);
       case Exit.atomic:
-        this.passing = true;
-        return "atomic";
+        return this.stopBefore("atomic");
       case Exit.breakpoint:
-        this.passing = true;
-        for (const handler of this.observers.handlersAt(cpu.base(Seg.cs) + cpu.eip, cpu.privilege === 3))
-          handler();
-        return undefined;
+        return this.atBreakpoint();
       case Exit.divideError:
         return this.raise(new Fault(Vector.divide));
       case Exit.staleCode:
@@ -179,7 +180,9 @@ export class Processor implements MemoryBus, TrapListener {
     try {
       for (;;) {
         const exit = code.dispatch(mode.id, mode.codeBase, fetchTable);
-        if (exit !== Exit.untranslated) return exit;
+        if (exit === Exit.hot) code.promote(this.ram.shared[RunWord.runningSlot]);
+        else if (exit !== Exit.untranslated) return exit;
+        this.ram.shared[RunWord.attempt] = this.ram.shared[RunWord.left];
         const { translation, entry } = code.find(mode, cpu.eip, this.fetch((mode.codeBase + cpu.eip) | 0));
         this.ram.shared[RunWord.runningSlot] = translation.slot;
         const direct = translation.run(entry);
@@ -206,18 +209,33 @@ export class Processor implements MemoryBus, TrapListener {
     const left = shared[RunWord.left];
     if (left === granted) return;
     this.count += granted - left;
-    this.passing = this.alone = false;
+    this.passing = this.paused = this.alone = false;
     shared[CpuWord.interruptShadow] = shared[RunWord.shadowAt] === left ? 1 : 0;
   }
 
   private resolve(reason: Fault | Abandon): Stop | "check" | undefined {
     if (reason instanceof Fault) return this.raise(reason);
-    if (reason.next === "watched") {
-      this.passing = true;
-      return "watched";
-    }
+    if (reason.next === "watched") return this.stopBefore("watched");
     this.alone = this.passing = true;
     if (reason.next !== "step") reason.next();
+    return undefined;
+  }
+
+  private stopBefore(stop: Stop, progress: "paused" | "passing" = "passing"): Stop {
+    this.mmu.undoWalks(this.cpu.eip, this.ram.shared[RunWord.left]);
+    this[progress] = true;
+    return stop;
+  }
+
+  /** A pause comes before the handlers, which then run only once the instruction really does. */
+  private atBreakpoint(): Stop | undefined {
+    const { cpu } = this;
+    const { pauses, handlers } = this.observers.breakpointAt(cpu.base(Seg.cs) + cpu.eip, cpu.privilege === 3);
+    if (!this.paused && pauses.length > 0 && pauses.filter((wants) => wants()).length > 0) {
+      return this.stopBefore("watched", "paused");
+    }
+    this.passing = true;
+    for (const handler of handlers) handler();
     return undefined;
   }
 
@@ -257,7 +275,7 @@ export class Processor implements MemoryBus, TrapListener {
   private beginHostedStep(): void {
     const { words } = this.cpu;
     this.count++;
-    this.passing = this.alone = false;
+    this.passing = this.paused = this.alone = false;
     this.mmu.eip = this.cpu.eip;
     words[CpuWord.interruptShadow] = words[CpuWord.cachedHash] = words[CpuWord.cachedHash + 1] = 0;
   }

@@ -1,4 +1,4 @@
-import { ACCESS_LOG, RAM, RunWord } from "../layout.ts";
+import { ACCESS_LOG, ACCESS_LOG_BYTES, RunWord } from "../layout.ts";
 
 /** What is known of one memory access, packed in a word: these flags, and the size in bytes above them. */
 export const Access = {
@@ -38,7 +38,7 @@ export class AccessLog {
 
   constructor(buffer: ArrayBuffer) {
     this.words = new Int32Array(buffer, 0, RunWord.logEnd + 1);
-    this.entries = new Int32Array(buffer, ACCESS_LOG, (RAM - ACCESS_LOG) >> 2);
+    this.entries = new Int32Array(buffer, ACCESS_LOG, ACCESS_LOG_BYTES >> 2);
     this.clear();
   }
 

@@ -1,10 +1,10 @@
 import type { CpuState } from "../cpu/state.ts";
-import { lapicPage, PAGE_SHIFT, PAGE_SIZE } from "../layout.ts";
+import { lapicPage, PAGE_SHIFT, PAGE_SIZE, RunWord } from "../layout.ts";
 import { Access, SIZE_SHIFT, sizeOf, type AccessLog } from "./access.ts";
 import type { History } from "./history.ts";
 import { isPaging, permits, walk, type PageTables } from "./paging.ts";
 import { isRam, PageFlag, type Ram } from "./ram.ts";
-import { FastTlb, Pte, type Tlb } from "./tlb.ts";
+import { FastTlb, Pte, type Tlb, type TlbEntry } from "./tlb.ts";
 
 export const LAPIC_ADDRESS = 0xfee0_0000 | 0;
 const OFFSET = PAGE_SIZE - 1;
@@ -19,6 +19,13 @@ export interface MemoryBus {
   accessing(linear: number, physical: number, info: number): void;
 }
 
+interface Walked {
+  eip: number;
+  attempt: number;
+  tlbBefore: TlbEntry | undefined;
+  entriesBefore: { address: number; value: number; info: number }[];
+}
+
 /** The slow path of every access by the running CPU: paging, faults, devices, and filling the fast TLB. */
 export class Mmu implements PageTables {
   readonly fast: FastTlb;
@@ -27,6 +34,8 @@ export class Mmu implements PageTables {
   cpuIndex = 0;
   /** The instruction that accesses are logged under. */
   eip = 0;
+  /** What the latest instruction to walk the page tables changed by doing so. Kept only in a traced run. */
+  private walked: Walked | undefined;
   private readonly ram: Ram;
   private readonly cpu: CpuState;
   private readonly log: AccessLog;
@@ -91,6 +100,26 @@ export class Mmu implements PageTables {
     this.fast.clear();
   }
 
+  forgetWalks(): void {
+    this.walked = undefined;
+  }
+
+  /**
+   * Takes back the TLB entries and accessed bits of an instruction that was begun and stopped at, so that
+   * the machine is just as it would be had it stopped there by count, which is how a replay gets there.
+   */
+  undoWalks(eip: number, attempt: number): void {
+    const { walked } = this;
+    if (walked?.eip !== eip || walked.attempt !== attempt) return;
+    for (const { address, value, info } of walked.entriesBefore.reverse()) {
+      this.ram.words[address >> 2] = value;
+      this.log.append(address, eip, info);
+    }
+    this.tlb.replace(walked.tlbBefore);
+    this.fast.clear();
+    this.walked = undefined;
+  }
+
   readEntry(address: number): number {
     if (!isRam(address)) return 0;
     this.log.append(address, this.eip, Access.walk | (4 << SIZE_SHIFT));
@@ -103,27 +132,37 @@ export class Mmu implements PageTables {
     this.history.beforeWrite(page);
     const info = Access.walk | Access.write | (forUser ? Access.user : 0) | (4 << SIZE_SHIFT);
     this.log.append(address, this.eip, info);
+    this.walked?.entriesBefore.push({ address, value: this.ram.words[address >> 2], info });
     this.ram.words[address >> 2] |= bits;
   }
 
   /** The physical address by way of the TLB, or a thrown page fault. */
   translate(linear: number, user: boolean, write: boolean): number {
     if (!isPaging(this.cpu)) return linear;
-    const page = linear >>> PAGE_SHIFT;
-    let pte = this.tlb.lookUp(page);
+    let pte = this.tlb.lookUp(linear >>> PAGE_SHIFT);
     // As on hardware, the first write through a clean entry walks again, to set the dirty bit.
     if (pte === 0 || !permits(this.cpu, pte, user, write) || (write && !(pte & Pte.dirty))) {
-      const cached = pte;
-      pte = 0;
-      try {
-        pte = walk(this.cpu, this, linear, user, write);
-      } finally {
-        // A page fault also drops the entry.
-        if (cached !== 0 && (cached | Pte.dirty) !== pte) this.flush(linear);
-      }
-      this.tlb.insert(page, pte);
+      if (this.log.enabled) this.noteWalk();
+      pte = pte === 0 ? walk(this.cpu, this, linear, user, write) : this.walkAgain(linear, user, write, pte);
+      this.tlb.insert(linear >>> PAGE_SHIFT, pte);
     }
     return (pte & Pte.frame) | (linear & OFFSET);
+  }
+
+  private walkAgain(linear: number, user: boolean, write: boolean, cached: number): number {
+    let pte = 0;
+    try {
+      return (pte = walk(this.cpu, this, linear, user, write));
+    } finally {
+      // A page fault drops the entry too.
+      if ((cached | Pte.dirty) !== pte) this.flush(linear);
+    }
+  }
+
+  private noteWalk(): void {
+    const attempt = this.ram.shared[RunWord.attempt];
+    if (this.walked?.eip === this.eip && this.walked.attempt === attempt) return;
+    this.walked = { eip: this.eip, attempt, tlbBefore: this.tlb.newest, entriesBefore: [] };
   }
 
   /** An access across two pages. Both are checked before a byte moves, so a fault leaves no half. */

@@ -1,5 +1,5 @@
 import { highTerm, lowTerm, Places } from "../hash.ts";
-import { FAST_TLB, FAST_TLB_BYTES, FAST_TLB_ENTRIES, fastTlbTable, PAGE_SHIFT } from "../layout.ts";
+import { FAST_TLB_ENTRIES, fastTlbTable } from "../layout.ts";
 
 /** Bits of a page-table entry. A TLB entry has the same shape, with the rights of both levels combined. */
 export const Pte = {
@@ -24,12 +24,29 @@ export interface TlbEntry {
 
 /** One CPU's TLB as the guest can observe it: a translation stays until CR3 is loaded or `invlpg` runs. */
 export class Tlb {
-  newest: TlbEntry | undefined;
   private readonly byPage = new Int32Array(1 << 20);
   private readonly place: number;
+  private listed: TlbEntry | undefined;
+  /** Pages that are not on the list yet. Most are flushed before anyone asks for it. */
+  private readonly unlisted = new Int32Array(1 << 20);
+  private unlistedCount = 0;
 
   constructor(cpu: number) {
     this.place = Places.tlbs + (cpu << 20);
+  }
+
+  get newest(): TlbEntry | undefined {
+    for (let i = 0; i < this.unlistedCount; i++) {
+      const page = this.unlisted[i];
+      const pte = this.byPage[page];
+      const older = this.listed;
+      const counts = (pte & Pte.user) !== 0;
+      const low = ((older?.low ?? 0) + (counts ? lowTerm(this.place + page, pte) : 0)) | 0;
+      const high = ((older?.high ?? 0) + (counts ? highTerm(this.place + page, pte) : 0)) | 0;
+      this.listed = { page, pte, older, low, high };
+    }
+    this.unlistedCount = 0;
+    return this.listed;
   }
 
   /** Zero if there is none. */
@@ -38,36 +55,45 @@ export class Tlb {
   }
 
   insert(page: number, pte: number): void {
-    if (this.byPage[page] !== 0) this.remove(page);
-    const older = this.newest;
-    const counts = (pte & Pte.user) !== 0;
-    const low = ((older?.low ?? 0) + (counts ? lowTerm(this.place + page, pte) : 0)) | 0;
-    const high = ((older?.high ?? 0) + (counts ? highTerm(this.place + page, pte) : 0)) | 0;
-    this.newest = { page, pte, older, low, high };
+    if (this.byPage[page] !== 0) {
+      // A write often follows the read that brought the page in.
+      if (this.unlistedCount > 0 && this.unlisted[this.unlistedCount - 1] === page) this.unlistedCount--;
+      else this.remove(page);
+    }
+    this.unlisted[this.unlistedCount++] = page;
     this.byPage[page] = pte;
   }
 
   remove(page: number): void {
     if (this.byPage[page] === 0) return;
-    const newer: TlbEntry[] = [];
+    const newer: number[] = [];
     let entry = this.newest!;
-    for (; entry.page !== page; entry = entry.older!) newer.push(entry);
-    this.newest = entry.older;
+    for (; entry.page !== page; entry = entry.older!) newer.push(entry.page);
+    this.listed = entry.older;
     this.byPage[page] = 0;
-    for (const kept of newer) this.byPage[kept.page] = 0;
-    for (const kept of newer.reverse()) this.insert(kept.page, kept.pte);
+    for (const kept of newer.reverse()) this.unlisted[this.unlistedCount++] = kept;
   }
 
   /** Puts back earlier contents; `undefined` flushes. */
   replace(newest: TlbEntry | undefined): void {
-    if (newest === this.newest) return;
-    for (let entry = this.newest; entry; entry = entry.older) this.byPage[entry.page] = 0;
+    for (let i = 0; i < this.unlistedCount; i++) this.byPage[this.unlisted[i]] = 0;
+    this.unlistedCount = 0;
+    if (newest === this.listed) return;
+    for (let entry = this.listed; entry; entry = entry.older) this.byPage[entry.page] = 0;
     for (let entry = newest; entry; entry = entry.older) this.byPage[entry.page] = entry.pte;
-    this.newest = newest;
+    this.listed = newest;
   }
 }
 
-const NO_PAGE = 1;
+const LAST_BYTE = 0xfff;
+const [KERNEL_READ, KERNEL_WRITE, USER_READ, USER_WRITE] = [false, true].flatMap((user) =>
+  [false, true].map((write) => fastTlbTable(user, write) >> 2),
+);
+
+function slotOf(linear: number, user: boolean, write: boolean): number {
+  const table = user ? (write ? USER_WRITE : USER_READ) : write ? KERNEL_WRITE : KERNEL_READ;
+  return table + 2 * (linear >>> 12);
+}
 
 /** The running CPU's translations as translated code looks them up. Only for speed: it may be emptied at any time. */
 export class FastTlb {
@@ -77,28 +103,23 @@ export class FastTlb {
 
   constructor(shared: Int32Array) {
     this.shared = shared;
-    shared.fill(NO_PAGE, FAST_TLB >> 2, (FAST_TLB + 4 * FAST_TLB_BYTES) >> 2);
   }
 
   /** The physical address, or -1. */
   lookUp(linear: number, user: boolean, write: boolean): number {
-    const at = FastTlb.slot(linear, user, write);
-    return this.shared[at] === (linear & Pte.frame) ? (linear + this.shared[at + 1]) | 0 : -1;
+    const at = slotOf(linear, user, write);
+    return this.shared[at] === 0 ? -1 : (linear + this.shared[at + 1]) | 0;
   }
 
   fill(linear: number, physical: number, user: boolean, write: boolean): void {
-    const at = FastTlb.slot(linear, user, write);
-    if (this.shared[at] === NO_PAGE) this.filled[this.count++] = at;
-    this.shared[at] = linear & Pte.frame;
+    const at = slotOf(linear, user, write);
+    if (this.shared[at] === 0) this.filled[this.count++] = at;
+    this.shared[at] = linear | LAST_BYTE;
     this.shared[at + 1] = physical - linear;
   }
 
   clear(): void {
-    for (let i = 0; i < this.count; i++) this.shared[this.filled[i]] = NO_PAGE;
+    for (let i = 0; i < this.count; i++) this.shared[this.filled[i]] = 0;
     this.count = 0;
-  }
-
-  private static slot(linear: number, user: boolean, write: boolean): number {
-    return (fastTlbTable(user, write) >> 2) + 2 * ((linear >>> PAGE_SHIFT) & (FAST_TLB_ENTRIES - 1));
   }
 }

@@ -1,5 +1,5 @@
 /** WebAssembly code as a tree, built with the functions below. All values are i32 unless named otherwise. */
-export type Code = number | readonly Code[] | Scope | Branch;
+export type Code = number | readonly Code[] | Scope | Branch | Hint;
 
 /** Stands for a block or loop; the encoder turns it into a nesting depth. */
 export type Label = symbol;
@@ -14,6 +14,11 @@ export interface Scope {
 export interface Branch {
   opcode: number;
   targets: readonly Label[];
+}
+
+/** Comes just before the `if` or `br_if` that it is about. */
+export interface Hint {
+  outcome: boolean;
 }
 
 export const I32 = 0x7f;
@@ -131,6 +136,9 @@ export function when(condition: Value, then: Code, otherwise?: Code): Code {
   const body = otherwise === undefined ? then : [then, ELSE, otherwise];
   return [value(condition), { opcode: 0x04, type: VOID, label: undefined, body }];
 }
+
+/** A condition that almost always has one value. The compiler keeps the other path out of the way. */
+export const usually = (outcome: boolean, condition: Value): Expression => [value(condition), { outcome }];
 
 export const branch = (label: Label): Code => ({ opcode: 0x0c, targets: [label] });
 

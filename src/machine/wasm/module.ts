@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { BRANCH_TABLE, I32, I64, unsignedLeb, type Code, type Label } from "./code.ts";
 
 /** One function, exported as `run`, over the imported `memory`. Every function takes and returns i32. */
@@ -21,7 +22,12 @@ export const typeOfFunction = (parameters: number): number => parameters;
 class Encoder {
   bytes = new Uint8Array(1 << 16);
   length = 0;
+  hints: Code[] = [];
   private readonly scopes: (Label | undefined)[] = [];
+
+  get written(): Uint8Array {
+    return this.bytes.subarray(0, this.length);
+  }
 
   write(code: Code): void {
     if (typeof code === "number") {
@@ -37,6 +43,8 @@ class Encoder {
       this.scopes.push(code.label);
       this.write([code.opcode, code.type, code.body, END]);
       this.scopes.pop();
+    } else if ("outcome" in code) {
+      this.hints.push([unsignedLeb(this.length), 1, code.outcome ? 1 : 0]);
     } else {
       const depths = code.targets.map((label) =>
         unsignedLeb(this.scopes.length - 1 - this.scopes.lastIndexOf(label)),
@@ -50,8 +58,7 @@ class Encoder {
     const start = this.length;
     this.write([0, 0, 0, 0]);
     writeContent();
-    const size = this.length - start - 4;
-    for (let i = 0; i < 4; i++) this.bytes[start + i] = ((size >> (7 * i)) & 0x7f) | (i < 3 ? 0x80 : 0);
+    this.bytes.set(paddedLeb(this.length - start - 4), start);
   }
 
   section(id: number, items: Code[]): void {
@@ -66,9 +73,15 @@ class Encoder {
   }
 }
 
+const paddedLeb = (size: number): number[] =>
+  [0, 7, 14, 21].map((at) => ((size >> at) & 0x7f) | (at < 21 ? 0x80 : 0));
 const isList: (code: Code) => code is readonly Code[] = Array.isArray;
 const name = (text: string): Code => [text.length, [...Buffer.from(text)]];
 const encoder = new Encoder();
+const bodyEncoder = new Encoder();
+
+// Later versions read branch hints without being asked.
+if (parseFloat(process.versions.v8) < 13.6) setFlagsFromString("--experimental-wasm-branch-hinting");
 
 const FUNCTION_TYPES = Array.from({ length: MOST_PARAMETERS + 1 }, (_, count): Code => {
   return [0x60, count, Array<number>(count).fill(I32), 1, I32];
@@ -80,16 +93,20 @@ export function compileModule(plan: ModulePlan): WebAssembly.Module {
   imports.push([name("env"), name("memory"), 2, 0, 1]);
   if (plan.importsTable) imports.push([name("env"), name("table"), 1, 0x70, 0, 0]);
 
-  encoder.length = 0;
+  encoder.length = bodyEncoder.length = 0;
+  bodyEncoder.hints = [];
+  bodyEncoder.write([2, plan.locals, I32, plan.wideLocals ?? 0, I64, plan.body, END]);
   encoder.write([0, 0x61, 0x73, 0x6d, 1, 0, 0, 0]);
   encoder.section(1, FUNCTION_TYPES);
   encoder.section(2, imports);
   encoder.section(3, [typeOfFunction(plan.parameters)]);
   encoder.section(7, [[name("run"), 0, functions.length]]);
-  encoder.write([10]);
-  encoder.sized(() => {
-    encoder.write([1]);
-    encoder.sized(() => encoder.write([2, plan.locals, I32, plan.wideLocals ?? 0, I64, plan.body, END]));
-  });
-  return new WebAssembly.Module(encoder.bytes.slice(0, encoder.length));
+  encoder.write([0]);
+  const { hints, length } = bodyEncoder;
+  encoder.sized(() =>
+    encoder.write([name("metadata.code.branch_hint"), 1, functions.length, unsignedLeb(hints.length), hints]),
+  );
+  // The body ends the module, so it is joined on as it is.
+  encoder.write([10, paddedLeb(1 + 4 + length), 1, paddedLeb(length)]);
+  return new WebAssembly.Module(Buffer.concat([encoder.written, bodyEncoder.written]));
 }

@@ -1,22 +1,24 @@
-import { PAGE_SHIFT, PAGE_SIZE } from "../../layout.ts";
+import { HEAT, MOST_TRANSLATIONS, PAGE_SHIFT, PAGE_SIZE } from "../../layout.ts";
 import { PageFlag, type Ram } from "../../memory/ram.ts";
 import { compileOnce } from "./compile-once.ts";
-import { createDispatcher, dispatchIndex, DispatchWord, type Dispatcher } from "./dispatcher.ts";
+import { createDispatcher, dispatchIndex, DispatchWord, HOT, type Dispatcher } from "./dispatcher.ts";
+import { withCallees, type FindCallee } from "./inline.ts";
 import type { Mode } from "./mode.ts";
-import { discoverRegion, piecesOf, type Piece } from "./region.ts";
+import { discoverRegion, type Piece, type Region } from "./region.ts";
 
-/** Beyond this everything is translated afresh, so that a guest that makes code without end cannot fill memory. */
-const MOST_TRANSLATIONS = 12_000;
+/** A piece of a translation's code, in the page that it is bound to or else in one fixed physical page. */
+interface Source extends Piece {
+  pageAddress: number;
+  physical: number | undefined;
+}
 
 interface Translation {
   mode: Mode;
   slot: number;
   run: (entry: number) => number;
   entries: number[];
-  /** The stretches of its page that it was made from. */
-  pieces: Piece[];
-  /** The linear address of that page. */
-  pageAddress: number;
+  region: Region;
+  sources: Source[];
 }
 
 export interface Target {
@@ -30,6 +32,8 @@ interface Binding {
   slots: Set<number>;
   isCode: Uint8Array;
   dispatchIndexes: Set<number>;
+  /** The pages whose translations have inlined code from this one. */
+  dependents: Set<number>;
 }
 
 export interface CodeHost {
@@ -37,11 +41,21 @@ export interface CodeHost {
   markAt(linear: number, mode: Mode): number;
   /** The physical address of code, or a thrown fault. */
   fetch(linear: number): number;
+  /** The same with no effect on the guest. */
+  resolve(linear: number): number | undefined;
   /** A page has gained translations, so writes to it must stop taking the fast path. */
   protectCode(): void;
 }
 
 const keyOf = (mode: Mode, eip: number): number => mode.id * 2 ** 32 + (eip >>> 0);
+
+function sourcesOf(region: Region, mode: Mode, physical?: number): Source[] {
+  const pageAddress = (mode.codeBase + region.entry) & ~(PAGE_SIZE - 1);
+  const inlined = [...(region.callees?.values() ?? [])].flatMap((callee) =>
+    sourcesOf(callee.region, mode, callee.elsewhere?.physical ?? physical),
+  );
+  return [...region.pieces.map((piece) => ({ ...piece, pageAddress, physical })), ...inlined];
+}
 
 /**
  * Translations are kept by their bytes, and bound to whichever physical pages hold those bytes. A write to
@@ -54,6 +68,7 @@ export class CodeCache {
   private readonly table = new WebAssembly.Table({ element: "anyfunc", initial: MOST_TRANSLATIONS });
   private readonly library = new Map<number, Target[]>();
   private readonly bindings = new Map<number, Binding>();
+  private readonly translations = new Map<number, Translation>();
   private slotsUsed = 0;
 
   constructor(ram: Ram, host: CodeHost) {
@@ -64,14 +79,14 @@ export class CodeCache {
 
   /** Finds or makes the translation for the code at `physical`, and tells the dispatcher of it. */
   find(mode: Mode, eip: number, physical: number): Target {
-    if (this.slotsUsed === MOST_TRANSLATIONS) this.clear();
+    if (this.slotsUsed >= MOST_TRANSLATIONS - 1) this.clear();
     const page = physical >> PAGE_SHIFT;
-    const binding = this.bindings.get(page) ?? this.newBinding(page);
+    const binding = this.bindingOf(page);
     const key = keyOf(mode, eip);
     let target = binding.targets.get(key);
     if (!target) {
       const known = this.library.get(key)?.findLast(({ translation }) => this.matches(translation, page));
-      this.bind(binding, known?.translation ?? this.translate(mode, eip, physical, binding));
+      this.bind(page, known?.translation ?? this.translate(mode, this.discover(mode, eip, physical)));
       target = binding.targets.get(key)!;
     }
     const at = dispatchIndex(physical, mode.id);
@@ -85,6 +100,26 @@ export class CodeCache {
     return target;
   }
 
+  /** Translates a busy region again, with its callees inside. The guest cannot tell the difference. */
+  promote(slot: number): void {
+    const translation = this.translations.get(slot);
+    if (!translation || translation.region.callees || this.slotsUsed >= MOST_TRANSLATIONS - 1) return;
+    const { mode, region } = translation;
+    if (mode.stepping || mode.codeBase !== 0) return;
+    const findCallee: FindCallee = (eip) => {
+      const page = (this.host.resolve(eip) ?? -1) >> PAGE_SHIFT;
+      const callee = this.bindings.get(page)?.targets.get(keyOf(mode, eip))?.translation;
+      const isBusy =
+        callee && (callee.region.callees || this.ram.shared[(HEAT >> 2) + callee.slot] > HOT / 16);
+      return isBusy ? { region: callee.region, physical: page << PAGE_SHIFT } : undefined;
+    };
+    // A program's pages are somewhere else in each process.
+    const larger = withCallees(region, findCallee, mode.privilege === 0);
+    if (larger.callees?.size === 0) return;
+    this.discardSlot(slot);
+    this.translate(mode, larger);
+  }
+
   /** Unbinds the page if these bytes are code (or `size` is 0), and returns the table slots that it had. */
   invalidate(address: number, size: number): ReadonlySet<number> | undefined {
     const binding = this.bindings.get(address >> PAGE_SHIFT);
@@ -93,39 +128,37 @@ export class CodeCache {
     let hit = size === 0;
     for (let i = offset; i < offset + size && !hit; i++) hit = binding.isCode[i] !== 0;
     if (!hit) return undefined;
-    this.unbind(address >> PAGE_SHIFT, binding);
+    this.unbind(address >> PAGE_SHIFT);
     return binding.slots;
   }
 
   /** Forgets the translations of a linear address, because what the host wants there has changed. */
   retranslate(linear: number): void {
-    this.discard(({ pageAddress, pieces }) =>
-      pieces.some(({ offset, bytes }) => (linear - pageAddress - offset) >>> 0 < bytes.length),
-    );
+    const covers = ({ pageAddress, offset, bytes }: Source): boolean =>
+      (linear - pageAddress - offset) >>> 0 < bytes.length;
+    for (const { slot, sources } of this.translations.values())
+      if (sources.some(covers)) this.discardSlot(slot);
   }
 
   discardSlot(slot: number): void {
-    this.discard((translation) => translation.slot === slot);
-  }
-
-  private discard(isStale: (translation: Translation) => boolean): void {
-    const stale = new Set<number>();
-    for (const [key, targets] of this.library) {
-      if (!targets.some(({ translation }) => isStale(translation))) continue;
-      for (const { translation } of targets) if (isStale(translation)) stale.add(translation.slot);
+    const translation = this.translations.get(slot);
+    if (!translation) return;
+    this.translations.delete(slot);
+    for (const eip of translation.entries) {
+      const key = keyOf(translation.mode, eip);
       this.library.set(
         key,
-        targets.filter(({ translation }) => !stale.has(translation.slot)),
+        this.library.get(key)!.filter((target) => target.translation !== translation),
       );
     }
-    for (const [page, binding] of this.bindings) {
-      if ([...stale].some((slot) => binding.slots.has(slot))) this.unbind(page, binding);
-    }
+    for (const [page, binding] of this.bindings) if (binding.slots.has(slot)) this.unbind(page);
   }
 
+  /** So that a guest that makes code without end cannot fill the host's memory. */
   private clear(): void {
-    for (const [page, binding] of this.bindings) this.unbind(page, binding);
+    for (const page of this.bindings.keys()) this.unbind(page);
     this.library.clear();
+    this.translations.clear();
     this.slotsUsed = 0;
   }
 
@@ -133,44 +166,51 @@ export class CodeCache {
     return this.ram.bytes.subarray(page << PAGE_SHIFT, (page + 1) << PAGE_SHIFT);
   }
 
-  private matches({ pieces }: Translation, page: number): boolean {
+  private matches({ sources }: Translation, page: number): boolean {
     const memory = this.ram.bytes;
-    for (const { offset, bytes } of pieces) {
-      const start = (page << PAGE_SHIFT) + offset;
-      for (let i = 0; i < bytes.length; i++) if (memory[start + i] !== bytes[i]) return false;
+    for (const { offset, bytes, physical = page << PAGE_SHIFT } of sources) {
+      for (let i = 0; i < bytes.length; i++) if (memory[physical + offset + i] !== bytes[i]) return false;
     }
     return true;
   }
 
-  private translate(mode: Mode, eip: number, physical: number, binding: Binding): Translation {
-    const bytes = this.pageBytes(physical >> PAGE_SHIFT);
+  private discover(mode: Mode, eip: number, physical: number): Region {
+    const page = physical >> PAGE_SHIFT;
     const firstEip = (eip - (physical & (PAGE_SIZE - 1))) | 0;
-    const pageAddress = (mode.codeBase + firstEip) | 0;
-    const fetchNext = (): Uint8Array =>
-      this.pageBytes(this.host.fetch((pageAddress + PAGE_SIZE) | 0) >> PAGE_SHIFT);
-    const isTranslated = (at: number): boolean => binding.targets.has(keyOf(mode, at));
-    const region = discoverRegion({ bytes, firstEip, fetchNext, isTranslated }, eip, mode);
-    const markAt = (at: number): number => this.host.markAt((mode.codeBase + at) | 0, mode);
-    const pieces = piecesOf(region, bytes, firstEip);
-    const { module, entries } = compileOnce(region, pieces, mode, markAt);
+    const nextPage = (mode.codeBase + firstEip + PAGE_SIZE) | 0;
+    const fetchNext = (): Uint8Array => this.pageBytes(this.host.fetch(nextPage) >> PAGE_SHIFT);
+    const isTranslated = (at: number): boolean => this.bindingOf(page).targets.has(keyOf(mode, at));
+    return discoverRegion({ bytes: this.pageBytes(page), firstEip, fetchNext, isTranslated }, eip, mode);
+  }
 
+  private translate(mode: Mode, region: Region): Translation {
+    const { module, entries } = compileOnce(region, mode, (eip) =>
+      this.host.markAt((mode.codeBase + eip) | 0, mode),
+    );
     const env = { ...this.host.imports, memory: this.ram.memory };
     const run = new WebAssembly.Instance(module, { env }).exports.run as Translation["run"];
-    const translation = { mode, slot: this.slotsUsed++, run, entries, pieces, pageAddress };
-    this.table.set(translation.slot, run);
-    entries.forEach((at, entry) => {
-      const key = keyOf(mode, at);
+    const slot = this.slotsUsed++;
+    const translation = { mode, slot, run, entries, region, sources: sourcesOf(region, mode) };
+    this.table.set(slot, run);
+    this.ram.shared[(HEAT >> 2) + slot] = 0;
+    this.translations.set(slot, translation);
+    entries.forEach((eip, entry) => {
+      const key = keyOf(mode, eip);
       this.library.set(key, [...(this.library.get(key) ?? []), { translation, entry }]);
     });
     return translation;
   }
 
-  private newBinding(page: number): Binding {
-    const binding: Binding = {
+  private bindingOf(page: number): Binding {
+    let binding = this.bindings.get(page);
+    if (binding) return binding;
+    const isCode = new Uint8Array(PAGE_SIZE);
+    binding = {
       targets: new Map(),
       slots: new Set(),
-      isCode: new Uint8Array(PAGE_SIZE),
+      isCode,
       dispatchIndexes: new Set(),
+      dependents: new Set(),
     };
     this.bindings.set(page, binding);
     this.ram.pageFlags[page] |= PageFlag.code;
@@ -178,18 +218,26 @@ export class CodeCache {
     return binding;
   }
 
-  private bind(binding: Binding, translation: Translation): void {
-    binding.slots.add(translation.slot);
-    for (const { offset, bytes } of translation.pieces) binding.isCode.fill(1, offset, offset + bytes.length);
+  private bind(page: number, translation: Translation): void {
+    for (const { offset, bytes, physical } of translation.sources) {
+      const holder = this.bindingOf(physical === undefined ? page : physical >> PAGE_SHIFT);
+      holder.isCode.fill(1, offset, offset + bytes.length);
+      holder.slots.add(translation.slot);
+      if (physical !== undefined) holder.dependents.add(page);
+    }
+    const { targets } = this.bindingOf(page);
     translation.entries.forEach((eip, entry) => {
       const key = keyOf(translation.mode, eip);
-      if (!binding.targets.has(key)) binding.targets.set(key, { translation, entry });
+      if (!targets.has(key)) targets.set(key, { translation, entry });
     });
   }
 
-  private unbind(page: number, binding: Binding): void {
+  private unbind(page: number): void {
+    const binding = this.bindings.get(page);
+    if (!binding) return;
     for (const at of binding.dispatchIndexes) this.ram.shared[at + DispatchWord.mode] = 0;
     this.bindings.delete(page);
     this.ram.pageFlags[page] &= ~PageFlag.code;
+    for (const dependent of binding.dependents) this.unbind(dependent);
   }
 }

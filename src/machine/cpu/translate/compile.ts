@@ -1,14 +1,14 @@
-import { CpuWord, RunWord } from "../../layout.ts";
+import { CpuWord, fastTlbTable, PAGE_SIZE, RunWord } from "../../layout.ts";
 import { Access } from "../../memory/access.ts";
-import { block, branch, branchTable, get, leS, load, loop, ne, select, set } from "../../wasm/code.ts";
-import { store, sub, unreachable, when } from "../../wasm/code.ts";
+import { add, block, branch, branchTable, get, leS, load, loop, ne, or, select } from "../../wasm/code.ts";
+import { set, store, sub, tee, unreachable, usually, when } from "../../wasm/code.ts";
 import type { Code, Expression, Label, Value } from "../../wasm/code.ts";
 import { compileModule } from "../../wasm/module.ts";
 import type { Instruction } from "../decode.ts";
 import { hostedNumber, isAtomic, meaningOf } from "../instructions/table.ts";
 import { Emitter, type Flow } from "./emitter.ts";
 import { checksBudget, Exit, EXIT_BITS, IMPORTS, Local, Mark, WIDE_LOCALS, type Mode } from "./mode.ts";
-import type { Region } from "./region.ts";
+import type { Callee, Region } from "./region.ts";
 
 export interface Compiled {
   module: WebAssembly.Module;
@@ -16,88 +16,129 @@ export interface Compiled {
   entries: number[];
 }
 
-export function compileRegion(region: Region, mode: Mode, markAt: (eip: number) => number): Compiled {
-  return new RegionCompiler(region, mode, markAt).compile();
-}
+export type MarkAt = (eip: number) => number;
 
 const LEFT = get(Local.left);
 const OUT_OF_BUDGET = leS(LEFT, 0);
 
+export function compileRegion(region: Region, mode: Mode, markAt: MarkAt): Compiled {
+  const emitter = new Emitter(mode);
+  const compiler = new RegionCompiler(region, emitter, markAt, Symbol(), undefined);
+  const code = compiler.compile();
+  const changed = [...wordsInLocals(mode, emitter.changedRegisters), [CpuWord.eip, Local.eip]];
+  const body = [
+    wordsInLocals(mode, emitter.usedRegisters).map(([word, local]) => set(local, load(4 * word))),
+    set(Local.exit, Exit.aborted),
+    block(compiler.exit, code, unreachable),
+    changed.map(([word, local]) => store(4 * word, 0, get(local))),
+    get(Local.exit),
+  ];
+  const plan = { parameters: 1, locals: Local.wide - 1, wideLocals: WIDE_LOCALS, imports: IMPORTS, body };
+  return { module: compileModule(plan), entries: [...compiler.entries.keys()] };
+}
+
+function wordsInLocals(mode: Mode, registers: number): number[][] {
+  const pairs: number[][] = [
+    [CpuWord.flagResult, Local.flagResult],
+    [CpuWord.flagCarries, Local.flagCarries],
+    [RunWord.left, Local.left],
+  ];
+  if (mode.traced) pairs.push([RunWord.logEnd, Local.logEnd]);
+  for (let i = 0; i < 8; i++) if (registers & (1 << i)) pairs.push([i, Local.registers + i]);
+  return pairs;
+}
+
+/** Where an inlined function is expected to return to, and the block that ends there. */
+interface Caller {
+  returnAddress: number;
+  returned: Label;
+}
+
 /**
  * Lays a region out as nested blocks inside one loop. A forward jump leaves a block; a backward jump goes
- * round the loop, through the same table as an entry from outside.
+ * round the loop, through the same table as an entry from outside. An inlined callee is laid out likewise
+ * inside its call. It has no entries: after a stop in it, its own translation takes over.
  */
 class RegionCompiler implements Flow {
-  readonly exit = Symbol();
+  readonly exit: Label;
+  readonly entries = new Map<number, number>();
   private readonly top = Symbol();
   private readonly region: Region;
   private readonly mode: Mode;
-  private readonly markAt: (eip: number) => number;
+  private readonly markAt: MarkAt;
   private readonly emitter: Emitter;
+  private readonly caller: Caller | undefined;
   private readonly labels = new Map<number, Label>();
-  private readonly entries = new Map<number, number>();
 
-  constructor(region: Region, mode: Mode, markAt: (eip: number) => number) {
+  constructor(region: Region, emitter: Emitter, markAt: MarkAt, exit: Label, caller: Caller | undefined) {
     this.region = region;
-    this.mode = mode;
+    this.mode = emitter.mode;
     this.markAt = markAt;
-    this.emitter = new Emitter(mode, this);
+    this.emitter = emitter;
+    this.exit = exit;
+    this.caller = caller;
   }
 
-  compile(): Compiled {
+  compile(): Code {
     this.placeLabels();
-    const entries = [...this.entries.keys()];
-    let code: Code = branchTable(
-      get(Local.entry),
-      entries.map((eip) => this.labels.get(eip)!),
-    );
-    for (const run of this.straightRuns()) {
+    const targets = [...this.entries.keys()].map((eip) => this.labels.get(eip)!);
+    let code: Code = targets.length === 1 ? branch(targets[0]) : branchTable(get(Local.entry), targets);
+    const runs = this.straightRuns();
+    runs.forEach((run, i) => {
       const label = this.labels.get(run[0].eip);
       if (label) this.emitter.flags.forgetSource();
-      code = [label ? block(label, code) : code, this.emitter.capture(() => this.emitRun(run))];
-    }
-    const words = this.wordsInLocals(this.emitter.usedRegisters);
-    const changed = [...this.wordsInLocals(this.emitter.changedRegisters), [CpuWord.eip, Local.eip]];
-    const body = [
-      words.map(([word, local]) => set(local, load(4 * word))),
-      set(Local.exit, Exit.aborted),
-      block(this.exit, loop(this.top, code), unreachable),
-      changed.map(([word, local]) => store(4 * word, 0, get(local))),
-      get(Local.exit),
-    ];
-    const plan = { parameters: 1, locals: Local.wide - 1, wideLocals: WIDE_LOCALS, imports: IMPORTS, body };
-    return { module: compileModule(plan), entries };
+      const emitted = this.emitter.capture(() => this.emitRun(run, runs.at(i + 1)?.[0].eip));
+      code = [label ? block(label, code) : code, emitted];
+    });
+    return loop(this.top, code);
   }
 
   jump(target: number): Code {
-    const from = this.emitter.instruction.eip;
-    const checks = this.mode.stepping || checksBudget(from, target);
+    const { eip, next } = this.emitter.instruction;
+    const checks = this.mode.stepping || checksBudget(eip, target);
+    const check = checks ? when(usually(false, OUT_OF_BUDGET), this.leave(target, Exit.budget)) : [];
+    const callee = this.region.callees?.get(eip);
+    if (callee) return [check, this.inline(callee, next)];
     const label = this.labels.get(target);
-    if (!label) return this.leave(target, checks ? select(OUT_OF_BUDGET, Exit.budget, Exit.elsewhere) : 0);
-    const isForward = target >>> 0 > from >>> 0;
+    if (!label) return checks ? this.leaveChecking(target) : this.leave(target, Exit.elsewhere);
+    const isForward = target >>> 0 > eip >>> 0;
     return [
-      checks ? when(OUT_OF_BUDGET, this.leave(target, Exit.budget)) : [],
+      check,
       isForward ? branch(label) : [set(Local.entry, this.entries.get(target)!), branch(this.top)],
     ];
   }
 
   jumpIndirect(target: Expression): Code {
-    return this.leave(target, select(OUT_OF_BUDGET, Exit.budget, Exit.elsewhere));
+    const { caller } = this;
+    if (!caller || this.emitter.instruction.mnemonic !== "ret") return this.leaveChecking(target);
+    const isUnusual = or(ne(tee(Local.eip, target), caller.returnAddress), OUT_OF_BUDGET);
+    return [when(usually(false, isUnusual), this.leaveChecking(get(Local.eip))), branch(caller.returned)];
+  }
+
+  private inline({ region, elsewhere }: Callee, returnAddress: number): Code {
+    const returned = Symbol();
+    const inner = new RegionCompiler(region, this.emitter, this.markAt, this.exit, {
+      returnAddress,
+      returned,
+    });
+    const checks: Code[] = [];
+    if (elsewhere) {
+      // Its page must still be where it was, and in the TLB, just as the dispatcher would ask.
+      const { linear, physical } = elsewhere;
+      const slot = fastTlbTable(this.mode.privilege === 3, false) + 8 * (linear >>> 12);
+      const hasMoved = or(ne(load(slot), linear | (PAGE_SIZE - 1)), ne(load(slot + 4), physical - linear));
+      checks.push(when(usually(false, hasMoved), this.leave(region.entry, Exit.elsewhere)));
+    }
+    const body = block(returned, set(Local.entry, 0), inner.compile());
+    return [checks, body, branch(this.labels.get(returnAddress)!)];
   }
 
   private leave(eip: Value, reason: Value): Code {
     return [set(Local.eip, eip), set(Local.exit, reason), branch(this.exit)];
   }
 
-  private wordsInLocals(registers: number): number[][] {
-    const pairs: number[][] = [
-      [CpuWord.flagResult, Local.flagResult],
-      [CpuWord.flagCarries, Local.flagCarries],
-      [RunWord.left, Local.left],
-    ];
-    if (this.mode.traced) pairs.push([RunWord.logEnd, Local.logEnd]);
-    for (let i = 0; i < 8; i++) if (registers & (1 << i)) pairs.push([i, Local.registers + i]);
-    return pairs;
+  private leaveChecking(eip: Value): Code {
+    return this.leave(eip, select(OUT_OF_BUDGET, Exit.budget, Exit.elsewhere));
   }
 
   /** Whether the host may stop just before or after it, or it runs again, so that both sides need an entry. */
@@ -110,18 +151,19 @@ class RegionCompiler implements Flow {
   private placeLabels(): void {
     const { instructions, entry } = this.region;
     const inside = new Set(instructions.map(({ eip }) => eip));
-    const label = (eip: number, isEntry: boolean): void => {
+    const label = (eip: number, isResumed: boolean, isLoopedTo = false): void => {
       if (!inside.has(eip)) return;
       if (!this.labels.has(eip)) this.labels.set(eip, Symbol());
+      const isEntry = isLoopedTo || (isResumed && !this.caller);
       if (isEntry && !this.entries.has(eip)) this.entries.set(eip, this.entries.size);
     };
-    label(entry, true);
+    label(entry, true, true);
     instructions.forEach((instruction, i) => {
-      const { eip, next, target, flow } = instruction;
+      const { eip, next, target, flow, repeat } = instruction;
       const alone = this.standsAlone(instruction);
-      if (alone) label(eip, true);
-      if (target !== undefined) label(target, checksBudget(eip, target));
-      if (alone || flow === "call" || checksBudget(eip, next)) label(next, true);
+      if (alone) label(eip, true, repeat !== undefined && flow === "next");
+      if (target !== undefined) label(target, checksBudget(eip, target), target >>> 0 <= eip >>> 0);
+      if (alone || flow === "call" || checksBudget(eip, next)) label(next, true, next >>> 0 <= eip >>> 0);
       else if (instructions[i + 1]?.eip !== next) label(next, false);
     });
   }
@@ -139,30 +181,30 @@ class RegionCompiler implements Flow {
     return runs;
   }
 
-  private emitRun(run: Instruction[]): void {
-    this.emitStops(run[0]);
+  private emitRun(run: Instruction[], following: number | undefined): void {
+    this.emitter.flow = this;
+    this.emitStop(run[0]);
     this.emitter.emit(set(Local.left, sub(LEFT, run.length)));
     run.forEach((instruction, i) => this.emitInstruction(instruction, run.length - i));
 
     const { eip, flow, next } = run.at(-1)!;
     if (flow !== "next" && flow !== "conditional") return;
-    const following = this.region.instructions[this.region.instructions.indexOf(run.at(-1)!) + 1];
-    const fallsThrough = following?.eip === next && !this.mode.stepping && !checksBudget(eip, next);
+    const fallsThrough = following === next && !this.mode.stepping && !checksBudget(eip, next);
     if (!fallsThrough) this.emitter.emit(this.jump(next));
   }
 
-  private emitStops(instruction: Instruction): void {
+  private emitStop(instruction: Instruction): void {
     const isBreakpoint = (this.markAt(instruction.eip) & Mark.breakpoint) !== 0;
-    if (!isBreakpoint && !isAtomic(instruction)) return;
+    if (!isBreakpoint && !(this.mode.traced && isAtomic(instruction))) return;
     const stop = this.leave(instruction.eip, isBreakpoint ? Exit.breakpoint : Exit.atomic);
-    const isWanted = isBreakpoint || this.mode.traced;
-    if (isWanted) this.emitter.emit(when(ne(LEFT, load(4 * RunWord.passAt)), stop));
+    this.emitter.emit(when(ne(LEFT, load(4 * RunWord.passAt)), stop));
   }
 
   private emitInstruction(instruction: Instruction, unretired: number): void {
     const { emitter: e, mode, region } = this;
     const atomic = isAtomic(instruction);
     const watched = !atomic && (this.markAt(instruction.eip) & Mark.watched) !== 0;
+    if (watched) e.emit(store(4 * RunWord.attempt, 0, add(LEFT, unretired)));
     region.overhang.forEach((byte, i, { length }) => {
       e.begin(instruction, unretired, 0);
       const fetched = e.fetch(mode.codeBase + instruction.eip + instruction.length - length + i);
@@ -171,11 +213,9 @@ class RegionCompiler implements Flow {
     e.begin(instruction, unretired, (atomic ? Access.atomic : 0) | (watched ? Access.watched : 0));
 
     const { translate } = meaningOf(instruction, mode);
-    if (!translate) {
-      const memory = instruction.operands.find((operand) => operand.kind === "memory");
-      if (memory) e.emit(store(4 * RunWord.operandOffset, 0, e.offset(memory)));
-      return e.emit(e.exitBefore(Exit.hosted | (hostedNumber(instruction, mode) << EXIT_BITS)));
-    }
-    translate(e);
+    if (translate) return translate(e);
+    const memory = instruction.operands.find((operand) => operand.kind === "memory");
+    if (memory) e.emit(store(4 * RunWord.operandOffset, 0, e.offset(memory)));
+    e.emit(e.exitBefore(Exit.hosted | (hostedNumber(instruction, mode) << EXIT_BITS)));
   }
 }

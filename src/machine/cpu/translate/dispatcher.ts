@@ -1,14 +1,18 @@
 import { CpuWord, DISPATCH, DISPATCH_ENTRIES, DISPATCH_ENTRY_BYTES } from "../../layout.ts";
-import { FAST_TLB_ENTRIES, RunWord } from "../../layout.ts";
-import { add, and, branchIf, callIndirect, get, isZero, load, loop, mul, ne, or } from "../../wasm/code.ts";
-import { returns, set, shrU, store, tee, when, xor } from "../../wasm/code.ts";
+import { HEAT, RunWord } from "../../layout.ts";
+import { add, and, branchIf, callIndirect, eq, get, isZero, load, loop, mul, or } from "../../wasm/code.ts";
+import { returns, set, shl, shrU, store, tee, usually, when, xor } from "../../wasm/code.ts";
 import { compileModule, typeOfFunction } from "../../wasm/module.ts";
+import { tlbOffset } from "./emitter.ts";
 import { Exit } from "./mode.ts";
 
 export type Dispatcher = (mode: number, codeBase: number, fetchTable: number) => number;
 
 /** Word offsets within an entry of the dispatch cache. */
 export const DispatchWord = { physical: 0, eip: 1, mode: 2, slot: 3, entry: 4 } as const;
+
+/** After this many visits a translation is worth making again, with more care. */
+export const HOT = 100_000;
 
 const MODE_SPREAD = 0x9e5;
 
@@ -20,7 +24,7 @@ export function dispatchIndex(physical: number, mode: number): number {
 
 /** The loop that goes from one translation to the next without leaving WebAssembly. */
 export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.Table): Dispatcher {
-  const [MODE, CODE_BASE, FETCH_TABLE, EIP, ADDRESS, AT, EXIT] = [0, 1, 2, 3, 4, 5, 6];
+  const [MODE, CODE_BASE, FETCH_TABLE, EIP, ADDRESS, AT, SLOT, EXIT] = [0, 1, 2, 3, 4, 5, 6, 7];
   const next = Symbol();
   const field = (word: number): ReturnType<typeof load> => load(DISPATCH + 4 * word, get(AT));
   const spread = add(xor(get(ADDRESS), shrU(get(ADDRESS), 14)), mul(get(MODE), MODE_SPREAD));
@@ -32,17 +36,19 @@ export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.
     loop(
       next,
       set(ADDRESS, add(tee(EIP, load(4 * CpuWord.eip)), get(CODE_BASE))),
-      set(AT, add(get(FETCH_TABLE), and(shrU(get(ADDRESS), 9), (FAST_TLB_ENTRIES - 1) << 3))),
-      when(ne(load(0, get(AT)), and(get(ADDRESS), ~0xfff)), returns(Exit.untranslated)),
+      set(AT, add(get(FETCH_TABLE), tlbOffset(get(ADDRESS)))),
+      when(usually(false, isZero(load(0, get(AT)))), returns(Exit.untranslated)),
       set(ADDRESS, add(get(ADDRESS), load(4, get(AT)))),
       set(AT, mul(and(spread, DISPATCH_ENTRIES - 1), DISPATCH_ENTRY_BYTES)),
-      when(differences, returns(Exit.untranslated)),
-      store(4 * RunWord.runningSlot, 0, field(DispatchWord.slot)),
-      set(EXIT, callIndirect(typeOfFunction(1), field(DispatchWord.slot), field(DispatchWord.entry))),
+      when(usually(false, differences), returns(Exit.untranslated)),
+      store(4 * RunWord.runningSlot, 0, tee(SLOT, field(DispatchWord.slot))),
+      store(HEAT, shl(get(SLOT), 2), tee(EXIT, add(load(HEAT, shl(get(SLOT), 2)), 1))),
+      when(usually(false, eq(get(EXIT), HOT)), returns(Exit.hot)),
+      set(EXIT, callIndirect(typeOfFunction(1), get(SLOT), field(DispatchWord.entry))),
       branchIf(isZero(get(EXIT)), next),
     ),
     get(EXIT),
   ];
-  const module = compileModule({ parameters: 3, locals: 4, importsTable: true, body });
+  const module = compileModule({ parameters: 3, locals: 5, importsTable: true, body });
   return new WebAssembly.Instance(module, { env: { memory, table } }).exports.run as Dispatcher;
 }

@@ -1,4 +1,4 @@
-import { CpuWord, FAST_TLB_ENTRIES, fastTlbTable, RAM, RunWord } from "../../layout.ts";
+import { CpuWord, fastTlbTable, PAGE_SHIFT, PAGE_SIZE, RAM, RunWord } from "../../layout.ts";
 import { Access, ENTRY_WORDS, SIZE_SHIFT, UNRETIRED_SHIFT } from "../../memory/access.ts";
 import {
   add,
@@ -15,12 +15,16 @@ import {
   shl,
   shrU,
 } from "../../wasm/code.ts";
-import { store, tee, truncate, value, when } from "../../wasm/code.ts";
+import { store, tee, truncate, usually, value, when } from "../../wasm/code.ts";
 import type { Code, Expression, Label, Value } from "../../wasm/code.ts";
 import { register, type Instruction, type MemoryOperand, type Operand } from "../decode.ts";
 import { Reg, Seg, segmentWord } from "../state.ts";
 import { Flags } from "./flags.ts";
 import { Import, Local, type Mode } from "./mode.ts";
+
+/** Where an address's entry is within a table of the fast TLB, and what its first word is if it is there. */
+export const tlbOffset = (address: Value): Expression => shl(shrU(address, PAGE_SHIFT), 3);
+export const tlbTag = (address: Value): Expression => or(address, PAGE_SIZE - 1);
 
 /** How an instruction leaves the straight line. The region being compiled supplies this. */
 export interface Flow {
@@ -44,7 +48,7 @@ export interface Place {
  */
 export class Emitter {
   readonly mode: Mode;
-  readonly flow: Flow;
+  flow!: Flow;
   readonly flags = new Flags((...code) => this.emit(...code));
   /** Bit sets of the general registers, so that a translation loads and stores only its own. */
   usedRegisters = 0;
@@ -56,9 +60,8 @@ export class Emitter {
   private unretired = 0;
   private accessFlags = 0;
 
-  constructor(mode: Mode, flow: Flow) {
+  constructor(mode: Mode) {
     this.mode = mode;
-    this.flow = flow;
   }
 
   /** `unretired` counts this instruction and those after it that the budget has already paid for. */
@@ -256,15 +259,15 @@ export class Emitter {
       return slow.result;
     }
     const table = fastTlbTable(this.mode.privilege === 3, (flags & (Access.write | Access.modify)) !== 0);
-    const slot = tee(Local.tlbSlot, and(shrU(address, 9), (FAST_TLB_ENTRIES - 1) << 3));
+    const slot = tee(Local.tlbSlot, tlbOffset(address));
     // Comparing the last byte's page sends an access that straddles two pages down the slow path.
-    const hit = eq(load(table, slot), and(size === 1 ? address : add(address, size - 1), ~0xfff));
+    const hit = eq(load(table, slot), tlbTag(size === 1 ? address : add(address, size - 1)));
     const physical = tee(Local.physical, add(address, load(table + 4, get(Local.tlbSlot))));
     const fast = [
       stored === undefined ? set(resultLocal, load(RAM, physical, size)) : store(RAM, physical, stored, size),
       this.mode.traced && !(flags & Access.fetch) ? this.logAccess(this.info(size, flags)) : [],
     ];
-    this.emit(when(hit, fast, slow.code));
+    this.emit(when(usually(true, hit), fast, slow.code));
     return slow.result;
   }
 

@@ -60,6 +60,7 @@ export const Exit = {
   divideError: 7,
   staleCode: 8,
   hosted: 9,
+  hot: 10,
 } as const;
 
 export const EXIT_BITS = 4;

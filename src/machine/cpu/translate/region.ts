@@ -22,6 +22,16 @@ export interface Region {
   instructions: Instruction[];
   /** The bytes of an instruction that lie in the next page. Such an instruction is a region by itself. */
   overhang: Uint8Array;
+  /** Copies of the bytes in its own page. */
+  pieces: Piece[];
+  /** The functions to inline, by the EIP of the call. */
+  callees?: Map<number, Callee>;
+}
+
+export interface Callee {
+  region: Region;
+  /** Its page, if that is not the caller's. */
+  elsewhere: { linear: number; physical: number } | undefined;
 }
 
 /** Padding, `push %ebp; mov %esp,%ebp` or `endbr32`: the call before these does not return. */
@@ -47,7 +57,7 @@ export function discoverRegion(page: CodePage, entry: number, mode: Mode): Regio
   decoder.close();
   if (found.size === 0) return straddlingRegion(page, entry, bits);
   const instructions = [...found.values()].sort((a, b) => offsetOf(a.eip) - offsetOf(b.eip));
-  return { entry, instructions, overhang: new Uint8Array() };
+  return { entry, instructions, overhang: new Uint8Array(), pieces: piecesOf(instructions, page) };
 }
 
 function straddlingRegion(page: CodePage, entry: number, bits: number): Region {
@@ -56,7 +66,8 @@ function straddlingRegion(page: CodePage, entry: number, bits: number): Region {
   const decoder = new Decoder(Buffer.concat([head, tail]), bits);
   const instruction = decoder.at(0, entry)!;
   decoder.close();
-  return { entry, instructions: [instruction], overhang: tail.subarray(0, instruction.length - head.length) };
+  const overhang = tail.subarray(0, instruction.length - head.length);
+  return { entry, instructions: [instruction], overhang, pieces: piecesOf([instruction], page) };
 }
 
 const hexAt = (bytes: Uint8Array, offset: number): string =>
@@ -68,8 +79,7 @@ export interface Piece {
   bytes: Uint8Array;
 }
 
-/** Copies of the bytes that a region was decoded from. */
-export function piecesOf({ instructions }: Region, page: Uint8Array, firstEip: number): Piece[] {
+function piecesOf(instructions: Instruction[], { bytes, firstEip }: CodePage): Piece[] {
   const spans: [number, number][] = [];
   for (const { eip, length } of instructions) {
     const start = (eip - firstEip) >>> 0;
@@ -77,5 +87,5 @@ export function piecesOf({ instructions }: Region, page: Uint8Array, firstEip: n
     if (last && start <= last[1]) last[1] = Math.max(last[1], start + length);
     else spans.push([start, start + length]);
   }
-  return spans.map(([offset, end]) => ({ offset, bytes: page.slice(offset, end) }));
+  return spans.map(([offset, end]) => ({ offset, bytes: bytes.slice(offset, end) }));
 }
