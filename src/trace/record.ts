@@ -31,11 +31,11 @@ export function finish(course: Course, at: number, wanted: RecordedFinding | und
   };
   try {
     course.runTo(at);
-    const [digest, { output }] = [machine.digest(), guest.console];
+    const digest = machine.digest();
     if (wanted) course.attemptNext(() => alike.length > 0);
     const finding = alike.find(({ line }) => line === wanted?.line) ?? alike.at(0);
     if (finding) all.delete(findingKey(finding));
-    return { finding, others: [...all.values()], output, digest };
+    return { finding, others: [...all.values()], output: guest.console.output, digest };
   } finally {
     course.listener = listener;
   }

@@ -5,12 +5,14 @@ import { registerCheck } from "./check.ts";
 import { registerList } from "./list.ts";
 import { registerMerge } from "./merge.ts";
 import { registerRun } from "./run.ts";
+import { registerExport } from "./export.ts";
 import { registerReplay } from "./replay.ts";
 
 /** In the order of `--help`. */
 export const COMMANDS: ((program: Command) => void)[] = [
   registerRun,
   registerReplay,
+  registerExport,
   registerCheck,
   registerMerge,
   registerBoot,

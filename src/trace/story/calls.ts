@@ -5,7 +5,7 @@ import type { Draft, Narrator } from "./narrator.ts";
 
 /** How many calls are shown beyond those in which something happened. */
 const MOST_EXTRA_CALLS = 8;
-const LONGEST_PRINT = 60;
+const LONGEST_PRINT = 120;
 
 /** `printf` makes a call for each character, so a thread's console writes in a row count as one. */
 function joinPrints(calls: Call[]): Call[] {
@@ -41,7 +41,11 @@ export function callDrafts(timeline: Timeline, narrator: Narrator, others: Draft
     .sort((a, b) => a.distance - b.distance)
     .slice(0, MOST_EXTRA_CALLS)
     .map(({ call }) => call);
-  const isShown = all.map((call) => extra.includes(call) || holdsStep(call));
+  const isWanted = all.map((call) => extra.includes(call) || holdsStep(call));
+  // To say that one call was left out takes as much room as the call.
+  const isShown = isWanted.map(
+    (wanted, i) => wanted || (isWanted[i - 1] !== false && isWanted[i + 1] !== false),
+  );
   const shown = all.filter((_, i) => isShown[i]);
 
   const tell = (call: Call): Draft[] => {

@@ -25,11 +25,11 @@ const KIND_SCORES = {
   /** It read, and the other changed the word. */
   stale: 6,
   /** The other read, and only then did it write. */
-  missed: 4,
+  missed: 6,
   /** The other changed the word, and it read that. */
   surprised: 2,
   /** It wrote, and the other read that before it had finished. */
-  exposed: 2,
+  exposed: 1,
 };
 
 const SCORES = {

@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import { blame } from "../../detect/blame.ts";
 import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
 import { sourceLine } from "../../guest/sources.ts";
+import type { System } from "../../system.ts";
 import { accessName, describeAccess, describePreemption } from "../timeline/describe.ts";
 import { namedOperands } from "../timeline/instruction.ts";
 import type { Call, MemoryAccess, Preemption, Timeline, Wait } from "../timeline/timeline.ts";
@@ -29,9 +30,11 @@ const TRAP_ENTRY = 30;
 const COPYING = /^(mem(set|move|cpy|cmp)|(safe)?strn?(cpy|cmp|len)|xchg|stos[bl]|fetch_?and_?add)$/i;
 
 /** The innermost frame that is not a helper such as `memmove` or an inlined `xchg`. */
-function frameOfAccess(stack: Frame[]): Frame | undefined {
-  const isHelper = ({ function: name, file }: Frame): boolean =>
-    COPYING.test(name) || /(^|\/)(x86\.h|string\.c)$/.test(file ?? "");
+function frameOfAccess(stack: Frame[], sources: System["sources"]): Frame | undefined {
+  const isHelper = ({ function: name, file, line }: Frame): boolean =>
+    COPYING.test(name) ||
+    /(^|\/)(x86\.h|string\.c)$/.test(file ?? "") ||
+    (file?.endsWith(".h") === true && /\basm\b/.test(sourceLine(sources, file, line) ?? ""));
   return stack.find((frame) => !isHelper(frame)) ?? stack.at(0);
 }
 
@@ -123,7 +126,7 @@ export class Narrator {
   private look(touch: Touch): Seen {
     const { timeline } = this;
     const at = pinpoint(timeline, touch);
-    const place = this.placeOf(frameOfAccess(timeline.stackAt(at)));
+    const place = this.placeOf(frameOfAccess(timeline.stackAt(at), timeline.player.guest.system.sources));
     const [{ accesses }] = timeline.instructions({ from: at, to: at + 1 });
     const alike = accesses.filter(({ physical }) => physical === touch.physical);
     return { at, place, access: (touch.isWrite ? alike.at(-1) : alike.at(0)) ?? accesses[0] };

@@ -18,7 +18,7 @@ export type * from "./types.ts";
 const FINDERS = [pageClues, staleCopyClues, conflictClues];
 const MARKS = ["A", "B", "C"];
 /** The score that the best clue needs in order to be told, and that each further one does. */
-const LEAST_SCORE = { first: 5, further: 8 };
+const LEAST_SCORE = { first: 5, further: 10 };
 const MOST_PREEMPTIONS = 8;
 const MOST_WAITS = 4;
 /** Of steps at the same moment. */
@@ -101,8 +101,10 @@ function findingDraft(
   const isAccess = (kind === "stale-tlb" || kind === "use-after-free") && finding.address !== undefined;
   const touched = isAccess ? narrator.lastAccess() : undefined;
   // A finding may blame another line than the one that was running.
-  const running = touched || kind === "panic" ? stack.find((each) => each.function !== "panic") : undefined;
-  const frame = running ?? { function: finding.function ?? "", file, line };
+  const isHere = touched !== undefined || ["panic", "user-trap", "triple-fault"].includes(kind);
+  const blamed =
+    thread === null || kind === "output" ? undefined : { function: finding.function ?? "", file, line };
+  const frame = isHere ? stack.find((each) => each.function !== "panic") : blamed;
   const place = frame?.file ? narrator.placeOf(frame) : undefined;
   return { kind: "finding", at, thread, text: touched ? `${kind}: uses ${touched}` : kind, place };
 }

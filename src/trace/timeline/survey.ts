@@ -61,6 +61,7 @@ class Surveyor {
     for (const decision of player.trace.decisions.slice(first, first + 2))
       if (decision.at === player.start) this.notePreemption(decision);
     hooks.during(() => player.play(player.end, { deciding: (decision) => this.deciding(decision) }));
+    this.noteLastWrite();
     this.roster.update();
     this.endTurn("end");
     return this.found;
@@ -185,6 +186,13 @@ class Surveyor {
     call.result = result;
     this.openCalls.delete(call.thread);
     this.roster.update();
+  }
+
+  /** A trace that ends at a failing line ends just before the console's driver is given it. */
+  private noteLastWrite(): void {
+    const { guest } = this;
+    if (guest.machine.cpu.eip >>> 0 !== guest.functionNamed("consolewrite")?.address) return;
+    this.wrote(readString(guest.memory(), guest.argument(1), Math.min(guest.argument(2), LONGEST_STRING)));
   }
 
   private wrote(bytes: string): void {

@@ -1,0 +1,48 @@
+import { type Command, Option } from "commander";
+import { shellWord } from "../../report/text.ts";
+import type { Trace } from "../../trace/trace.ts";
+import { examples, note, print } from "../output.ts";
+
+const FORMATS: Record<string, (trace: Trace) => Promise<string>> = { schedule: asSchedule };
+
+export function registerExport(program: Command): void {
+  program
+    .command("export")
+    .description("write a trace in another form, to standard output")
+    .argument("<trace>", "a .xv6trace file")
+    .addOption(
+      new Option("--format <format>", "what to write").choices(Object.keys(FORMATS)).default("schedule"),
+    )
+    .addHelpText(
+      "after",
+      examples([
+        "export traces/NAME.xv6trace --format schedule > race.schedule",
+        "keep the preemptions, to try them on a fixed kernel with run --schedule",
+      ]),
+    )
+    .action(async (file: string, { format }: { format: string }) => {
+      const { loadTrace } = await import("../../trace/load.ts");
+      print(await FORMATS[format](loadTrace(file)));
+    });
+}
+
+async function asSchedule(trace: Trace): Promise<string> {
+  const { scheduleOf } = await import("../../trace/schedule/export.ts");
+  const { formatSchedule } = await import("../../trace/schedule/schedule.ts");
+  const { schedule, isFaithful } = scheduleOf(trace);
+  const { finding, setup } = trace;
+  const { expect, failOn, ignore } = setup.judgement;
+  const flags = [
+    ...(expect === undefined ? [] : [`--expect ${shellWord(expect)}`]),
+    ...(failOn === undefined ? [] : [`--fail-on ${shellWord(failOn)}`]),
+    ...ignore.map((kind) => `--ignore ${kind}`),
+  ];
+  const doubt =
+    "This schedule is as near to the trace as lines can come, but it does not end in the same way.";
+  if (!isFaithful) note(`warning: ${doubt}`);
+  return formatSchedule(schedule, [
+    `From a run on ${setup.system.name}${flags.length > 0 ? `, judged with ${flags.join(" ")}` : ""}.`,
+    ...(finding ? [`${finding.kind}: ${finding.message}`] : []),
+    ...(isFaithful ? [] : [doubt]),
+  ]);
+}
