@@ -22,11 +22,6 @@ describe("where QEMU 7.2 departs from Intel's manual, the manual holds", () => {
     expect(trapOf("add [0], eax")).toMatchObject({ vector: 14, error: 2 });
   });
 
-  test("an x87 store that straddles into a read-only page writes nothing", () => {
-    const source = `mov dword [${SECOND - 4}], 7; ${map(SECOND, SECOND | 1)}; fldpi; fstp tword [${SECOND - 4}]`;
-    expect(trapOf(source)).toMatchObject({ vector: 14, cr2: SECOND, "window[7]": 7 });
-  });
-
   test("a user's iret cannot enter virtual-8086 mode", () => {
     const source = `mov esp, ${SECOND}; push 0x20002; push cs; push there; iretd; there:`;
     expect(trapOf(source, 3)).toMatchObject({ vector: 0x30, eflags: 2 });
@@ -35,10 +30,6 @@ describe("where QEMU 7.2 departs from Intel's manual, the manual holds", () => {
   test("a return to an absent stack segment is a stack fault", () => {
     const source = `mov byte [${GDT + (dataSelector(3) & ~7) + 5}], 0x73; ${USER}`;
     expect(trapOf(source)).toMatchObject({ vector: 12, error: dataSelector(3) & ~7 });
-  });
-
-  test("code sees a write to the very next instruction", () => {
-    expect(registersAfter("mov byte [there+1], 7; there: mov eax, 1").eax).toBe(7);
   });
 
   test("the operand of ret is unsigned", () => {
@@ -65,6 +56,11 @@ describe("where QEMU 7.2 departs from Intel's manual, the manual holds", () => {
     // 11 = 6 * 2 - 1, and 6 is C0 and C3.
     expect([eax & 0x4700, ebx | 0]).toEqual([0x4100, -1]);
   });
+});
+
+test("an x87 store that straddles into a read-only page writes nothing", () => {
+  const source = `mov dword [${SECOND - 4}], 7; ${map(SECOND, SECOND | 1)}; fldpi; fstp tword [${SECOND - 4}]`;
+  expect(trapOf(source)).toMatchObject({ vector: 14, cr2: SECOND, "window[7]": 7 });
 });
 
 test("cpuid names a CPU with an x87 and no SSE", () => {
@@ -96,6 +92,7 @@ test.each([
   ["mov eax, 0x200; mov cr4, eax; xorps xmm0, xmm0", "xorps"],
   ["mov dr7, eax", "debug registers"],
   ["mov eax, 0x20; mov cr4, eax", "PAE"],
+  ["mov eax, 0x100010; mov cr4, eax", "CR4 bits 0x100000"],
   ["push 0x102; popfd", "trap flag"],
   ["push 0x37b; fldcw [esp]; fld1; fldz; fdivp st1, st0", "unmasked x87"],
   ["mov dx, 0xcf8; out dx, eax", "port 0xcf8"],

@@ -11,6 +11,8 @@ import { seeded, type Random } from "./support/random.ts";
 const SEED = Number(process.env.WILD_SEED ?? 1);
 const ROUNDS = Number(process.env.WILD_ROUNDS ?? 300);
 const BUDGET = 400;
+/** A loose run may finish some pages of a `rep`. */
+const MOST_OVERRUN = 3 * 4096;
 const WILD = [
   RAM_SIZE - 2,
   RAM_SIZE,
@@ -51,7 +53,7 @@ function runNoise(machine: Machine, noise: number) {
       machine.cpu.words[index] = random.oneIn(3) ? random.pick(WILD) : edgeWord(random);
     }
     outcomes.add(outcomeOf(() => machine.run(BUDGET, random.pick(["exact", "loose"] as const))));
-    expect(machine.count - root.count).toBeLessThan(10 * BUDGET);
+    expect(machine.count - root.count).toBeLessThan(BUDGET + MOST_OVERRUN);
     machine.restore(root);
     expect(machine.digest()).toBe(digest);
   }
@@ -60,6 +62,8 @@ function runNoise(machine: Machine, noise: number) {
 
 test("random bytes in real mode", () => {
   const machine = new Machine({ cpus: 2, bootDisk: BOOT_DISK, fileDisk: FILE_DISK });
+  // Zeros would be slow: as code in real mode, they keep rewriting themselves.
+  fillWithNoise(seeded(SEED + 1), machine.ram.bytes.subarray(0x400, 0x11_0000));
   expect(runNoise(machine, 0x8000)).toEqual(expect.arrayContaining(["budget", "unmodelled"]));
 });
 
@@ -108,6 +112,12 @@ test.each(WILD)("the physical address %i harms nothing", (address) => {
     mov ebx, ${address}; mov dword [ebx], -1; mov ebp, [ebx+4]; fld1; fnsave [ebx+0x1000]
     mov edi, ebx; mov esi, ebx; mov ecx, 3000; cld; rep movsb`);
   expect(cpu.registers().ecx).toBe(0);
+});
+
+test("a rep over unmapped addresses with interrupts on ends with its budget", () => {
+  const { machine } = load("sti; mov edi, 0x40000000; mov ecx, 100000; rep stosb; hlt");
+  expect(machine.run(BUDGET)).toBe("budget");
+  expect(machine.count).toBeLessThan(2 * BUDGET);
 });
 
 test("random use of the devices", () => {

@@ -19,7 +19,7 @@ export interface Outcome {
 
 const MOST_INSTRUCTIONS_PER_CASE = 100_000;
 
-/** QEMU's versions differ on RF, and on the x87's pointers, its denormal flag and the summary bits. */
+/** What the machine does not keep: RF, and the x87's pointers, its denormal flag and the summary bits. */
 const ALWAYS_IGNORED = {
   eflags: 0x1_0000,
   fsw: 0x8082,

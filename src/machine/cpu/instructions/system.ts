@@ -1,5 +1,5 @@
 import { CpuWord, RunWord } from "../../layout.ts";
-import { Unmodelled } from "../../unmodelled.ts";
+import { hex, Unmodelled } from "../../unmodelled.ts";
 import { and, branch, get, isZero, load, or, set, store, when } from "../../wasm/code.ts";
 import type { Core } from "../core.ts";
 import type { Instruction, MemoryOperand } from "../decode.ts";
@@ -11,6 +11,9 @@ import { all, hosted, protectedOnly, translated, type Family, type Meaning } fro
 
 const CONTROL_WORDS = [CpuWord.cr0, undefined, CpuWord.cr2, CpuWord.cr3, CpuWord.cr4];
 
+/** TSD to OSXMMEXCPT. Those that are not modelled, such as global pages, allow behaviour but demand none. */
+const KNOWN_CR4_BITS = 0x7fc;
+
 function privileged(execute: (core: Core, instruction: Instruction) => void): Meaning {
   return hosted((core, instruction) => {
     if (core.cpu.privilege !== 0) throw protectionFault();
@@ -21,6 +24,8 @@ function privileged(execute: (core: Core, instruction: Instruction) => void): Me
 function writeControl(core: Core, word: number, value: number): void {
   if (word === CpuWord.cr0 && value & Cr0.paging && !(value & Cr0.protection)) throw protectionFault();
   if (word === CpuWord.cr4 && value & Cr4.physicalExtension) throw new Unmodelled("PAE paging");
+  if (word === CpuWord.cr4 && value & ~KNOWN_CR4_BITS)
+    throw new Unmodelled(`the CR4 bits ${hex(value & ~KNOWN_CR4_BITS)}`);
   core.cpu.words[word] = word === CpuWord.cr0 ? value | 0x10 : value;
   if (word !== CpuWord.cr2) core.mmu.flush();
 }

@@ -1,9 +1,9 @@
 import { DATA, WINDOW } from "../harness.ts";
 import { ends, map, SECOND, type Scenario } from "./scenario.ts";
 
-/** A jump comes between each write and the code that it changes, since QEMU promises nothing sooner. */
 const rewriting: Record<string, Scenario> = {
   "code rewrites an immediate ahead of itself": ends("mov [there+1], ebx; jmp there; there: mov eax, 0"),
+  "code rewrites the very next instruction": ends("mov [there+1], ebx; there: mov eax, 0"),
   "a loop rewrites its own body": ends(`
     mov ecx, 5; xor eax, eax; mov [again+1], eax
     again: Add_EAX_imm32 eax, 0; add [again+1], ecx; loop again`),
