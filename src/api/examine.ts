@@ -22,6 +22,8 @@ export interface ExamineOptions extends SearchSettings, SearchHooks {
   out?: string;
   /** List the data races that were seen. */
   races?: boolean;
+  /** With `keepGoing`: the seconds to go on for after the first finding, once depth 1 is covered. */
+  lookPast?: number;
 }
 
 export interface Examination {
@@ -41,7 +43,7 @@ export async function examine(
   const session = new Session({ system, cpus, judgement: judgementFor(test, settings) });
   const searched: SearchResult & { misfit?: string } = schedule
     ? await (await import("../trace/schedule/run.ts")).runSchedule(session, command, schedule, options)
-    : await search(session, command, options, settings);
+    : await searchAndLookPast(session, command, options, settings);
   const { verdict, depthCovered, schedules, completeRuns, instructions, found, outcomes, misfit } = searched;
   const strategy = schedule ? "schedule" : options.strategy;
   const [program] = command.split(/\s/);
@@ -92,6 +94,28 @@ export async function examine(
   if (settings.races)
     result.races = (await import("./races.ts")).describeRaces(session.guest, program, searched.races);
   return { result, session, traces };
+}
+
+async function searchAndLookPast(
+  session: Session,
+  command: string,
+  options: SearchOptions,
+  { lookPast = Infinity, signal, onProgress }: ExamineOptions,
+): Promise<SearchResult> {
+  const controller = new AbortController();
+  let end = Infinity;
+  const result = await search(session, command, options, {
+    signal: signal ? AbortSignal.any([signal, controller.signal]) : controller.signal,
+    onProgress(progress) {
+      const { findings, seconds, depth = 0 } = progress;
+      if (findings > 0) end = Math.min(end, seconds + lookPast);
+      if (seconds > end && depth > 1) controller.abort();
+      onProgress?.(progress);
+    },
+  });
+  return controller.signal.aborted && result.shortfall === "interrupted"
+    ? { ...result, shortfall: "time" }
+    : result;
 }
 
 function assumptionsOf(

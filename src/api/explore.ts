@@ -5,7 +5,9 @@ import { type KernelOptions, type OnNote, openKernel } from "./kernel.ts";
 import { searchOptionsOf } from "./options.ts";
 import { findTarget } from "./program.ts";
 
-export interface ExploreOptions extends KernelOptions, ExamineOptions {
+const LOOK_PAST_SECONDS = 5;
+
+export interface ExploreOptions extends KernelOptions, Omit<ExamineOptions, "lookPast"> {
   /** A program on the disk, a test of the suite, or the path of a `.c` file. A schedule may name it instead. */
   program?: string;
   args?: string[];
@@ -35,5 +37,6 @@ export async function exploreInFull(options: ExploreOptions): Promise<Examinatio
   const target = await findTarget(kernel, [program, ...(options.args ?? [])], options.onNote);
   // As in `check`: what a student's kernel always gets wrong must not hide the races behind it.
   const keepGoing = options.keepGoing ?? (target.test !== undefined && !kernel.isBundled && !schedule);
-  return examine(target, { ...options, keepGoing, cpus: options.cpus ?? schedule?.cpus }, schedule);
+  const lookPast = options.keepGoing || options.time ? undefined : LOOK_PAST_SECONDS;
+  return examine(target, { ...options, keepGoing, lookPast, cpus: options.cpus ?? schedule?.cpus }, schedule);
 }

@@ -1,6 +1,6 @@
 // One line that says how the work is going. It is written by hand, since loading Ink would cost more than most searches.
 import type { Progress } from "../explore/search.ts";
-import { count, duration, grouped, printableLine, styleFor } from "../report/text.ts";
+import { count, duration, grouped, printableLine, type Style, styleFor } from "../report/text.ts";
 
 const ON_TERMINAL = { afterMs: 400, everyMs: 100 };
 const IN_LOG = { afterMs: 10_000, everyMs: 10_000 };
@@ -17,13 +17,15 @@ export class ProgressLine {
   private readonly stream: Stream;
   private readonly isLive: boolean;
   private readonly now: () => number;
+  private readonly style: Style;
   private dueAt: number;
   private isShown = false;
 
-  constructor(stream: Stream = process.stderr, now = (): number => performance.now()) {
+  constructor(stream: Stream = process.stderr, now = (): number => performance.now(), env = process.env) {
     this.stream = stream;
     this.now = now;
-    this.isLive = stream.isTTY === true && process.env.TERM !== "dumb";
+    this.isLive = stream.isTTY === true && env.TERM !== "dumb";
+    this.style = styleFor(stream, env);
     this.dueAt = now() + (this.isLive ? ON_TERMINAL : IN_LOG).afterMs;
   }
 
@@ -35,7 +37,7 @@ export class ProgressLine {
     const line = printableLine(text);
     // A line that wraps could not be erased.
     stream.write(
-      isLive ? ERASE_LINE + styleFor(stream).dim(line.slice(0, (stream.columns || 80) - 1)) : `${line}\n`,
+      isLive ? ERASE_LINE + this.style.dim(line.slice(0, (stream.columns || 80) - 1)) : `${line}\n`,
     );
   }
 

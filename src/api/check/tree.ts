@@ -13,6 +13,9 @@ import type { Task } from "./worker.ts";
 /** The kinds of warning that are about the kernel, whichever test it runs. */
 const OF_THE_TREE = ["boot", "detector-off"];
 
+/** A test that has failed uses only this much of its time to look for more, and leaves the rest to those with no verdict yet. */
+const SHARE_AFTER_FINDING = 1 / 3;
+
 export interface Sitting {
   tests: SuiteTest[];
   settings: Task["settings"];
@@ -73,7 +76,10 @@ export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Ver
       if (!earlier) notRun(test);
       if (bootError || signal?.aborted) return false;
       sitting.onTest(test.name);
-      const { result, error, failedToBoot } = await pool.run({ target, settings: { ...settings, time } });
+      const { result, error, failedToBoot } = await pool.run({
+        target,
+        settings: { ...settings, time, lookPast: time * SHARE_AFTER_FINDING },
+      });
       if (failedToBoot) bootError = error;
       if (!result) notRun(test, error);
       else if (result.verdict === "fail" || (result.depthCovered ?? -1) >= (earlier?.depthCovered ?? -1))

@@ -52,14 +52,19 @@ async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void>
   const controller = new AbortController();
   const stop = (): void => controller.abort();
   interrupt.addEventListener("abort", stop);
-  process.stdout.on("error", stop);
+  let isRead = true;
+  process.stdout.on("error", () => {
+    isRead = false;
+    stop();
+  });
   if (options.time !== undefined) setTimeout(stop, options.time * 1000).unref();
   // The console rubs out a character with backspaces, which can do no harm.
   const onText = (text: string): void =>
     void process.stdout.write(text.split("\b").map(printable).join("\b"));
   const shell = new Shell(system, { cpus, onText, signal: controller.signal });
   const ending = await (target ? shell.execute(target.command, options.input) : sit(shell, stop));
-  process.exitCode = !target && ending.how === "stopped" ? EXIT.ok : await conclude(ending, system);
+  if (ending.how === "stopped" && !(target && isRead)) process.exitCode = target ? EXIT.noAnswer : EXIT.ok;
+  else process.exitCode = await conclude(ending, system);
 }
 
 async function sit(shell: Shell, leave: () => void): Promise<Ending> {
@@ -96,7 +101,7 @@ async function conclude(ending: Ending, system: System): Promise<number> {
       note("The command waits for input. Give it some with --input; '\\x04' is the end of input.");
       return EXIT.noAnswer;
     case "stopped":
-      if (process.stdout.writable) note("The command was stopped before its end.");
+      note("The command was stopped before its end.");
       return EXIT.noAnswer;
     case "stuck":
       note("deadlock: every thread of the command is asleep. `xv6-explore run` tells where.");

@@ -45,7 +45,7 @@ function renderTests(tests: TestResult[], style: Style): string[] {
     else {
       if (test.findings.length > lines.length) lines.push(`and ${test.findings.length - lines.length} more`);
       if (test.findings.length === 0) lines.push(reachOf(test));
-      else if (test.stoppedBy) lines.push(style.dim(`searched on: ${reachOf(test)}`));
+      else if (test.stoppedBy) lines.push(style.dim(`(${reachOf(test)})`));
       if (test.error) lines.push(...printable(test.error.message).split("\n"));
       lines.push(...test.warnings.map(({ message }) => style.dim(printableLine(`warning: ${message}`))));
     }

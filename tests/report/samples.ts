@@ -1,0 +1,71 @@
+// Results of a check, with text in them that would harm any format that took it for markup.
+import { CHECK_FORMAT, CHECK_VERSION, type CheckResult } from "../../src/report/check/result.ts";
+
+export const NASTY = "=cmd|' /C calc'!A0, \"q\" <b>&amp; ]]> ``` [x](http://y) \x1b[2J\x00\uffff\ud800\nسلام";
+
+export function searched(name: string, changes = {}) {
+  return {
+    ...{ name, description: "it works", extra: false, verdict: "pass", depthCovered: 2, stoppedBy: null },
+    ...{ schedules: 10, completeRuns: 5, instructions: 1000, seconds: 0.5 },
+    ...{ outcomes: ["PASS\n"], outcomeTraces: [null], findings: [], warnings: [], assumptions: [] },
+    ...{ command: name, kernel: "k", cpus: 2, strategy: "exhaustive", depth: 2, concurrent: true },
+    ...changes,
+  };
+}
+
+export function finding(changes = {}) {
+  const place = { function: "growproc", file: "proc.c", line: 163 };
+  const stack = [{ ...place, user: false }];
+  return {
+    kind: "panic",
+    message: NASTY,
+    ...place,
+    stack,
+    sides: [],
+    advice: "Look.",
+    preemptions: 1,
+    trace: "t.xv6trace",
+    ...changes,
+  };
+}
+
+export function tree(path: string, changes = {}) {
+  return {
+    path,
+    status: "checked",
+    workarounds: [],
+    threadApi: [],
+    warnings: [],
+    seconds: 1,
+    resumed: false,
+    tests: [],
+    ...changes,
+  };
+}
+
+export function result(trees: unknown[], changes = {}) {
+  const shards = { count: 1, included: [1] };
+  return {
+    format: CHECK_FORMAT,
+    version: CHECK_VERSION,
+    settings: { depth: 2 },
+    shards,
+    pending: [],
+    trees,
+    ...changes,
+  } as CheckResult;
+}
+
+export const CLASS = result([
+  tree(NASTY, {
+    tests: [
+      searched("test_a"),
+      searched("test_b", { verdict: "fail", findings: [finding()], outcomes: [NASTY] }),
+      searched("test_c", { verdict: "incomplete", depthCovered: 1, stoppedBy: "time" }),
+      searched("test_d", { extra: true }),
+      searched("test_e", { extra: true, verdict: "fail", findings: [finding({ preemptions: 0 })] }),
+      { name: "test_f", description: "locks", extra: false, verdict: "skipped", reason: "no locks" },
+    ],
+  }),
+  tree("broken", { status: "build-failed", error: { message: NASTY, ourFault: false } }),
+]);
