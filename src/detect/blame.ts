@@ -9,7 +9,7 @@ const KERNEL_FUNCTIONS = /^(panic|trap|syscall|sched|sleep|yield|swtch|kfree|kal
 const USER_FILES = /^(printf\.c|threads\.h|x86\.h)$|\.S$/;
 const USER_FUNCTIONS = /^(xe_.*|v?f?printf|putc|puts|strlen|memset|memmove)$/;
 
-function isPlumbing({ user, file, function: name }: Frame): boolean {
+export function isPlumbing({ user, file, function: name }: Frame): boolean {
   if (file === null) return true;
   const [files, functions] = user ? [USER_FILES, USER_FUNCTIONS] : [KERNEL_FILES, KERNEL_FUNCTIONS];
   return files.test(posix.basename(file)) || functions.test(name);

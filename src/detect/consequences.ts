@@ -24,8 +24,12 @@ const CONSEQUENCES: Record<FindingKind, readonly FindingKind[]> = {
   "triple-fault": FINDING_KINDS,
 };
 
+const CORRUPTING = FINDING_KINDS.filter((kind) => CONSEQUENCES[kind] === CORRUPTION);
+
 /** Sets of kinds are kept as bits. */
 export const bitOf = (kind: FindingKind): number => 1 << FINDING_KINDS.indexOf(kind);
+
+export const isCorrupt = (seen: number): boolean => CORRUPTING.some((kind) => seen & bitOf(kind));
 
 /** The kinds that are no news after a finding, its own among them. A trap that was expected explains nothing. */
 export function explainedBy(kind: FindingKind, isIgnored: boolean): number {

@@ -28,7 +28,7 @@ interface Suspicion {
   report: Report;
 }
 
-function describe(guest: Guest, { slots, cpus, field, what, advice }: Loss): Report {
+export function describeLoss(guest: Guest, { slots, cpus, field, what, advice }: Loss): Report {
   const { machine, threads } = guest;
   const sides: Side[] = slots.map((slot) => {
     const cpu = guest.cpuOf(slot);
@@ -77,12 +77,12 @@ export function reportLosses(
     if (!loss) return;
     const { slots, cpus, field } = loss;
     const mayRunNow = machine.cpu.interruptsOn && slots.some((slot) => threads!.state(slot) === "runnable");
-    if (cpus.length > 0 || mayRunNow) return watch.report(kind, () => describe(guest, loss));
+    if (cpus.length > 0 || mayRunNow) return watch.report(kind, () => describeLoss(guest, loss));
     suspicion.value = {
       holders: slots.map((slot) => [slot, threads!.field(slot, field)]),
       field,
       freer: threads!.slotOn(machine.cpu),
-      report: describe(guest, loss),
+      report: describeLoss(guest, loss),
     };
   });
 

@@ -3,7 +3,7 @@ import { Pages } from "../guest/pages.ts";
 import { UserLocks } from "../guest/user-locks.ts";
 import type { Cell } from "../machine/ledger.ts";
 import { blame } from "./blame.ts";
-import { bitOf, explainedBy, FATAL_KINDS } from "./consequences.ts";
+import { bitOf, explainedBy, FATAL_KINDS, isCorrupt } from "./consequences.ts";
 import type { Detector, Ending, Judgement, Report, Watch } from "./detector.ts";
 import type { Finding, FindingKind, Warning } from "./finding.ts";
 
@@ -38,7 +38,7 @@ export class Monitor implements Watch {
     const { machine } = guest;
     this.guest = guest;
     this.judgement = judgement;
-    this.past = machine.ledger.cell(UNTROUBLED, ({ explained }) => explained);
+    this.past = machine.ledger.cell(UNTROUBLED, ({ seen }) => seen);
     for (const detector of detectors) {
       const reason = detector.attach(this);
       if (reason)
@@ -59,6 +59,11 @@ export class Monitor implements Watch {
     return this.found.length > 0;
   }
 
+  /** Whether the command has had the kernel use or free memory that it should not have. */
+  private get isCorrupt(): boolean {
+    return this.guest.command.hasBegun && isCorrupt(this.past.value.seen);
+  }
+
   take(): Finding[] {
     const { found } = this;
     this.found = [];
@@ -75,7 +80,9 @@ export class Monitor implements Watch {
 
   report(kind: FindingKind, describe: () => Report): void {
     for (const handler of this.troubled) handler();
-    if (FATAL_KINDS.includes(kind)) {
+    // The kernel has not survived its corruption, and what it would do from here is noise.
+    const isLost = this.isCorrupt && !this.hasSeen(kind) && this.isExplained(kind);
+    if (FATAL_KINDS.includes(kind) || isLost) {
       this.crashed = true;
       this.guest.machine.stop();
     }
@@ -133,9 +140,15 @@ export class Monitor implements Watch {
 
   /** Leaves no mark, since a run that only looked stuck goes on. */
   end(ending: Ending): void {
-    const before = this.past.value;
+    const [past, crashed] = [this.past.value, this.crashed];
     for (const handler of this.ended) handler(ending);
-    this.past.value = before;
+    [this.past.value, this.crashed] = [past, crashed];
+  }
+
+  /** Ends the run as a crash, if a finding has shown the kernel's memory to be corrupt. */
+  giveUp(): boolean {
+    for (const handler of this.troubled) handler();
+    return (this.crashed ||= this.isCorrupt);
   }
 
   tripleFault(): void {

@@ -20,7 +20,12 @@ function lineThatSays(guest: Guest, printer: Frame, text: string): Frame {
   const program = guest.program(guest.command.program ?? "");
   const nearest = program?.linesOf(printer.file!).findLast((each) => each <= line);
   const address = nearest && program?.addressesOf(printer.file!, nearest).at(0);
-  const frame = address === undefined ? undefined : program?.locate(address).at(0);
+  const frame =
+    address === undefined
+      ? undefined
+      : program
+          ?.locate(address)
+          .findLast((each) => each.line !== null && each.line >= nearest! && each.line <= line);
   return { ...printer, function: frame?.function ?? printer.function, line };
 }
 
@@ -30,7 +35,7 @@ function blameLock(guest: Guest, report: Report, { call, first, second }: Breach
   return {
     ...report,
     advice: `${call.name} let two threads in at once: it must test the lock and take it in one step, and wait while it is held.`,
-    place: startOf(guest, guest.calls.handlerOf(call)?.address) ?? report.place,
+    place: startOf(guest, guest.calls.workerOf(call)?.address) ?? report.place,
     sides: [
       { message: `${leading(one)} took the lock here.`, stack: framesOfTrail(guest, first) },
       {

@@ -1,8 +1,10 @@
 import type { Guest } from "../guest/guest.ts";
+import { threadName } from "../guest/thread-name.ts";
 import { PAGE_SHIFT, RAM_PAGES } from "../machine/layout.ts";
+import type { Table } from "../machine/ledger.ts";
 import { Pte } from "../machine/memory/tlb.ts";
-import { NO_ALLOCATOR, type Detector } from "./detector.ts";
-import { reportLosses, type Loss } from "./freed-in-use.ts";
+import { NO_ALLOCATOR, type Detector, type Report, type Watch } from "./detector.ts";
+import { describeLoss, reportLosses, type Loss } from "./freed-in-use.ts";
 
 const ENTRIES_SHIFT = PAGE_SHIFT - 2;
 /** Programs start at address 0, or a few pages above it. */
@@ -34,6 +36,34 @@ function partOf({ machine, kernel }: Guest, directory: number, page: number): Pa
   return undefined;
 }
 
+/** A thread that lost its address space during boot, and sleeps on. */
+interface BootVictim {
+  directory: number | undefined;
+  report: Report;
+}
+
+/**
+ * Such threads, by slot. They are not found again as their pages are reused, but if the command wakes one and
+ * the machine dies of it, the blame goes to the line that freed them.
+ */
+function watchBootVictims(watch: Watch): Table<BootVictim> {
+  const { guest } = watch;
+  const victims = guest.machine.ledger.table<BootVictim>();
+  watch.onTrouble(() => {
+    const loaded = guest.machine.cpu.cr3 >>> PAGE_SHIFT;
+    for (const [slot, { directory, report }] of [...victims.entries()]) {
+      if (directory !== loaded || !guest.command.hasBegun || guest.threads!.state(slot) === "sleeping")
+        continue;
+      victims.set(slot, undefined);
+      watch.report("pgdir-freed-in-use", () => ({
+        ...report,
+        message: `The program woke ${threadName(guest, slot)}, whose address space had been freed during boot.`,
+      }));
+    }
+  });
+  return victims;
+}
+
 export const pgdirFreed: Detector = {
   kinds: ["pgdir-freed-in-use"],
   attach(watch) {
@@ -48,10 +78,7 @@ export const pgdirFreed: Detector = {
     const directoryOf = (slot: number): number | undefined =>
       pages.pageAt(threads!.field(slot, "pgdir") ?? 0);
 
-    // A thread that lost its directory during boot, and sleeps on, must not be found again as the pages are reused.
-    const excused = machine.ledger.cell<number[]>([]);
-    const hurtInBoot = machine.ledger.cell<number[]>([]);
-    watch.onCommand(() => (excused.value = hurtInBoot.value));
+    const hurtInBoot = watchBootVictims(watch);
 
     /** A thread that will never see user mode again has no need of its program. */
     const needsProgram = (slot: number): boolean => {
@@ -68,7 +95,8 @@ export const pgdirFreed: Detector = {
       for (let slot = 0; threads && slot < threads.size; slot++) {
         const directory = threads.isLive(slot) ? directoryOf(slot) : undefined;
         const part = directory === undefined ? undefined : partOf(guest, directory, page);
-        if (!part || slot === threads.slotOn(machine.cpu) || excused.value.includes(slot)) continue;
+        if (!part || slot === threads.slotOn(machine.cpu)) continue;
+        if (guest.command.hasBegun && hurtInBoot.get(slot)?.directory === directory) continue;
         if (part === "program" && !(countsProgram && needsProgram(slot))) continue;
         slots.push(slot);
         const cpu = guest.cpuOf(slot);
@@ -79,12 +107,14 @@ export const pgdirFreed: Detector = {
         if (part && part !== "program" && !cpus.includes(cpu)) cpus.push(cpu);
       }
       if (slots.length + cpus.length === 0) return undefined;
-      if (!guest.command.hasBegun) hurtInBoot.value = [...hurtInBoot.value, ...slots];
-      const isOwn = slots.length === 0 && cpus.includes(machine.current);
+      const isOwn = slots.length === 0 && /exit|exec/.test(guest.calls.current?.name ?? "exit");
       const advice = isOwn
         ? "A CPU must leave a page table before freeing it: switch to another first, or leave the freeing to wait."
         : ADVICE;
-      return { slots, cpus, field: "pgdir", what: "the address space", advice };
+      const loss = { slots, cpus, field: "pgdir", what: "the address space", advice };
+      for (const slot of guest.command.hasBegun ? [] : slots)
+        hurtInBoot.set(slot, { directory: directoryOf(slot), report: describeLoss(guest, loss) });
+      return loss;
     });
     return undefined;
   },

@@ -21,12 +21,15 @@ function isInAllocator(guest: Guest): boolean {
 
 function describe(guest: Guest, access: GuardedAccess, freedBy: Trail, isMapped: boolean): Report {
   const [stack, freeing] = [stackOfCpu(guest), framesOfTrail(guest, freedBy)];
-  const freer = nameOfTrail(guest, freedBy);
+  const [user, freer] = [runnerName(guest), nameOfTrail(guest, freedBy)];
+  const isFreeingAgain = JSON.stringify(blame(stack)) === JSON.stringify(blame(freeing));
   return {
-    message: `${leading(runnerName(guest))} ${access.write ? "wrote to" : "read"} ${hex(access.linear)}, in a page that ${freer} had freed.`,
+    message: `${leading(user)} ${access.write ? "wrote to" : "read"} ${hex(access.linear)}, in a page that ${freer === user ? "it" : freer} had freed.`,
     advice: isMapped
       ? "The page was freed while still mapped: clear its entry and flush every CPU's TLB, and only then free it."
-      : "A pointer outlived its page: free it only when no other thread can reach it, and under the lock that they take.",
+      : isFreeingAgain
+        ? "This line is freeing what it freed before: what threads share must be freed once, by the last, so count its users under a lock."
+        : "A pointer outlived its page: free it only when no other thread can reach it, and under the lock that they take.",
     stack,
     // A program cannot be blamed for using what is mapped.
     place: blame(isMapped ? freeing : stack),
@@ -76,7 +79,8 @@ export const useAfterFree: Detector = {
 
     machine.observers.guards.push({
       concerns(access) {
-        if (pages.isAllocator(access.eip) || watch.isExplained("use-after-free")) return false;
+        if (pages.isAllocator(access.eip) || watch.hasSeen("use-after-free") || watch.hasSeen("stale-tlb"))
+          return false;
         return isFree(access.physical >> PAGE_SHIFT) || stale.reachesReusedPage(access);
       },
       hit(access) {

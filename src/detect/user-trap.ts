@@ -1,9 +1,12 @@
 import { stackOfCpu } from "../guest/call-stack.ts";
+import type { Guest } from "../guest/guest.ts";
+import type { Pages } from "../guest/pages.ts";
 import { runnerName } from "../guest/thread-name.ts";
 import { kernelStackTop } from "../guest/threads.ts";
-import { framesOfTrail, nameOfTrail } from "../guest/trail.ts";
-import { blame } from "./blame.ts";
-import type { Detector, Report, Watch } from "./detector.ts";
+import { framesOfTrail, nameOfTrail, takeUserTrail, type Trail } from "../guest/trail.ts";
+import type { Table } from "../machine/ledger.ts";
+import { blame, isPlumbing } from "./blame.ts";
+import type { Detector, Report } from "./detector.ts";
 import {
   FIRST_INTERRUPT,
   nameException,
@@ -12,45 +15,66 @@ import {
   readException,
   type Exception,
 } from "./faults.ts";
-import type { Side } from "./finding.ts";
 import { leading } from "./wording.ts";
 
 /** The return address that exec gives to main, and clone to a thread's function. */
 const NO_CALLER = 0xffff_ffff;
 
-/** Where the running thread was made, which is where its kernel stack was allocated. */
-function creation(watch: Watch): Side | undefined {
-  const { guest } = watch;
-  const pages = watch.pages();
-  const page = pages?.pageAt(kernelStackTop(guest.machine, guest.machine.cpu) - 1);
-  const record = page === undefined ? undefined : pages?.records.get(page);
-  if (record?.state !== "allocated") return undefined;
-  const frames = framesOfTrail(guest, record.trail);
-  // The frame after kalloc's caller is past allocproc, which every thread and process comes from.
-  const stack = frames.slice(
+const MAKES_THREAD = /clone|create|spawn/i;
+
+/** Where a thread was made, in the kernel and in its maker's program. */
+interface Origin {
+  kernel: Trail;
+  user: Trail;
+}
+
+/** By the page of the thread's kernel stack. Other pages that those calls allocate are there too, unread. */
+function watchOrigins(guest: Guest, pages: Pages | undefined): Table<Origin> {
+  const origins = guest.machine.ledger.table<Origin>();
+  pages?.onAllocated.push((page) => {
+    const isMaking = MAKES_THREAD.test(guest.calls.current?.name ?? "");
+    origins.set(
+      page,
+      isMaking ? { kernel: pages.records.get(page)!.trail, user: takeUserTrail(guest) } : undefined,
+    );
+  });
+  return origins;
+}
+
+/** A thread that has jumped into the void has no line of its own, so the blame goes to what gave it its stack. */
+function describeLost(guest: Guest, report: Report, origin: Origin): Report {
+  const inKernel = framesOfTrail(guest, origin.kernel);
+  const fromMaker = inKernel.slice(
     Math.max(
-      frames.findIndex((frame) => /clone|thread|fork/i.test(frame.function)),
+      inKernel.findIndex((frame) => MAKES_THREAD.test(frame.function)),
       0,
     ),
   );
-  return { message: `${leading(nameOfTrail(guest, record.trail))} made it here.`, stack };
+  const inProgram = framesOfTrail(guest, origin.user);
+  const caller = inProgram.at(0);
+  return {
+    ...report,
+    advice:
+      "The thread went astray: its stack was set up wrongly, or was freed or given to another thread while it stood on it.",
+    place: caller && !isPlumbing(caller) ? caller : blame(fromMaker),
+    sides: [
+      {
+        message: `${leading(nameOfTrail(guest, origin.kernel))} made it here.`,
+        stack: [...fromMaker, ...inProgram],
+      },
+    ],
+  };
 }
 
-function describe(watch: Watch, exception: Exception): Report {
-  const { guest } = watch;
+function describe(guest: Guest, exception: Exception, origin: Origin | undefined): Report {
   const stack = stackOfCpu(guest).filter(({ user }) => user);
-  const place = blame(stack);
-  const isLost = !place?.file || place.function.startsWith("xe_") || /\.S$/.test(place.file);
-  const made = creation(watch);
-  return {
+  const report = {
     message: `${leading(runnerName(guest))} was killed for ${nameException(exception)}.`,
-    advice: isLost
-      ? "The thread went astray: its stack or registers were set up wrongly, or another thread has the same stack."
-      : "The program used a bad pointer, or memory that another thread had freed, unmapped or overwritten.",
+    advice:
+      "The program used a bad pointer, or memory that another thread had freed, unmapped or overwritten.",
     stack,
-    place: (isLost && made && blame(made.stack)) || place,
-    sides: isLost && made ? [made] : [],
   };
+  return origin && stack.every(isPlumbing) ? describeLost(guest, report, origin) : report;
 }
 
 /** An exception in a program is a finding once the kernel ends the thread for it, since some it may handle. */
@@ -63,7 +87,8 @@ export const userTrap: Detector = {
     const pending = machine.ledger.table<Exception>((exception) => exception.vector + 1);
     const self = (): number => kernelStackTop(machine, machine.cpu) | 0;
     const slotNow = (): number | undefined => threads?.slotOn(machine.cpu);
-    watch.pages();
+    const pages = watch.pages();
+    const origins = watchOrigins(guest, pages);
 
     machine.observers.traps.push({
       entered(vector, fromUser, frame) {
@@ -89,7 +114,9 @@ export const userTrap: Detector = {
       const wasAbsent = vector === PAGE_FAULT && !(errorCode & PageFaultBit.present);
       // The kernel supplied the page, so the thread is ending for some other reason.
       if (wasAbsent && machine.resolve(address) !== undefined) return;
-      watch.report("user-trap", () => describe(watch, exception));
+      watch.report("user-trap", () =>
+        describe(guest, exception, origins.get(pages?.pageAt(self() - 1) ?? -1)),
+      );
     };
     if (!guest.onFunction("exit", ending)) return "the kernel has no symbol named exit";
     watch.onBooted(() =>

@@ -26,6 +26,9 @@ const CLASSIC_NAMES =
   );
 
 const INT_OPCODE = 0xcd;
+const CALL_OPCODE = 0xe8;
+const JUMP_OPCODE = 0xe9;
+const CALL_LENGTH = 5;
 const FIRST_FREE_VECTOR = 32;
 const SAVED_ESP = 12;
 
@@ -104,6 +107,19 @@ export class SystemCalls {
   /** The kernel function that serves a call. */
   handlerOf({ name }: SystemCall): ElfSymbol | undefined {
     return this.kernel.symbol(`sys_${name}`) ?? this.kernel.symbol(name);
+  }
+
+  /** The function that does a call's work: `sys_lock` often only fetches the arguments for some `..._lock`. */
+  workerOf(call: SystemCall): ElfSymbol | undefined {
+    const handler = this.handlerOf(call);
+    const code = handler && this.kernel.codeAt(handler.address, handler.size);
+    for (let at = 0; code && at + CALL_LENGTH <= code.length; at++) {
+      if (code[at] !== CALL_OPCODE && code[at] !== JUMP_OPCODE) continue;
+      const target = (handler.address + at + CALL_LENGTH + Buffer.from(code).readInt32LE(at + 1)) >>> 0;
+      const callee = this.kernel.symbolAt(target);
+      if (callee?.address === target && callee.name.includes(call.name)) return callee;
+    }
+    return handler;
   }
 
   private nameOf(number: number): string {

@@ -1,5 +1,5 @@
 import { Reg } from "../machine/cpu/state.ts";
-import type { Frame } from "./call-stack.ts";
+import { savedRegisters, type Frame } from "./call-stack.ts";
 import type { Guest } from "./guest.ts";
 import { framesAtReturns, returnAddresses } from "./stack.ts";
 import { threadName } from "./thread-name.ts";
@@ -21,6 +21,14 @@ export function takeTrail(guest: Guest): Trail {
   return trailOf(guest, returnAddresses(registers, user ? guest.memory() : guest.kernelMemory), user);
 }
 
+/** Where in its program the running thread made the system call that it is in. */
+export function takeUserTrail(guest: Guest): Trail {
+  const slot = guest.threads?.slotOn(guest.machine.cpu);
+  const trapFrame = slot === undefined ? undefined : guest.threads?.field(slot, "tf");
+  const registers = trapFrame ? savedRegisters(guest, "trapframe", trapFrame, guest.kernelMemory) : undefined;
+  return trailOf(guest, registers ? returnAddresses(registers, guest.memory()) : [], true);
+}
+
 function trailOf({ machine, threads }: Guest, returns: number[], user: boolean): Trail {
   const slot = threads?.slotOn(machine.cpu);
   const pid = slot === undefined ? undefined : threads?.field(slot, "pid");
@@ -28,7 +36,7 @@ function trailOf({ machine, threads }: Guest, returns: number[], user: boolean):
 }
 
 export function framesOfTrail(guest: Guest, { returns, user }: Trail): Frame[] {
-  const binary = user ? guest.programAt(returns[0], guest.memory()) : guest.kernel;
+  const binary = user ? guest.programAt(returns[0] ?? 0, guest.memory()) : guest.kernel;
   return binary ? framesAtReturns(binary, returns).map((frame) => ({ ...frame, user })) : [];
 }
 

@@ -7,24 +7,35 @@
 
 // As big as a thread's stack and its padding, so that it takes the place of one just freed.
 #define WORDS 2048
+#define FRAME_WORDS 64
 
 static volatile uint *volatile blocks[2];
 
 // Not an address, so that a thread which returns through it traps.
 static uint mark(int owner) { return 0x7eadbee0 + owner; }
 
+// The word to mark after word i. Only the ends of pages and of the block are marked, since that
+// is where a stack has its frames, and every word that races is one more place to preempt.
+static int next_word(volatile uint *block, int i) {
+  int to_end = (4096 - (uint)&block[++i] % 4096) / sizeof(uint);
+
+  if (to_end > WORDS - i)
+    to_end = WORDS - i;
+  return to_end > FRAME_WORDS ? i + to_end - FRAME_WORDS : i;
+}
+
 static void allocate(void *arg) {
   int me = (int)arg;
   volatile uint *block = blocks[me] = malloc(WORDS * sizeof(uint));
 
-  for (int i = 0; block && i < WORDS; i++)
+  for (int i = 0; block && i < WORDS; i = next_word(block, i))
     block[i] = mark(me);
 }
 
 static int intact(int owner) {
   volatile uint *block = blocks[owner];
 
-  for (int i = 0; i < WORDS; i++)
+  for (int i = 0; i < WORDS; i = next_word(block, i))
     if (block[i] != mark(owner))
       return 0;
   return 1;
