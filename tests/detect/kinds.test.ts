@@ -1,0 +1,165 @@
+import { execFileSync } from "node:child_process";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, describe, expect, test } from "vitest";
+import { ROOT, scratch } from "../support/cli.ts";
+import { needs } from "../support/tools.ts";
+import { explore, loadBundled, openTree } from "./support.ts";
+
+const FIXTURES = join(import.meta.dirname, "fixtures");
+
+/** The bundled kernel with the fixture's deeds and some edits, and the program that asks for them. */
+async function build(edits) {
+  const dir = scratch();
+  cpSync(join(ROOT, "xv6"), dir, {
+    recursive: true,
+    dereference: true,
+    filter: (path) => !/\/(bugs|prebuilt)$/.test(path),
+  });
+  cpSync(join(FIXTURES, "deeds.c"), join(dir, "kernel/deeds.c"));
+  for (const [file, from, to] of [["kernel/sysproc.c", "int sys_hello(", "int greet("], ...edits]) {
+    const text = readFileSync(join(dir, file), "utf8");
+    expect(text).toContain(from);
+    writeFileSync(join(dir, file), text.replace(from, to));
+  }
+  return (await (await openTree(dir)).withProgram(join(FIXTURES, "act.c"))).system;
+}
+
+const OPTIONS = { depth: 1, keepGoing: true, limit: 20_000_000 };
+
+describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
+  let system;
+  beforeAll(async () => (system = await build([])));
+  const act = (words, options) => explore(system, `act ${words}`, { ...OPTIONS, ...options });
+
+  // What is done, the one finding, the mark on its line, its message, and the mark on the other side's line.
+  test.each([
+    ["free_twice", "double-free", "second free", /already been freed/, "first free"],
+    [
+      "use_freed",
+      "use-after-free",
+      "use after free",
+      /wrote to 0x\w+040, in a page that it had/,
+      "freed before use",
+    ],
+    ["free_own_stack", "use-after-free", "own stack", /freed the kernel stack/],
+    ["thread nap pause abandon_sibling", "use-after-free", "sibling's stack", /thread 4 is still using/],
+    ["free_own_directory", "pgdir-freed-in-use", "own directory", /that it is still using/],
+    ["lose_page", "leak", "lost page", /^A page was never freed/, "lost page"],
+    ["follow_bad_pointer", "panic", "bad pointer", /page fault, writing to 0x70000000/],
+    ["release_unheld", "panic", "not held", /release: not held/],
+    ["reset", "triple-fault", "no handlers", /the machine reset/],
+    ["crash", "user-trap", "crash", /Thread 3 was killed for a page fault, writing to 0x60000000/],
+    [
+      "thread left_then_right right_then_left join",
+      "deadlock",
+      "opposite orders",
+      /spins for (left|right), which thread \d holds/,
+      "opposite orders",
+    ],
+    [
+      "enter_gate thread enter_gate join",
+      "deadlock",
+      "gate",
+      /Thread 4 sleeps .* for the lock gate, which thread 3 holds/,
+    ],
+    [
+      "thread one_two two_one join",
+      "deadlock",
+      undefined,
+      /for the lock (first|second), which thread \d holds/,
+      "second lock",
+    ],
+    ["spin", "hang", "spin", /Thread 3 is still running/],
+    ["loop", "hang", "endless", /never returns from hello/],
+    ["complain", "output", "complain", /"sum FAILED: 3"/],
+  ])("%s: %s", async (words, kind, mark, message, otherMark = undefined) => {
+    const result = await act(words);
+    expect(result.kinds).toEqual([kind]);
+    const [finding] = result.findings;
+    expect(finding.message).toMatch(message);
+    if (mark) expect(result.textAt(finding)).toContain(`// ${mark}`);
+    if (otherMark) expect(finding.sides[0].stack.map(result.textAt).join("\n")).toContain(`// ${otherMark}`);
+    expect(result.replayed()).toMatchObject(finding);
+  });
+
+  test.each([
+    ["regrow", "gives the same bytes again after a shrink"],
+    ["thread regrow regrow join", "lets two threads grow and shrink at once"],
+    ["keep_page", "keeps a page that it points to"],
+    ["thread nap pause remove_sibling", "frees a thread's stack, and the thread before it can run"],
+  ])("%s: a kernel is not blamed when it %s", async (words) => {
+    expect(await act(words)).toMatchObject({ verdict: "pass", findings: [] });
+  });
+
+  test("a return from main is a warning", async () => {
+    expect(await act("return")).toMatchObject({ verdict: "pass", warnings: [{ kind: "no-exit" }] });
+  });
+
+  test("silence fails when output is expected", async () => {
+    const { findings } = await act("pause", { judgement: { expect: "PASS" } });
+    expect(findings).toMatchObject([
+      { kind: "output", function: "main", message: expect.stringMatching(/printed nothing/) },
+    ]);
+  });
+
+  test("a trap excuses what follows, unless it was expected", async () => {
+    const words = "thread crash join lose_page";
+    expect((await act(words)).kinds).toEqual(["user-trap"]);
+    expect((await act(words, { judgement: { ignore: ["user-trap"] } })).kinds).toEqual(["leak"]);
+  });
+});
+
+describe.runIf(needs("gcc", "make"))("a kernel with other habits", () => {
+  let system;
+  beforeAll(async () => {
+    system = await build([
+      // It fills the pages that it hands out.
+      [
+        "kernel/kalloc.c",
+        "  return (char *)page;",
+        "  if (page)\n    memset(page, 5, PGSIZE);\n  return (char *)page;",
+      ],
+      // It supplies a page on first use.
+      [
+        "kernel/trap.c",
+        "  if (!from_user(tf)) {",
+        "  if (fault_address() == 0x50000000 && vm_map(p->pgdir, 0x50000000, 0x50001000) == 0)\n    return;\n  if (!from_user(tf)) {",
+      ],
+      // It has a fault during boot, and lives.
+      [
+        "kernel/sysproc.c",
+        "int sys_fork(void) {",
+        "int sys_fork(void) {\n  if (myproc() == initproc) {\n    volatile char *page = kalloc();\n    kfree((char *)page);\n    page[64] = 1;\n  }\n",
+      ],
+    ]);
+  });
+
+  test("passes, with one warning of its fault during boot", async () => {
+    const result = await explore(system, "act thread regrow lazy join", OPTIONS);
+    expect(result).toMatchObject({
+      verdict: "pass",
+      warnings: [{ kind: "boot", message: expect.stringMatching(/use-after-free/) }],
+    });
+  });
+
+  test("is still caught at the same fault afterwards", async () => {
+    expect((await explore(system, "act use_freed", OPTIONS)).kinds).toEqual(["use-after-free"]);
+  });
+});
+
+test.runIf(needs("objcopy"))(
+  "a detector that lacks what it needs says so, and the others carry on",
+  async () => {
+    const system = loadBundled("sbrk-stale-break");
+    const path = join(scratch(), "kernel");
+    writeFileSync(path, system.kernel);
+    execFileSync("objcopy", ["--strip-symbol=kfree", path]);
+    const result = await explore({ ...system, kernel: readFileSync(path) }, "test_growproc", { depth: 1 });
+    expect(result.kinds).toEqual(["output"]);
+    expect(result.warnings).toContainEqual({
+      kind: "detector-off",
+      message: "not checked for leak: the kernel has no symbols named kalloc and kfree",
+    });
+  },
+);

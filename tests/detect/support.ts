@@ -1,0 +1,29 @@
+// Imported from the build, which searches three times as fast as the sources do under vitest.
+import { replayTrace } from "../../dist/api/replay.js";
+import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
+import { search } from "../../dist/explore/search.js";
+import { Session } from "../../dist/explore/session.js";
+import { sourceLine } from "../../dist/guest/sources.js";
+import { recordTrace } from "../../dist/trace/record.js";
+
+export { loadBundled } from "../../dist/tree/bundled.js";
+export { openTree } from "../../dist/tree/index.js";
+export { suiteTests } from "../../dist/tree/suite.js";
+
+export async function explore(system, command, { cpus = 2, judgement = {}, ...options } = {}) {
+  const session = new Session({ system, cpus, judgement: { ignore: [], ...judgement } });
+  const result = await search(session, command, { ...DEFAULT_SEARCH, ...options });
+  const findings = result.found.map(({ finding }) => finding);
+  return {
+    ...result,
+    findings,
+    kinds: findings.map(({ kind }) => kind),
+    /** The text of the line that a finding, or a frame, points at. */
+    textAt: ({ file, line }) => sourceLine(system.sources, file, line)?.trim(),
+    /** The first finding, as a new machine tells it when it replays the trace. */
+    replayed() {
+      const [first] = result.found;
+      return replayTrace(recordTrace(session, command, first, first.finding)).findings[0];
+    },
+  };
+}
