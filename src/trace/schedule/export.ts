@@ -50,10 +50,8 @@ export function scheduleOf(trace: Trace): Exported {
   const { run } = prepare(new Session(trace.setup), trace.command, { ...DEFAULT_SEARCH, input });
   const endsAlike = (steps: ScheduleStep[]): boolean => {
     const { found, misfit, output: printed } = perform(run, steps, true);
-    const { kind, line } = trace.finding ?? {};
-    const isAlike = kind
-      ? found.some(({ finding }) => finding.kind === kind && finding.line === line)
-      : printed === output;
+    const kind = trace.finding?.kind;
+    const isAlike = kind ? found.some(({ finding }) => finding.kind === kind) : printed === output;
     return isAlike && misfit === undefined;
   };
 

@@ -81,7 +81,7 @@ export function perform(run: Run, steps: ScheduleStep[], keepGoing = false): Per
     path: { decisions: [...decisions], at: machine.count, preemptions: run.preemptions },
     output: guest.console.output,
     end,
-    misfit: director.misfit,
+    misfit: director.misfit(end === undefined),
   };
 }
 
@@ -105,17 +105,20 @@ class Director {
   }
 
   /** Once the run is over. */
-  get misfit(): string | undefined {
+  misfit(hasStoppedEarly: boolean): string | undefined {
     const step = this.steps.at(this.index);
     if (!step) return undefined;
     const { thread, place, visit, lineNumber } = step;
+    const line = lineNumber ?? this.index + 1;
+    if (hasStoppedEarly && !this.trouble)
+      return `The run went wrong before it came to line ${line} of the schedule.`;
     const count = this.visits?.count ?? 0;
     const why = !this.cast.has(thread)
       ? `the run has no thread "${thread}"`
       : count === 0
         ? `${thread} never arrives ${describePlace(place)}`
         : `${thread} makes only ${count} of ${visit} visits ${describePlace(place)}`;
-    return `Line ${lineNumber ?? this.index + 1} of the schedule does not fit this build: ${this.trouble ?? why}.`;
+    return `Line ${line} of the schedule does not fit this build: ${this.trouble ?? why}.`;
   }
 
   /** To be called whenever the run stops. */

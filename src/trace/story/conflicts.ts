@@ -119,8 +119,14 @@ function explain({ kind, before, other, after }: Conflict): Clue["explain"] {
 export function conflictClues({ timeline, touches, finding, failing }: Case): Clue[] {
   const words = sharedWords(touches);
   const scheduling = schedulingWords(timeline);
-  return gapsOf(timeline).flatMap((gap) => {
-    const conflicts = words.flatMap((all) => conflictIn(all, gap) ?? []);
+  const byGap = gapsOf(timeline).map((gap) => ({
+    gap,
+    all: words.flatMap((word) => conflictIn(word, gap) ?? []),
+  }));
+  // A read that came too early for one thread's write is a stale read for the other, which is the plainer telling.
+  const staleReads = new Set(byGap.flatMap(({ all }) => all.map(({ before }) => before)));
+  return byGap.flatMap(({ gap, all }) => {
+    const conflicts = all.filter(({ kind, other }) => kind !== "missed" || !staleReads.has(other));
     const isGuarded = ({ before, other, after }: Conflict): boolean =>
       [before, after].every((own) => !own || own.locks.some((lock) => other.locks.includes(lock)));
     const isRoutine = (conflict: Conflict): boolean => {
