@@ -1,4 +1,7 @@
-/** Searching a trace, forwards or back, for an access or for a place in the code. Each search moves the player. */
+/**
+ * Searching a trace, forwards or back, for an access or for a place in the code. Each search moves the player,
+ * and goes as far as the moment `limit`, or else to the end or the start.
+ */
 import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
 import type { Player } from "../player.ts";
 import { Listening } from "./listening.ts";
@@ -26,10 +29,11 @@ function searchFrom<T>(
   from: number,
   direction: Direction,
   within: (span: Span) => T | undefined,
+  limit = direction === "forwards" ? player.end : player.start,
 ): T | undefined {
-  if (direction === "forwards") return from >= player.end ? undefined : within({ from, to: player.end });
-  for (let to = Math.min(from, player.end), length = FIRST_WINDOW; to > player.start; length *= 4) {
-    const span = { from: Math.max(to - length, player.start), to };
+  if (direction === "forwards") return from >= limit ? undefined : within({ from, to: limit });
+  for (let to = Math.min(from, player.end), length = FIRST_WINDOW; to > limit; length *= 4) {
+    const span = { from: Math.max(to - length, limit), to };
     const found = within(span);
     if (found !== undefined) return found;
     to = span.from;
@@ -43,6 +47,7 @@ export function findAccess(
   watched: Watchpoint[],
   from: number,
   direction: Direction,
+  limit?: number,
 ): number | undefined {
   const touches = (log: Int32Array, length: number): boolean => {
     for (let i = 0; i < length; i += ENTRY_WORDS) {
@@ -68,7 +73,7 @@ export function findAccess(
       player.play(Math.min(player.position + stride, span.to), { ran });
     return found;
   };
-  const stretch = searchFrom(player, from, direction, (span) => stretchIn(span, Infinity));
+  const stretch = searchFrom(player, from, direction, (span) => stretchIn(span, Infinity), limit);
   return stretch && stretchIn(stretch, 1)?.from;
 }
 
@@ -82,6 +87,7 @@ export function findPlace(
   from: number,
   direction: Direction,
   accepts: () => boolean = () => true,
+  limit?: number,
 ): number | undefined {
   let found: number | undefined;
   let span: Span | undefined;
@@ -101,7 +107,7 @@ export function findPlace(
     player.play(next.to, {});
     return found;
   };
-  hooks.during(() => searchFrom(player, from, direction, within));
+  hooks.during(() => searchFrom(player, from, direction, within, limit));
   // A breakpoint fires once for each arrival, so the player arrives again for the next search's sake.
   if (found !== undefined && found === player.position) player.arriveAgain();
   return found;
