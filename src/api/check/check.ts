@@ -168,7 +168,7 @@ function subjectsOf(options: CheckOptions): Subject[] {
   // `check *` takes in the folder of traces the second time.
   const given = named.length > 1 ? named.filter((path) => resolve(path) !== resolve(out)) : named;
   const paths = [
-    ...new Map((given.length > 0 ? given : ["."]).map((path) => [resolve(path), path])).values(),
+    ...new Map((given.length > 0 ? given : [process.cwd()]).map((path) => [resolve(path), path])).values(),
   ];
   const all: Subject[] = isBundled
     ? [{ path: bundled, kernel: undefined, folder: join(out, bundled) }]
