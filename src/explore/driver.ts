@@ -16,6 +16,21 @@ export interface DriverOptions {
   onBreath?: () => void;
 }
 
+/** Runs steps to their end, giving the event loop a turn now and then, and telling them whether to give up. */
+export async function breathing<T>(
+  steps: Generator<void, T, boolean>,
+  shouldStop: () => boolean,
+): Promise<T> {
+  for (let nextBreath = 0, givesUp = false; ;) {
+    const step = steps.next(givesUp);
+    if (step.done) return step.value;
+    if (performance.now() < nextBreath) continue;
+    await setImmediate();
+    nextBreath = performance.now() + BREATH_MS;
+    givesUp = shouldStop();
+  }
+}
+
 /** Takes a run through the schedules that a strategy chooses, and keeps the tally. */
 export class Driver {
   tally: Tally = emptyTally();

@@ -1,6 +1,6 @@
 import type { Finding } from "../detect/finding.ts";
 import { FreeRun } from "./free-run.ts";
-import { Run, type RunOptions } from "./run.ts";
+import { Run, type RunEvent, type RunOptions } from "./run.ts";
 import type { Session } from "./session.ts";
 
 export interface Prepared {
@@ -11,8 +11,18 @@ export interface Prepared {
   bootFindings: Finding[];
 }
 
+/** A program may run long before its second thread, so this yields now and then. It gives up if sent true. */
+type Steps<T> = Generator<void, T, boolean | undefined>;
+
+const LAST_CLASSIC_CALL = 21;
+
 /** Boots, types the command, and roots the session on entry to the call that makes the second thread. */
 export function prepare(session: Session, command: string, options: RunOptions): Prepared {
+  const steps = prepareInSteps(session, command, options);
+  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
+}
+
+export function* prepareInSteps(session: Session, command: string, options: RunOptions): Steps<Prepared> {
   const bootFindings: Finding[] = [];
   new FreeRun(session).boot((finding) => bootFindings.push(finding));
   const run = new Run(session, options);
@@ -20,48 +30,61 @@ export function prepare(session: Session, command: string, options: RunOptions):
   session.releaseInterrupts("boot");
   session.decide({ kind: "root" }, "boot");
 
-  const start = findCreatingCall(run);
-  if (start !== undefined) {
-    runToCall(run, (at) => at === start);
+  const { isConcurrent, creatingCall } = yield* scout(run);
+  const isCreatingCall = (): boolean => session.machine.count === creatingCall;
+  if (creatingCall !== undefined && (yield* runUntil(run, isCreatingCall, () => false)) === "reached") {
     session.decide({ kind: "root" }, "boot");
   }
-  return { run, isConcurrent: start !== undefined, bootFindings };
+  run.usedQuantum = false;
+  return { run, isConcurrent, bootFindings };
 }
 
-/** The instruction count at that call, unless the run ends or fails first. */
-function findCreatingCall(run: Run): number | undefined {
-  const { guest } = run.session;
-  const { command, calls, threads } = guest;
-  let previous: number | undefined;
-  // With no process table, any call that the classic kernel lacks may make a thread.
-  const mayCreate = (): boolean => {
-    const call = calls.current!;
-    return command.made(call) && (call.name === "fork" || call.number > 21);
-  };
-  const hasSecond = (): boolean => command.slots().length > 1;
-  const found = runToCall(
-    run,
-    (at) => {
-      if (hasSecond()) return true;
-      previous = at;
-      return !threads && mayCreate();
-    },
-    hasSecond,
-  );
-  return found ? previous : undefined;
-}
-
-/** From the root, until `isWanted` accepts the entry to a system call, or `isPast` holds at an event. */
-function runToCall(run: Run, isWanted: (at: number) => boolean, isPast = (): boolean => false): boolean {
+/** Finds the instruction count at that call. If something goes wrong before it, the root must stay where it is. */
+function* scout(run: Run): Steps<{ isConcurrent: boolean; creatingCall: number | undefined }> {
   const { machine, guest } = run.session;
-  let found = false;
-  const listener = (): void => {
-    found = isWanted(machine.count);
-    if (found) machine.stop();
+  const { command, calls, threads } = guest;
+  let latestCall: number | undefined;
+  let hasFailed = false;
+  const hasSecond = (): boolean => command.slots().length > 1;
+  const atCall = (): boolean => {
+    if (hasSecond()) return true;
+    latestCall = machine.count;
+    // With no process table, any call that the classic kernel lacks may make a thread.
+    const call = calls.current!;
+    return !threads && command.made(call) && (call.name === "fork" || call.number > LAST_CLASSIC_CALL);
   };
-  guest.calls.onEntry.push(listener);
-  run.restart();
-  while (!found && run.next().kind !== "end") found ||= isPast();
-  guest.calls.onEntry.pop();
-  return found;
+  const atEvent = ({ kind }: RunEvent): boolean => {
+    hasFailed ||= kind === "failure";
+    return hasSecond();
+  };
+  const outcome = yield* runUntil(run, atCall, atEvent);
+  return {
+    isConcurrent: outcome !== "ended",
+    creatingCall: outcome === "reached" && !hasFailed ? latestCall : undefined,
+  };
+}
+
+/** From the root, until one of the tests holds: at the entry to a system call, or at an event of the run. */
+function* runUntil(
+  run: Run,
+  atCall: () => boolean,
+  atEvent: (event: RunEvent) => boolean,
+): Steps<"reached" | "ended" | "gave-up"> {
+  const { machine, guest } = run.session;
+  let isReached = false;
+  guest.calls.onEntry.push(() => {
+    isReached = atCall();
+    if (isReached) machine.stop();
+  });
+  try {
+    run.restart();
+    for (;;) {
+      const event = run.next();
+      if (isReached || atEvent(event)) return "reached";
+      if (event.kind === "end") return "ended";
+      if (yield) return "gave-up";
+    }
+  } finally {
+    guest.calls.onEntry.pop();
+  }
 }

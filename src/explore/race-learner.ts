@@ -5,7 +5,7 @@ import { Places, type Hash } from "../machine/hash.ts";
 import { PAGE_SIZE } from "../machine/layout.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../machine/memory/access.ts";
 import { isRam } from "../machine/memory/ram.ts";
-import type { Points } from "./points.ts";
+import type { Points, RacingAccess } from "./points.ts";
 import { digestOf, filterSlot, isNarrow, Window } from "./window.ts";
 
 /** The accesses between two points. `entries` is filled in when the second is reached. */
@@ -28,6 +28,17 @@ export interface OpenWindow {
 const { write: WRITE, stack: STACK, walk: WALK } = Access;
 const STRIDE = ENTRY_WORDS;
 const SETS_USED_BITS = WALK | WRITE;
+interface Party {
+  eip: number;
+  info: number;
+}
+
+const describe = ({ eip, info }: Party): RacingAccess["other"] => ({
+  eip,
+  user: (info & Access.user) !== 0,
+  write: (info & WRITE) !== 0,
+});
+
 const within = (spans: Span[], address: number): boolean =>
   spans.some((span) => (address - span.address) >>> 0 < span.size);
 
@@ -193,17 +204,29 @@ export class RaceLearner {
       const own = entries[at + 2];
       if (start + sizeOf(own) <= address || !((own | info) & WRITE)) continue;
       if (!(info & (WRITE | WALK))) readFrom = at + STRIDE;
-      const user = (own & Access.user) !== 0;
-      const ownEip = entries[at + 1];
-      if (own & (Access.atomic | WALK) || (!user && within(this.lockCode, ownEip))) continue;
-      const overlapEnd = Math.min(end, start + sizeOf(own));
-      for (let word = Math.max(start, address) & ~3; word < overlapEnd; word += 4) {
-        if (this.points.knows(ownEip, word, user)) continue;
-        const other = { eip, user: (info & Access.user) !== 0, write: (info & WRITE) !== 0 };
-        this.points.notice({ eip: ownEip, user, address: word, write: (own & WRITE) !== 0, other });
-      }
+      const other = { eip, info };
+      if (own & WALK) this.noticeWalk(entries, at, other);
+      else this.notice(entries, at, Math.max(start, address), Math.min(end, start + sizeOf(own)), other);
     }
     return readFrom;
+  }
+
+  /** The machine cannot stop at a page walk, but it can at the access that the walk was for. */
+  private noticeWalk(entries: Int32Array, walkAt: number, other: Party): void {
+    let at = walkAt;
+    while (at < entries.length && entries[at + 2] & WALK) at += STRIDE;
+    if (entries[at + 1] === entries[walkAt + 1])
+      this.notice(entries, at, entries[at], entries[at] + 1, other);
+  }
+
+  private notice(entries: Int32Array, at: number, from: number, to: number, other: Party): void {
+    const [eip, info] = [entries[at + 1], entries[at + 2]];
+    const user = (info & Access.user) !== 0;
+    if (info & Access.atomic || (!user && within(this.lockCode, eip))) return;
+    for (let address = from & ~3; address < to; address += 4) {
+      if (this.points.knows(eip, address, user)) continue;
+      this.points.notice({ ...describe({ eip, info }), address, other: describe(other) });
+    }
   }
 }
 

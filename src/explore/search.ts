@@ -1,9 +1,9 @@
 import type { Warning } from "../detect/finding.ts";
 import { Deepening } from "./deepening.ts";
-import { Driver } from "./driver.ts";
+import { breathing, Driver } from "./driver.ts";
 import { DEFAULT_DEPTH, type SearchOptions } from "./options.ts";
 import type { RacingAccess } from "./points.ts";
-import { prepare } from "./prepare.ts";
+import { prepareInSteps } from "./prepare.ts";
 import { sample } from "./sampling.ts";
 import type { Session } from "./session.ts";
 import { createShared, Shared } from "./shared.ts";
@@ -60,7 +60,10 @@ export async function search(
 ): Promise<SearchResult> {
   const startedAt = performance.now();
   const elapsed = (): number => (performance.now() - startedAt) / 1000;
-  const { run, isConcurrent, bootFindings } = prepare(session, command, options);
+  const isCancelled = (): boolean => hooks.signal?.aborted === true;
+  const isLate = (): boolean => elapsed() > (options.seconds ?? Infinity);
+  const steps = prepareInSteps(session, command, options);
+  const { run, isConcurrent, bootFindings } = await breathing(steps, () => isCancelled() || isLate());
   for (const { kind, message, file, line } of bootFindings) {
     session.monitor.warn({
       kind: "boot",
@@ -72,8 +75,6 @@ export async function search(
   const schedules =
     options.schedules ?? (samples && options.seconds === undefined ? DEFAULT_SAMPLES : undefined);
   const shared = createShared();
-  const isCancelled = (): boolean => hooks.signal?.aborted === true;
-  const isLate = (): boolean => elapsed() > (options.seconds ?? Infinity);
   const onBreath = (): void => {
     if (isCancelled() || isLate()) driver.stop();
     deepening?.breathe();
@@ -94,11 +95,12 @@ export async function search(
   const driver = new Driver(run, { keepGoing: options.keepGoing, schedules, shared, onBreath });
   const deepening = samples ? undefined : new Deepening(driver, command, options, shared);
   const bound = options.depth ?? DEFAULT_DEPTH;
+  if (isCancelled() || isLate()) driver.stop();
   await (deepening ? deepening.searchTo(isConcurrent ? bound : 0) : sample(driver, options, isCancelled));
 
   const { tally } = driver;
   const depthCovered = !isConcurrent && deepening?.covered === 0 ? bound : (deepening?.covered ?? null);
-  const isShort = deepening ? depthCovered !== bound : isCancelled();
+  const isShort = deepening ? depthCovered !== bound : isCancelled() || tally.completeRuns === 0;
   const whyShort = (): Shortfall =>
     isCancelled() ? "interrupted" : !driver.isStopped ? "too-long" : isLate() ? "time" : "schedules";
   const hasFailed = tally.found.size > 0;

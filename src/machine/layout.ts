@@ -61,7 +61,7 @@ export const RunWord = {
  * Four tables with an entry for every page: kernel read, kernel write, user read, user write. An entry is
  * the page's last address, or 0 if it is empty, and then its physical minus its linear address.
  */
-export const FAST_TLB = 0x100_0000;
+export const FAST_TLB = 0x300_0000;
 export const FAST_TLB_ENTRIES = 1 << 20;
 const FAST_TLB_BYTES = FAST_TLB_ENTRIES * 8;
 

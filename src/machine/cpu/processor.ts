@@ -348,7 +348,9 @@ export class Processor implements MemoryBus, TrapListener {
   writingCode(address: number, size: number): void {
     // The running translation cannot go on past a change to its own page.
     const running = this.ram.shared[RunWord.runningSlot];
-    if (this.code.invalidate(address, size)?.has(running) && this.canAbandon) throw RUN_ALONE;
+    if (!this.code.invalidate(address, size)?.has(running) || !this.canAbandon) return;
+    this.code.noteRewrite();
+    throw RUN_ALONE;
   }
 
   readDevice(address: number, size: number): number {

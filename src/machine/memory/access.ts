@@ -27,7 +27,7 @@ export const INFO_MASK = (1 << UNRETIRED_SHIFT) - 1;
 /** A logged access is three words: physical address, EIP, info. */
 export const ENTRY_WORDS = 3;
 
-/** No instruction logs more than 40 accesses, so a traced run of this many cannot overflow the log. */
+/** No instruction logs more than 100 accesses, so a traced run of this many cannot overflow the log. */
 export const MOST_LOGGED_INSTRUCTIONS = 32_000;
 
 /** The accesses made since the log was last cleared. Translated code appends to it directly. */

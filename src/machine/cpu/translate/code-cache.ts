@@ -1,10 +1,14 @@
 import { HEAT, MOST_TRANSLATIONS, PAGE_SHIFT, PAGE_SIZE } from "../../layout.ts";
 import { PageFlag, type Ram } from "../../memory/ram.ts";
+import { Unmodelled } from "../../unmodelled.ts";
 import { compileOnce } from "./compile-once.ts";
 import { createDispatcher, dispatchIndex, DispatchWord, HOT, type Dispatcher } from "./dispatcher.ts";
 import { withCallees, type FindCallee } from "./inline.ts";
 import type { Mode } from "./mode.ts";
 import { discoverRegion, type Piece, type Region } from "./region.ts";
+
+/** Each costs a new translation, so garbage that runs over itself would otherwise take hours. */
+const MOST_REWRITES = 1_000;
 
 /** A piece of a translation's code, in the page that it is bound to or else in one fixed physical page. */
 interface Source extends Piece {
@@ -70,6 +74,8 @@ export class CodeCache {
   private readonly bindings = new Map<number, Binding>();
   private readonly translations = new Map<number, Translation>();
   private slotsUsed = 0;
+  private wasRewritten = false;
+  private rewrites = 0;
 
   constructor(ram: Ram, host: CodeHost) {
     this.ram = ram;
@@ -132,6 +138,11 @@ export class CodeCache {
     return binding.slots;
   }
 
+  /** The running translation has written to its own code. */
+  noteRewrite(): void {
+    this.wasRewritten = true;
+  }
+
   /** Forgets the translations of a linear address, because what the host wants there has changed. */
   retranslate(linear: number): void {
     const covers = ({ pageAddress, offset, bytes }: Source): boolean =>
@@ -184,6 +195,9 @@ export class CodeCache {
   }
 
   private translate(mode: Mode, region: Region): Translation {
+    if (this.wasRewritten && ++this.rewrites > MOST_REWRITES)
+      throw new Unmodelled("code that keeps rewriting itself");
+    this.wasRewritten = false;
     const { module, entries } = compileOnce(region, mode, (eip) =>
       this.host.markAt((mode.codeBase + eip) | 0, mode),
     );

@@ -1,0 +1,147 @@
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { beforeAll, describe, expect, test, vi } from "vitest";
+import { Deepening } from "../../dist/explore/deepening.js";
+import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
+import { search } from "../../dist/explore/search.js";
+import { Session } from "../../dist/explore/session.js";
+import { Workers } from "../../dist/explore/workers.js";
+import { bundledTreeDir, loadBundled } from "../../dist/tree/bundled.js";
+import { openBundledTree, openTree } from "../../dist/tree/index.js";
+import { needs } from "../support/tools.ts";
+
+function explore(system, command: string, { cpus = 2, ...options } = {}, hooks = {}) {
+  const session = new Session({ system, cpus, judgement: { ignore: [] } });
+  return search(session, command, { ...DEFAULT_SEARCH, ...options }, hooks);
+}
+
+const texts = (result) => result.outcomes.map(({ text }) => text).sort();
+const summary = (result) => result.found.map(({ finding, preemptions }) => [finding.kind, preemptions]);
+
+describe("stopping early is never a pass", () => {
+  test("at a number of schedules", async () => {
+    const result = await explore(loadBundled(), "test_growproc", { depth: 3, schedules: 500 });
+    expect(result).toMatchObject({
+      verdict: "incomplete",
+      shortfall: "schedules",
+      depthCovered: 1,
+      schedules: 500,
+    });
+  });
+
+  test("at a time", async () => {
+    const result = await explore(loadBundled(), "test_growproc", { depth: 9, seconds: 0.001 });
+    expect(result).toMatchObject({ verdict: "incomplete", shortfall: "time", depthCovered: null });
+  });
+
+  test("when interrupted", async () => {
+    const controller = new AbortController();
+    const onProgress = ({ depth }) => depth === 2 && controller.abort();
+    const result = await explore(
+      loadBundled(),
+      "test_growproc",
+      { depth: 9 },
+      { onProgress, signal: controller.signal },
+    );
+    expect(result).toMatchObject({ verdict: "incomplete", shortfall: "interrupted", depthCovered: 1 });
+  });
+});
+
+test("a program with one thread has one schedule", async () => {
+  const result = await explore(loadBundled(), "echo hello", { depth: 3 });
+  expect(result).toMatchObject({ verdict: "pass", isConcurrent: false, schedules: 1, depthCovered: 3 });
+  expect(texts(result)).toEqual(["hello\n"]);
+});
+
+test("a worker takes a share of the search, and changes neither verdict nor preemptions", async () => {
+  const alone = await explore(loadBundled("lost-wakeup"), "test_lock", { keepGoing: true });
+  // The main thread holds back until the worker has booted and can join in.
+  const { breathe } = Deepening.prototype;
+  vi.spyOn(Deepening.prototype, "breathe").mockImplementation(function () {
+    this.startedAt = -Infinity;
+    breathe.call(this);
+    if (this.workers?.ready.length === 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+  });
+  const finish = vi.spyOn(Workers.prototype, "finish");
+  const shared = await explore(loadBundled("lost-wakeup"), "test_lock", { keepGoing: true, jobs: 2 });
+  const reports = (await Promise.all(finish.mock.results.map(({ value }) => value))).flat();
+  vi.restoreAllMocks();
+
+  expect(Math.max(...reports.map(({ tally }) => tally.schedules))).toBeGreaterThan(1);
+  expect(summary(alone)).toContainEqual(["deadlock", 2]);
+  expect(summary(shared).sort()).toEqual(summary(alone).sort());
+  expect([shared.depthCovered, texts(shared)]).toEqual([2, texts(alone)]);
+});
+
+describe.runIf(needs("gcc", "make"))("with programs that wait", () => {
+  const source = join(import.meta.dirname, "fixtures", "waits.c");
+  let system;
+  beforeAll(async () => ({ system } = await (await openBundledTree()).withProgram(source)));
+
+  describe.each([1, 2])("on %i CPUs", (cpus) => {
+    test.each(["sleep", "peterson"])("polling by %s is no hang", async (how) => {
+      const result = await explore(system, `waits ${how}`, { cpus, depth: 1 });
+      expect(result).toMatchObject({ verdict: "pass", depthCovered: 1 });
+    });
+
+    test("a busy wait that never repeats is carried by the quantum", async () => {
+      const result = await explore(system, "waits count", { cpus, depth: 0 });
+      expect(result).toMatchObject({ verdict: "pass", usedQuantum: true });
+    });
+
+    test("an endless loop is a hang", async () => {
+      expect(summary(await explore(system, "waits forever", { cpus, limit: 50e6 }))).toEqual([["hang", 0]]);
+    });
+
+    test.each(["random", "pct"])(
+      "%s finds a lost update, shrinks it, and repeats by its seed",
+      async (strategy) => {
+        const [first, second] = [0, 1].map(() => explore(system, "waits add", { cpus, strategy, seed: 7 }));
+        expect(summary(await first)).toEqual([["output", 1]]);
+        expect((await second).found[0].decisions).toEqual((await first).found[0].decisions);
+      },
+    );
+  });
+
+  test("a long sleep is neither a hang nor a deadlock", async () => {
+    expect((await explore(system, "waits long", { depth: 0 })).verdict).toBe("pass");
+  });
+
+  test("a failure before the first thread is not lost", async () => {
+    expect(summary(await explore(system, "waits early"))).toEqual([["output", 0]]);
+  });
+
+  test("waiting for input is no answer, and input can be given", async () => {
+    expect(await explore(system, "waits input", { depth: 0 })).toMatchObject({
+      verdict: "incomplete",
+      shortfall: "input",
+    });
+    expect(texts(await explore(system, "waits input", { depth: 1, input: "hi\n" }))).toEqual([
+      "got hi\nPASS\n",
+    ]);
+  });
+
+  test.each([
+    ["counts its laps", "static volatile uint laps; laps++; sti();"],
+    [
+      "halts when it has nothing to run",
+      'sti(); int work = 0; for_each_proc(p) work |= p->state == RUNNABLE; if (!work) asm volatile("hlt");',
+    ],
+  ])("a scheduler that %s is searched like any other", async (_, idle) => {
+    const folder = mkdtempSync(join(tmpdir(), "xv6-scheduler-"));
+    cpSync(bundledTreeDir(), folder, { recursive: true });
+    const file = join(folder, "kernel", "sched.c");
+    const original = readFileSync(file, "utf8");
+    writeFileSync(file, original.replace(/sti\(\); \/\/ an idle CPU.*/, idle));
+    const built = await (await openTree(folder)).withProgram(source);
+    rmSync(folder, { recursive: true });
+
+    expect(built.system.sources["kernel/sched.c"]).toContain(idle);
+    expect(await explore(built.system, "waits sleep", { depth: 1 })).toMatchObject({
+      verdict: "pass",
+      usedQuantum: false,
+    });
+    expect(summary(await explore(built.system, "waits add"))).toEqual([["output", 1]]);
+  });
+});
