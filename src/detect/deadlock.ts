@@ -44,7 +44,7 @@ function describeSpinning(guest: Guest, spinners: Spinner[]): Report {
     const isWaiting = spinners.some((other) => other.cpu === holder);
     const held =
       holder === undefined
-        ? "is held"
+        ? "looks held but names no CPU"
         : isWaiting
           ? `${runnerName(guest, holder)} holds`
           : `CPU ${holder} never released`;
@@ -55,8 +55,9 @@ function describeSpinning(guest: Guest, spinners: Spinner[]): Report {
       address: (lock + guest.toPhysical) | 0,
     };
   });
-  const advice =
-    "Take spinlocks in one order everywhere, and release them on every path; sleep and wakeup take ptable.lock.";
+  const advice = spinners.every(({ holder }) => holder === undefined)
+    ? "This is probably no lock at all: look for a pointer that was null, or not yet set, when the thread used it."
+    : "Take spinlocks in one order everywhere, and release them on every path; sleep and wakeup take ptable.lock.";
   return tell(parties, "it will never be free", advice);
 }
 

@@ -1,51 +1,86 @@
 import { stackOfCpu, stackOfThread, type Frame } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
+import { readBytes } from "../guest/memory.ts";
+import { decodeSteps } from "../guest/stack-effects.ts";
 import { runnerName, threadName } from "../guest/thread-name.ts";
+import { kernelStackTop } from "../guest/threads.ts";
 import type { UserLocks } from "../guest/user-locks.ts";
 import { waitOf } from "../guest/waiting.ts";
-import { blame } from "./blame.ts";
+import { blame, startOf } from "./blame.ts";
 import type { Detector, Report } from "./detector.ts";
 import { leading } from "./wording.ts";
 
 /** A system call that has lasted this many instructions is itself the loop, and not a step of the program's. */
 const LONG_CALL = 200_000;
+/** A runnable thread is being passed over, once idle CPUs have taken this many interrupts since it last trapped. */
+const LONG_WAIT = 40;
+const LONGEST_BLIND_LOOP = 32;
 
+const ADVICE = {
+  loop: "A loop waits for something that never happens; if the program is only long, raise --limit.",
+  hoisted:
+    "If this loop waits for another thread, the compiler has taken the read out of it: make the variable volatile, or read it atomically.",
+  starved:
+    "The scheduler passes over a thread that could run: check what else it asks of a thread, and who sets that.",
+};
+
+/** A thread that has not ended. The lowest rank is the likeliest to be the reason. */
 interface Party {
   name: string;
   doing: string;
   stack: Frame[];
-  /** The lowest is the likeliest to be the one that loops. */
   rank: number;
-  loopsInKernel: boolean;
+  place?: Frame;
+  advice?: string;
 }
 
-function partyOf(guest: Guest, slot: number, locks: UserLocks): Party {
-  const [name, stack, call] = [threadName(guest, slot), stackOfThread(guest, slot), guest.callOf(slot)];
-  const owned = guest.command.owns(slot) ? 0 : 1;
+/** Whether a thread is at the top of a loop that touches no memory, and so cannot see what it may be waiting for. */
+function isInBlindLoop(guest: Guest, slot: number): boolean {
+  const index = guest.cpuOf(slot);
+  const cpu = index === undefined ? undefined : guest.machine.cpuAt(index);
+  const code = cpu && readBytes(guest.memory(cpu), cpu.eip, LONGEST_BLIND_LOOP);
+  if (!cpu || !code) return false;
+  const last = decodeSteps(code, cpu.eip >>> 0).find(
+    ({ flow, hasMemoryOperand }) => hasMemoryOperand || (flow !== "on" && flow !== "padding"),
+  );
+  return last?.target === cpu.eip >>> 0;
+}
+
+function partyOf(guest: Guest, slot: number, locks: UserLocks, waited: number): Party {
+  const [state, call] = [guest.threads!.state(slot), guest.callOf(slot)];
+  const who = { name: threadName(guest, slot), stack: stackOfThread(guest, slot) };
+  const inProgram = blame(who.stack.filter(({ user }) => user));
+  const rank = guest.command.owns(slot) ? 2 : 3;
+  if (isInBlindLoop(guest, slot))
+    return { ...who, doing: "is in a loop that reads no memory", rank: 0, advice: ADVICE.hoisted };
+  if (state === "runnable" && waited > LONG_WAIT && guest.threads!.count("running") === 0) {
+    const place = startOf(guest, guest.kernel.symbol("scheduler")?.address);
+    return { ...who, doing: "is runnable but is never run", rank: 1, place, advice: ADVICE.starved };
+  }
   if (call?.name === "sleep")
-    return { name, doing: "keeps sleeping and waking", stack, rank: 2, loopsInKernel: false };
-  if (guest.threads!.state(slot) === "sleeping")
-    return { name, doing: `sleeps ${waitOf(guest, slot, locks).what}`, stack, rank: 3, loopsInKernel: true };
-  const loopsInKernel = call !== undefined && guest.machine.count - call.at > LONG_CALL;
-  const doing = loopsInKernel ? `never returns from ${call.name}` : "is still running";
-  return { name, doing, stack, rank: owned, loopsInKernel };
+    return { ...who, doing: "keeps sleeping and waking", rank: 5, place: inProgram };
+  if (state === "sleeping") return { ...who, doing: `sleeps ${waitOf(guest, slot, locks).what}`, rank: 6 };
+  if (call && guest.machine.count - call.at > LONG_CALL)
+    return { ...who, doing: `never returns from ${call.name}`, rank };
+  return { ...who, doing: "is still running", rank, place: inProgram };
 }
 
-function describe(guest: Guest, locks: UserLocks): Report {
-  const { threads, command } = guest;
-  const isConcerned = (slot: number): boolean =>
-    threads!.isLive(slot) && (command.owns(slot) || threads!.state(slot) !== "sleeping");
-  const parties = (threads?.used() ?? []).filter(isConcerned).map((slot) => partyOf(guest, slot, locks));
-  const [first, ...others] = parties.sort((a, b) => a.rank - b.rank);
-  const { name, doing, stack, loopsInKernel } =
-    parties.length > 0
-      ? first
-      : { name: runnerName(guest), doing: "is still running", stack: stackOfCpu(guest), loopsInKernel: true };
-  return {
-    message: `${leading(name)} ${doing}, and the program had not ended at the limit, though every thread had its turns.`,
-    advice: "A loop waits for something that never happens; if the program is only long, raise --limit.",
+function describe(guest: Guest, parties: Party[]): Report {
+  const [first, ...others] = parties.toSorted((a, b) => a.rank - b.rank);
+  const {
+    name,
+    doing,
     stack,
-    place: loopsInKernel ? undefined : blame(stack.filter(({ user }) => user)),
+    place,
+    advice = ADVICE.loop,
+  }: Omit<Party, "rank"> = parties.length > 0
+    ? first
+    : { name: runnerName(guest), doing: "is still running", stack: stackOfCpu(guest) };
+  return {
+    message: `${leading(name)} ${doing}, and the program had not ended at the limit.`,
+    advice,
+    stack,
+    place,
     sides: others.map((other) => ({ message: `${leading(other.name)} ${other.doing}.`, stack: other.stack })),
   };
 }
@@ -53,7 +88,33 @@ function describe(guest: Guest, locks: UserLocks): Report {
 export const hang: Detector = {
   kinds: ["hang"],
   attach(watch) {
+    const { guest } = watch;
+    const { machine, threads, command } = guest;
     const locks = watch.userLocks();
-    watch.onEnd((ending) => ending === "endless" && watch.report("hang", () => describe(watch.guest, locks)));
+    // These only choose the words of a report, so they are left out of the hash.
+    const interrupts = machine.ledger.cell<number>(0);
+    const lastRan = machine.ledger.table<number>();
+    const noteRunner = (): void => lastRan.set(kernelStackTop(machine, machine.cpu) | 0, interrupts.value);
+    machine.observers.traps.push({
+      entered(_vector, fromUser) {
+        if (!fromUser && threads?.slotOn(machine.cpu) === undefined) interrupts.value++;
+        else noteRunner();
+      },
+    });
+
+    watch.onEnd((ending) => {
+      if (ending !== "endless") return;
+      watch.report("hang", () => {
+        const slots = (threads?.used() ?? []).filter(
+          (slot) => threads!.isLive(slot) && (command.owns(slot) || threads!.state(slot) !== "sleeping"),
+        );
+        const waited = (slot: number): number =>
+          interrupts.value - (lastRan.get(guest.stackTopOf(slot) | 0) ?? 0);
+        return describe(
+          guest,
+          slots.map((slot) => partyOf(guest, slot, locks, waited(slot))),
+        );
+      });
+    });
   },
 };

@@ -4,9 +4,9 @@ import type { Frame } from "./call-stack.ts";
 import type { Guest } from "./guest.ts";
 import { sourceLine } from "./sources.ts";
 
-const SIZE_NAME = /^(sz|size|brk)$/;
-const SIZE_READ = /(->|\.)\s*(sz|size|brk)\b(?!\s*=[^=])/;
-const SIZE_WRITE = /(->|\.)\s*(sz|size|brk)\s*[-+]?=[^=]/;
+const SIZE_NAME = /^(sz|size|brk|heap\w*)$/;
+const SIZE_READ = /(->|\.)\s*(sz|size|brk|heap\w*)\b(?!\s*=[^=])/;
+const SIZE_WRITE = /(->|\.)\s*(sz|size|brk|heap\w*)\s*[-+]?=[^=]/;
 
 /** The physical address of a thread's size: in its own struct, or in the one that its threads share. */
 export function addressOfBreak(guest: Guest, slot: number): number | undefined {

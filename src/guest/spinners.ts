@@ -27,13 +27,13 @@ function lockWantedBy(guest: Guest, cpu: CpuState): number | undefined {
 }
 
 function spinnerAt(guest: Guest, index: number): Spinner | undefined {
-  const { machine, kernel, kernelMemory } = guest;
+  const { machine, kernel } = guest;
   const cpu = machine.cpuAt(index);
   const lock = cpu.privilege === 3 || cpu.interruptsOn ? undefined : lockWantedBy(guest, cpu);
   if (lock === undefined) return undefined;
   const field = (name: string): number | undefined => {
     const member = kernel.struct("spinlock")?.members.find((each) => each.name === name);
-    return member && kernelMemory.read(lock + member.offset, 4);
+    return member && machine.peek(lock + member.offset, 4, cpu);
   };
   if (!field("locked")) return undefined;
   const cpus = kernel.global("cpus");
@@ -59,7 +59,8 @@ export function stuckSpinners(guest: Guest): Spinner[] {
   const isForEver = (spinner: Spinner | undefined, depth: number): boolean => {
     if (!spinner) return false;
     if (depth > cpus.length) return true;
-    if (spinner.holder === undefined) return spinners.every((each) => each !== undefined);
+    if (spinner.holder === undefined)
+      return cpus.every((cpu) => spinners[cpu] ?? guest.isIdle(machine.cpuAt(cpu)));
     return machine.cpuAt(spinner.holder).interruptsOn || isForEver(spinners[spinner.holder], depth + 1);
   };
   return spinners.filter((spinner): spinner is Spinner => isForEver(spinner, 0));

@@ -24,6 +24,7 @@ export interface Step {
   /** A "trap" step is one that only the entry or the exit of a trap has. */
   flow: "on" | "padding" | "call" | "branch" | "jump" | "computedJump" | "return" | "trap";
   target?: number;
+  hasMemoryOperand: boolean;
 }
 
 export const [EAX, ECX, EDX, EBX, ESP, EBP, ESI, EDI] = [0, 1, 2, 3, 4, 5, 6, 7];
@@ -37,7 +38,7 @@ function iced(): typeof Iced {
 
 /** Decodes one function's code. */
 export function decodeSteps(code: Uint8Array, address: number): Step[] {
-  const { Decoder, DecoderOptions, Instruction, InstructionInfoFactory } = iced();
+  const { Decoder, DecoderOptions, Instruction, InstructionInfoFactory, OpKind } = iced();
   const decoder = new Decoder(32, code, DecoderOptions.None);
   const instruction = new Instruction();
   const factory = new InstructionInfoFactory();
@@ -48,7 +49,16 @@ export function decodeSteps(code: Uint8Array, address: number): Step[] {
     const flow = flowOf(instruction);
     const target = flow === "branch" || flow === "jump" ? instruction.nearBranch32 : undefined;
     const effects = flow === "padding" ? [] : (stackEffects(instruction) ?? clobbers(instruction, factory));
-    steps.push({ address: instruction.ip32, next: instruction.nextIP32, effects, flow, target });
+    const hasMemoryOperand =
+      flow !== "padding" && [0, 1].some((i) => instruction.opKind(i) === OpKind.Memory);
+    steps.push({
+      address: instruction.ip32,
+      next: instruction.nextIP32,
+      effects,
+      flow,
+      target,
+      hasMemoryOperand,
+    });
   }
   for (const object of [decoder, instruction, factory]) object.free();
   return steps;

@@ -71,6 +71,7 @@ describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
       "second lock",
     ],
     ["spin", "hang", "spin", /Thread 3 is still running/],
+    ["spin_blindly", "hang", undefined, /in a loop that reads no memory/],
     ["loop", "hang", "endless", /never returns from hello/],
     ["complain", "output", "complain", /"sum FAILED: 3"/],
   ])("%s: %s", async (words, kind, mark, message, otherMark = undefined) => {
