@@ -24,6 +24,8 @@ export interface ExamineOptions extends SearchSettings, SearchHooks {
   races?: boolean;
   /** With `keepGoing`: the seconds to go on for after the first finding, once depth 1 is covered. */
   lookPast?: number;
+  /** As `time`, except that the default schedule is run to its end however slow the machine is. */
+  share?: number;
 }
 
 export interface Examination {
@@ -43,7 +45,7 @@ export async function examine(
   const session = new Session({ system, cpus, judgement: judgementFor(test, settings) });
   const searched: SearchResult & { misfit?: string } = schedule
     ? await (await import("../trace/schedule/run.ts")).runSchedule(session, command, schedule, options)
-    : await searchAndLookPast(session, command, options, settings);
+    : await searchInTime(session, command, options, settings);
   const { verdict, depthCovered, schedules, completeRuns, instructions, found, outcomes, misfit } = searched;
   const strategy = schedule ? "schedule" : options.strategy;
   const [program] = command.split(/\s/);
@@ -96,20 +98,21 @@ export async function examine(
   return { result, session, traces };
 }
 
-async function searchAndLookPast(
+async function searchInTime(
   session: Session,
   command: string,
   options: SearchOptions,
-  { lookPast = Infinity, signal, onProgress }: ExamineOptions,
+  { lookPast = Infinity, share = Infinity, signal, onProgress }: ExamineOptions,
 ): Promise<SearchResult> {
   const controller = new AbortController();
   let end = Infinity;
   const result = await search(session, command, options, {
     signal: signal ? AbortSignal.any([signal, controller.signal]) : controller.signal,
     onProgress(progress) {
-      const { findings, seconds, depth = 0 } = progress;
+      const { findings, seconds, depth } = progress;
       if (findings > 0) end = Math.min(end, seconds + lookPast);
-      if (seconds > end && depth > 1) controller.abort();
+      if (depth !== undefined && ((seconds > share && depth > 0) || (seconds > end && depth > 1)))
+        controller.abort();
       onProgress?.(progress);
     },
   });

@@ -7,7 +7,7 @@ import { findTarget } from "./program.ts";
 
 const LOOK_PAST_SECONDS = 5;
 
-export interface ExploreOptions extends KernelOptions, Omit<ExamineOptions, "lookPast"> {
+export interface ExploreOptions extends KernelOptions, Omit<ExamineOptions, "lookPast" | "share"> {
   /** A program on the disk, a test of the suite, or the path of a `.c` file. A schedule may name it instead. */
   program?: string;
   args?: string[];

@@ -19,7 +19,7 @@ export class Pool {
   }
 
   async run(task: Omit<Task, "stop">): Promise<Answer> {
-    const seconds = Math.ceil((task.settings.time ?? 0) + OVERRUN_SECONDS);
+    const seconds = Math.ceil((task.settings.share ?? task.settings.time ?? 0) + OVERRUN_SECONDS);
     const signal = AbortSignal.timeout(Math.min(seconds * 1000, 2 ** 31 - 1));
     try {
       return (await this.piscina.run({ ...task, stop: this.stop }, { signal })) as Answer;

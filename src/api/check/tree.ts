@@ -76,9 +76,11 @@ export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Ver
       if (!earlier) notRun(test);
       if (bootError || signal?.aborted) return false;
       sitting.onTest(test.name);
+      const limits =
+        settings.strategy === "exhaustive" ? { share: time, lookPast: time * SHARE_AFTER_FINDING } : { time };
       const { result, error, failedToBoot } = await pool.run({
         target,
-        settings: { ...settings, time, lookPast: time * SHARE_AFTER_FINDING },
+        settings: { ...settings, ...limits },
       });
       if (failedToBoot) bootError = error;
       if (!result) notRun(test, error);
