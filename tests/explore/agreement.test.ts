@@ -96,7 +96,7 @@ describe.runIf(needs("gcc", "make"))("the search misses nothing", () => {
       ["interrupts", "interrupt"],
     ])("a race learner that does not watch %s", async (_, method) => {
       const cpus = method === "interrupt" ? 1 : 2;
-      const everywhere = bruteForce(start(system, 1, cpus), 2, []);
+      const everywhere = bruteForce(start(system, 1, cpus), 2);
       vi.spyOn(RaceLearner.prototype, method).mockImplementation(() => {});
       // On two CPUs either kind of preemption can show this race, so the other is taken away too.
       if (cpus === 2) vi.spyOn(RaceLearner.prototype, "interrupt").mockImplementation(() => {});

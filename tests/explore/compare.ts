@@ -66,15 +66,15 @@ function stopEverywhere(run) {
     for (let at = address; at < address + size;) {
       const { text, length } = disassemble(binary.codeAt(at, 16), at);
       if (!/^(lock|xchg.*[(x]\w*\)?$)/.test(text) || /^xchg %\w+,%\w+$/.test(text)) {
-        machine.observers.pauseAt(at, () => true, true);
+        machine.observers.pauseAt(at, () => run.mayPreempt, true);
       }
       at += length;
     }
   }
 }
 
-/** Plain recursion over every choice at every point: no cache, no learning, no passes. */
-export function bruteForce(run, depth: number, kernelPoints) {
+/** Plain recursion over every user instruction and the kernel points that the run has: no cache, no learning. */
+export function bruteForce(run, depth: number) {
   const cheapest = new Map<string, number>();
   const explore = () => {
     run.mayPreempt = run.preemptions < depth;
@@ -92,7 +92,7 @@ export function bruteForce(run, depth: number, kernelPoints) {
       explore();
     }
   };
-  run.points.activate(kernelPoints);
+
   stopEverywhere(run);
   run.learns = false;
   run.restart();
@@ -104,10 +104,10 @@ export function bruteForce(run, depth: number, kernelPoints) {
 export async function compareSearches(system, program: number, cpus: number, depth: number) {
   const run = start(system, program, cpus);
   const reduced = await deepen(run, depth);
-  const kernelPoints = run.points.active.members.filter(({ user }) => !user);
+
   return {
     reduced,
     unreduced: await deepen(start(system, program, cpus), depth, { reduce: false }),
-    everywhere: bruteForce(start(system, program, cpus), depth, kernelPoints),
+    everywhere: bruteForce(run, depth),
   };
 }
