@@ -94,13 +94,21 @@ export function renderStory({ lanes, steps, notes }: Story, options: StoryOption
         return [`${first}  ${style.dim(where)}`];
       return [first, `${margin}  ${source(0, room - GAP)}`, ...after];
     }
-    const beside = source(whereWidth, width - sourceColumn);
-    if (endOf(step) <= sourceColumn)
-      return [first + " ".repeat(sourceColumn - endOf(step) + GAP) + beside, ...after];
-    const needs = whereOf(step).length + 1 + (kind === "call" ? 0 : code.length);
-    if (endOf(step) + needs <= width)
-      return [first + " ".repeat(GAP) + source(0, width - endOf(step)), ...after];
-    return [first, margin + " ".repeat(Math.max(sourceColumn - startOf(step), GAP)) + beside, ...after];
+    // A line that matters is moved out of the column, or under its step, sooner than it is cut.
+    const length = whereOf(step).length + (mark || kind === "finding" ? 1 + code.length : 0);
+    const padding = (column: number): number =>
+      Math.min(whereWidth, whereOf(step).length + width - column - length);
+    const column = Math.max(Math.min(sourceColumn, width - length), endOf(step));
+    if (column + length <= width) {
+      const beside = source(column > sourceColumn ? 0 : padding(column), width - column);
+      return [first + " ".repeat(column - endOf(step) + GAP) + beside, ...after];
+    }
+    const under = Math.max(Math.min(sourceColumn, width - length), startOf(step) + GAP);
+    return [
+      first,
+      margin + " ".repeat(under - startOf(step)) + source(padding(under), width - under),
+      ...after,
+    ];
   });
 
   const explanations = notes.map(({ mark, text }) => {

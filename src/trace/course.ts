@@ -37,6 +37,7 @@ export class Course {
     this.session = session;
     this.path = path;
     if (!session.root) {
+      vetLines(session);
       const root = path.decisions.findLastIndex(({ action }) => action.kind === "root");
       this.follow(path.decisions[root].at, root + 1);
     }
@@ -124,6 +125,20 @@ export class Course {
     const { monitor } = this.session;
     if (monitor.hasFindings) for (const finding of monitor.take()) this.listener.found?.(finding);
   }
+}
+
+/** Tries the pattern on each line of output against the clock, before the detector does so with no clock. */
+function vetLines({ guest: { console }, setup }: Session): void {
+  const { failOn } = setup.judgement;
+  if (failOn === undefined) return;
+  const pattern = new RegExp(failOn, "m");
+  console.onWrite.unshift((text) => {
+    if (!text.includes("\n")) return;
+    const lines = (
+      console.output.slice(console.output.lastIndexOf("\n") + 1) + Buffer.from(text, "latin1")
+    ).split("\n");
+    withinPatternTime(() => lines.some((line) => pattern.test(line)));
+  });
 }
 
 function withinPatternTime(act: () => void): void {

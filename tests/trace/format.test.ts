@@ -166,6 +166,14 @@ describe("replay", () => {
     expect(withFinding({ kind: "retired" }).warnings.at(-1)!.kind).toBe("not-repeated");
   });
 
+  test("gives up on a pattern that would match for ever", () => {
+    const { trace: printing } = recorded("fd-race");
+    const judgement = { ignore: [], failOn: "^(.*)*(.*)*\\0" };
+    expect(() => replayTrace({ ...printing, setup: { ...printing.setup, judgement } })).toThrow(
+      /takes too long/,
+    );
+  });
+
   test("gives the same digest in another process, with the story", () => {
     const path = saveTrace(trace, scratch(), "a");
     expect(cliJson(["replay", path])).toMatchObject({

@@ -112,7 +112,7 @@ function explain({ kind, before, other, after }: Conflict): Clue["explain"] {
       return `${theirs.who} read ${theirs.name} = ${theirs.value} at ${theirs.where}, too early to see the ${own.value} that ${own.who} went on to write at ${own.where}.`;
     if (kind === "exposed")
       return `${own.who} wrote ${own.name} = ${own.value} at ${own.where} and was stopped before it had finished; ${theirs.who} read that at ${theirs.where}.`;
-    return `While ${own.who} was stopped, ${theirs.who} changed ${theirs.name} from ${theirs.previous} to ${theirs.value} at ${theirs.where}; ${own.who} met that at ${own.where}.`;
+    return `While ${own.who} was stopped, ${theirs.who} changed ${theirs.name} from ${theirs.previous} to ${theirs.value} at ${theirs.where}, and ${own.who} ran into that at ${own.where}.`;
   };
 }
 

@@ -2,7 +2,7 @@
 import { isChange, schedulingWords, type Case, type Clue } from "./clue.ts";
 import type { Touch } from "./touches.ts";
 
-const SCORE = { findingsWord: 20, other: 9 };
+const SCORE = { findingsWord: 20, other: 13 };
 
 /** The failing call read a field of its thread, whose old value a sibling had changed in its own struct alone. */
 export function staleCopyClues({ timeline, touches, finding, failing }: Case): Clue[] {

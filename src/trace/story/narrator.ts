@@ -58,12 +58,12 @@ export class Narrator {
   }
 
   /** The line of the program that made a system call. */
-  callerOf({ name, from, to }: Call): StoryPlace | undefined {
+  callerOf({ name, thread, from }: Call): StoryPlace | undefined {
     const { guest, start } = this.timeline.player;
     // The trace starts just inside its first call, before the kernel has saved the caller's registers.
-    const stack = this.timeline
-      .stackAt(from > start ? from - 1 : (to ?? from + TRAP_ENTRY))
-      .filter(({ user }) => user);
+    const stack = (
+      from > start ? this.timeline.stackAt(from - 1) : this.timeline.stackAt(start + TRAP_ENTRY, thread)
+    ).filter(({ user }) => user);
     // A thread's stack may be a copy of its maker's, whose calls say nothing of where the thread ends.
     if (name === "exit") return this.placeOf(stack.find(({ file }) => !file?.endsWith(".S")) ?? stack.at(0));
     const program = guest.program(guest.command.program ?? "");
@@ -105,7 +105,7 @@ export class Narrator {
   /** A wait that never ended. */
   endlessWait({ kind, thread, from, name }: Wait): Draft {
     const place = this.placeOf(blame(this.timeline.stackAt(from, thread)));
-    const text = `${kind === "spin" ? "spins" : "sleeps"}${name ? ` on ${name}` : ""}, for good`;
+    const text = `${kind === "spin" ? "spins" : "sleeps"} for ever${name ? ` on ${name}` : ""}`;
     return { kind: "state", at: from, thread, text, place };
   }
 

@@ -8,6 +8,7 @@ import { callDrafts } from "./calls.ts";
 import type { Case, Clue } from "./clue.ts";
 import { conflictClues } from "./conflicts.ts";
 import { staleCopyClues } from "./copies.ts";
+import { lastReadClues } from "./last-read.ts";
 import { Narrator, type Draft } from "./narrator.ts";
 import { pageClues } from "./pages.ts";
 import { gather } from "./touches.ts";
@@ -15,7 +16,7 @@ import type { Story, StoryNote } from "./types.ts";
 
 export type * from "./types.ts";
 
-const FINDERS = [pageClues, staleCopyClues, conflictClues];
+const FINDERS = [pageClues, staleCopyClues, conflictClues, lastReadClues];
 const MARKS = ["A", "B", "C"];
 /** The score that the best clue needs in order to be told, and that each further one does. */
 const LEAST_SCORE = { first: 5, further: 10 };
@@ -103,7 +104,9 @@ function findingDraft(
   // A finding may blame another line than the one that was running.
   const isHere = touched !== undefined || ["panic", "user-trap", "triple-fault"].includes(kind);
   const blamed =
-    thread === null || kind === "output" ? undefined : { function: finding.function ?? "", file, line };
+    (thread === null && kind !== "hang") || kind === "output"
+      ? undefined
+      : { function: finding.function ?? "", file, line };
   const frame = isHere ? stack.find((each) => each.function !== "panic") : blamed;
   const place = frame?.file ? narrator.placeOf(frame) : undefined;
   return { kind: "finding", at, thread, text: touched ? `${kind}: uses ${touched}` : kind, place };

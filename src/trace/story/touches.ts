@@ -43,12 +43,14 @@ export interface Evidence {
   frees: Free[];
 }
 
-type Role = "lock" | "plumbing" | "allocator" | "other";
+/** What a function's accesses are. Where `xchg` is not inlined, they are its `callers`. */
+type Role = "lock" | "callers" | "plumbing" | "allocator" | "other";
 
 const ROLES: [RegExp, Role][] = [
-  [/^(acquire|release|xchg)$/, "lock"],
+  [/^(acquire|release)$/, "lock"],
+  [/^xchg$/, "callers"],
   [
-    /^(holding|pushcli|popcli|getcallerpcs|mycpu|myproc|cpuid|cpunum|lapic\w*|swtch|sched|switch[uk]vm|\w*putc)$/,
+    /^(holding|pushcli|popcli|getcallerpcs|mycpu|myproc|cpuid|cpunum|lapic\w*|swtch|sched|(fetch|arg)(int|str|ptr)|\w*putc)$/,
     "plumbing",
   ],
   [/^k(alloc|free)$/, "allocator"],
@@ -89,6 +91,7 @@ export function gather(timeline: Timeline): Evidence {
   const within = (physical: number, virtual: number, size: number): boolean =>
     (physical - virtual - guest.toPhysical) >>> 0 < size;
   const stackSize = guest.threads?.stackSize ?? PAGE_SIZE;
+  const lastRoles: Role[] = [];
   const lockWords = new Set<number>();
   let held: (readonly number[])[] = [];
 
@@ -99,9 +102,11 @@ export function gather(timeline: Timeline): Evidence {
     let locks = held[cpu] ?? [];
     for (let i = 0; i < length; i += ENTRY_WORDS) {
       const [physical, eip, info] = [log[i], log[i + 1], log[i + 2]];
+      const own = info & Access.user ? "other" : roleAt(eip);
+      const role = (lastRoles[cpu] = own === "callers" ? lastRoles[cpu] : own);
       if (info & (Access.stack | Access.walk) || !isRam(physical)) continue;
       const [user, isWrite, size] = [(info & Access.user) !== 0, (info & Access.write) !== 0, sizeOf(info)];
-      const role = user ? "other" : roleAt(eip);
+
       if (isWrite && locks.includes(physical)) {
         locks = locks.filter((lock) => lock !== physical);
       } else if (isWrite && role === "lock" && info & Access.atomic && !within(physical, stack, stackSize)) {

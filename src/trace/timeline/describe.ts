@@ -13,6 +13,8 @@ const ARITIES = new Map(
   ].flatMap((names, arity) => names.split(" ").map((name) => [name, arity] as const)),
 );
 
+const POINTER_ARGUMENTS = new Map(Object.entries({ pipe: 0, read: 1, write: 1, fstat: 1, exec: 1 }));
+
 /** How many of a call's first arguments are paths. */
 export function pathArguments(name: string): number {
   return name === "link" ? 2 : /^(exec|open|chdir|unlink|mkdir|mknod)$/.test(name) ? 1 : 0;
@@ -27,9 +29,11 @@ export function describeCall(guest: Guest, { name, args, strings }: Call): strin
   if (arity === undefined) return `${name}(...)`;
   const shown = args.slice(0, arity).map((value, i) => {
     if (strings[i] !== undefined) return JSON.stringify(strings[i]);
-    if (ARITIES.has(name) && (i !== 1 || name === "open")) return String(value);
+    const isPointer = i === POINTER_ARGUMENTS.get(name);
+    if (ARITIES.has(name) && !isPointer) return String(value);
     const symbol = value > 0 ? program?.symbolAt(value) : undefined;
-    if (symbol?.address !== value || (symbol.isCode && i > 0)) return formatValue(undefined, value);
+    if (symbol?.address !== value || (symbol.isCode && i > 0))
+      return isPointer ? `0x${(value >>> 0).toString(16)}` : formatValue(undefined, value);
     return symbol.isCode ? symbol.name : `&${symbol.name}`;
   });
   return `${name}(${[...shown, ...(arity > args.length ? ["..."] : [])].join(", ")})`;
@@ -51,7 +55,8 @@ export function describeAccess(access: MemoryAccess): string {
   if (size > 4) return `${kind} ${size} bytes at ${accessName(access)}`;
   const equation = `${accessName(access)} = ${valueText}`;
   if (valueText !== previousText) return `write ${equation} (was ${previousText})`;
-  return kind === "update" ? `read and keep ${equation}` : `${kind} ${equation}`;
+  // An exchange that leaves the word as it was is a test of it.
+  return `${kind === "update" ? (access.isAtomic ? "read" : "write") : kind} ${equation}`;
 }
 
 /** A lock by its word, or a channel as the whole struct that begins there. */

@@ -55,6 +55,10 @@ class Surveyor {
       });
     const swtch = guest.threads && kernel.symbol("swtch");
     if (swtch) hooks.until(machine.observers.breakAt(swtch.address, () => this.switchingContext()));
+    for (const { id, slot } of this.roster.threads) {
+      const call = slot === undefined || id === this.thread ? undefined : guest.callOf(slot);
+      if (call) this.open(id, call, []);
+    }
     if (calls.current && guest.command.made(calls.current)) this.called(calls.current);
     // The player has already made the decisions that fall on its first moment.
     const first = player.trace.decisions.findLastIndex(({ action }) => action.kind === "root") + 1;
@@ -164,14 +168,18 @@ class Surveyor {
     this.returned(0);
   }
 
-  private called({ name, args }: SystemCall): void {
+  private called(call: SystemCall): void {
     this.identify();
     const { thread, guest } = this;
     if (thread === undefined) return;
-    const strings = args
-      .slice(0, pathArguments(name))
+    const strings = call.args
+      .slice(0, pathArguments(call.name))
       .map((address) => readString(guest.memory(), address >>> 0, LONGEST_STRING));
-    const from = guest.machine.count;
+    this.open(thread, call, strings);
+  }
+
+  private open(thread: number, { name, args }: SystemCall, strings: string[]): void {
+    const from = this.guest.machine.count;
     const call = { thread, name, args, strings, isConsole: false, from, to: undefined, result: undefined };
     this.found.calls.push(call);
     this.openCalls.set(thread, call);

@@ -70,9 +70,9 @@ export interface Call {
   /** The strings that the arguments point to, for those that are paths or console text. */
   strings: (string | undefined)[];
   isConsole: boolean;
-  /** The first moment in the kernel, and the first back in the program. */
+  /** The first moment in the kernel, or the start of the trace for a call that was under way by then. */
   from: number;
-  /** Undefined, like `result`, if it never returned. */
+  /** The first moment back in the program. Undefined, like `result`, if it never returned. */
   to: number | undefined;
   result: number | undefined;
 }
