@@ -79,10 +79,16 @@ function describeSleeping(guest: Guest, locks: UserLocks): Report {
     const { what, isForChild, address } = waitOf(guest, slot, locks);
     return { message: `${name} sleeps ${what}.`, stack, isBystander: isForChild, address };
   });
+  const zombies = guest.command.slots().filter((slot) => threads.state(slot) === "zombie");
   const advice = parties.every(({ isBystander }) => isBystander)
-    ? "A thread's end did not wake the one that waits for it: check whom exit wakes, and on what that thread sleeps."
+    ? "A thread has ended but is not collected: check whom exit wakes, and what wait and join ask of a zombie."
     : "Either a wakeup came between a test and its sleep, which one lock must cover, or locks were taken in opposite orders.";
-  return tell(parties, "nothing is left to wake it", advice);
+  const report = tell(parties, "nothing is left to wake it", advice);
+  const ended = zombies.map((slot) => ({
+    message: `${leading(threadName(guest, slot))} has ended, and is a zombie.`,
+    stack: [],
+  }));
+  return { ...report, sides: [...report.sides!, ...ended] };
 }
 
 export const deadlock: Detector = {

@@ -104,7 +104,11 @@ export const pgdirFreed: Detector = {
       }
       for (let cpu = 0; cpu < machine.cpuCount; cpu++) {
         const part = partOf(guest, machine.cpuAt(cpu).cr3 >>> PAGE_SHIFT, page);
-        if (part && part !== "program" && !cpus.includes(cpu)) cpus.push(cpu);
+        if (!part || part === "program" || cpus.includes(cpu)) continue;
+        cpus.push(cpu);
+        // A thread that another has marked as a zombie may yet be running.
+        const slot = cpu === machine.current ? undefined : threads?.slotOn(machine.cpuAt(cpu));
+        if (slot !== undefined) slots.push(slot);
       }
       if (slots.length + cpus.length === 0) return undefined;
       const isOwn = slots.length === 0 && /exit|exec/.test(guest.calls.current?.name ?? "exit");

@@ -41,7 +41,7 @@ function returnsOf(guest: Guest, symbol: ElfSymbol | undefined, seen = new Set<E
 
 /**
  * The kernel's page allocator, followed through `kalloc` and `kfree`. Pages are physical page numbers.
- * Which pages are free follows from the free list in RAM, so nothing here adds to the state's hash.
+ * Which pages are free follows from the free list in RAM, so the records add nothing to the state's hash.
  */
 export class Pages {
   /** Told at the first instruction of `kfree`. */
@@ -69,7 +69,7 @@ export class Pages {
     this.kfree = kfree;
     this.records = ledger.table();
     this.freeing = ledger.table();
-    this.hasDeclined = ledger.cell(false);
+    this.hasDeclined = ledger.cell<boolean>(false, Number);
   }
 
   /** To be called after boot, which frees every page there is and would be slowed by the hooks. */
@@ -123,7 +123,7 @@ export class Pages {
     this.freeing.set(esp, undefined);
     // Someone may have been given the page already, if this thread lost the CPU on its way out.
     if (this.records.get(page) !== record) return;
-    if (this.sample(page) !== sample || this.isFilled(page)) {
+    if (this.sample(page) !== sample || this.looksFree(page)) {
       this.records.set(page, { state: "free", trail: record.trail });
     } else {
       this.hasDeclined.value = true;
@@ -144,14 +144,12 @@ export class Pages {
     for (const listener of this.onAllocated) listener(page, before);
   }
 
-  /** With junk, as `kfree` leaves it. A page that went unused since the last time does not change. */
-  private isFilled(page: number): boolean {
+  /** A link and then junk, as `kfree` leaves it. A page that went unused since the last time does not change. */
+  private looksFree(page: number): boolean {
     const { words } = this.guest.machine.ram;
     const first = page << (PAGE_SHIFT - 2);
     const junk = words[first + 1];
-    return (
-      junk !== 0 && junk === Math.imul(junk & 0xff, 0x0101_0101) && junk === words[first + PAGE_SIZE / 4 - 1]
-    );
+    return words[first] % PAGE_SIZE === 0 && junk !== 0 && junk === Math.imul(junk & 0xff, 0x0101_0101);
   }
 
   /** Changes when a page is really freed, since the link to the next is put at its start. */

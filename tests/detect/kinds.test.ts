@@ -45,6 +45,9 @@ describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
     ["free_own_stack", "use-after-free", "own stack", /freed the kernel stack/],
     ["thread nap pause abandon_sibling", "use-after-free", "sibling's stack", /thread 4 is still using/],
     ["free_own_directory", "pgdir-freed-in-use", "own directory", /that it is still using/],
+    ["grow touch free_mapped touch", "use-after-free", "still mapped", /Thread 3 wrote to/],
+    ["grow touch unmap touch", "stale-tlb", "no flush", /through an old entry/],
+    ["grow touch unmap keep_page touch", "stale-tlb", "no flush", /through an old entry/],
     ["lose_page", "leak", "lost page", /^A page was never freed/, "lost page"],
     ["follow_bad_pointer", "panic", "bad pointer", /page fault, writing to 0x70000000/],
     ["release_unheld", "panic", "not held", /release: not held/],
@@ -121,6 +124,12 @@ describe.runIf(needs("gcc", "make"))("a kernel with other habits", () => {
         "  return (char *)page;",
         "  if (page)\n    memset(page, 5, PGSIZE);\n  return (char *)page;",
       ],
+      // It counts references to pages.
+      [
+        "kernel/kalloc.c",
+        "  if (!kmem.ready) {",
+        "  extern char *volatile kept;\n  if (page == kept) {\n    kept = 0;\n    return;\n  }\n  if (!kmem.ready) {",
+      ],
       // It supplies a page on first use.
       [
         "kernel/trap.c",
@@ -137,7 +146,7 @@ describe.runIf(needs("gcc", "make"))("a kernel with other habits", () => {
   });
 
   test("passes, with one warning of its fault during boot", async () => {
-    const result = await explore(system, "act thread regrow lazy join", OPTIONS);
+    const result = await explore(system, "act thread regrow lazy join share_page", OPTIONS);
     expect(result).toMatchObject({
       verdict: "pass",
       warnings: [{ kind: "boot", message: expect.stringMatching(/use-after-free/) }],
