@@ -60,7 +60,7 @@ export class Monitor implements Watch {
   }
 
   /** Whether the command has had the kernel use or free memory that it should not have. */
-  private get isCorrupt(): boolean {
+  get isCorrupt(): boolean {
     return this.guest.command.hasBegun && isCorrupt(this.past.value.seen);
   }
 

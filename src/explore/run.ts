@@ -64,6 +64,8 @@ const LONGEST_STRETCH = 32_000;
 const TICK_COST = { busy: 100_000, timed: 10_000 };
 /** How many ticks a deadlock must outlast, in case the kernel has timed waits of its own. */
 const GRACE_TICKS = 100;
+/** A kernel that runs on corrupt memory often loops, and what it does then is not reported. */
+const CORRUPT_LIMIT = 10_000_000;
 const SHUFFLE_AFTER = 50 * TICK_COST.busy;
 const PAUSE = { kind: "pause" } as const;
 
@@ -331,7 +333,7 @@ export class Run {
   }
 
   private get isPastLimit(): boolean {
-    return this.length > this.limit;
+    return this.length > this.limit || (this.length > CORRUPT_LIMIT && this.session.monitor.isCorrupt);
   }
 
   /** How much of the limit this run has used. */

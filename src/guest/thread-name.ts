@@ -8,12 +8,22 @@ export function threadName(guest: Guest, slot: number): string {
   const threads = guest.threads!;
   const { pid, name } = threads.get(slot);
   if (!guest.command.owns(slot)) return name ? `${name} (pid ${pid})` : `pid ${pid}`;
-  const hasPid = (other: number): boolean => (threads.field(other, "pid")! | 0) === pid;
-  const first = threads.used().find(hasPid) ?? slot;
-  if (first === slot) return `thread ${pid}`;
-  const tid = threads.field(slot, "tid");
-  const isOwnNumber = tid !== undefined && tid !== threads.field(first, "tid");
-  return `thread ${pid}.${isOwnNumber ? tid : slot - first}`;
+  return numberedName(pid, numberWithinPid(guest, slot));
+}
+
+export const numberedName = (pid: number, within: number | undefined): string =>
+  within === undefined ? `thread ${pid}` : `thread ${pid}.${within}`;
+
+/** What tells a thread from an earlier one with its pid. Undefined if there is none. */
+export function numberWithinPid(guest: Guest, slot: number): number | undefined {
+  const threads = guest.threads!;
+  const pid = threads.field(slot, "pid");
+  for (let first = 0; first < slot; first++) {
+    if (threads.state(first) === "unused" || threads.field(first, "pid") !== pid) continue;
+    const tid = threads.field(slot, "tid");
+    return tid !== undefined && tid !== threads.field(first, "tid") ? tid : slot - first;
+  }
+  return undefined;
 }
 
 /** The thread that a CPU is running, or failing that the CPU. */

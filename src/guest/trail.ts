@@ -2,7 +2,7 @@ import { Reg } from "../machine/cpu/state.ts";
 import { savedRegisters, type Frame } from "./call-stack.ts";
 import type { Guest } from "./guest.ts";
 import { framesAtReturns, returnAddresses } from "./stack.ts";
-import { threadName } from "./thread-name.ts";
+import { numberedName, numberWithinPid, threadName } from "./thread-name.ts";
 
 /** Who called a function, and from where. It is cheap to take, and is given names only if it is reported. */
 export interface Trail {
@@ -10,7 +10,8 @@ export interface Trail {
   user: boolean;
   cpu: number;
   slot: number | undefined;
-  pid: number | undefined;
+  pid: number;
+  withinPid: number | undefined;
 }
 
 /** At the first or last instruction of a kernel function, or just back in user mode from a system call. */
@@ -29,10 +30,12 @@ export function takeUserTrail(guest: Guest): Trail {
   return trailOf(guest, registers ? returnAddresses(registers, guest.memory()) : [], true);
 }
 
-function trailOf({ machine, threads }: Guest, returns: number[], user: boolean): Trail {
+function trailOf(guest: Guest, returns: number[], user: boolean): Trail {
+  const { machine, threads } = guest;
   const slot = threads?.slotOn(machine.cpu);
-  const pid = slot === undefined ? undefined : threads?.field(slot, "pid");
-  return { returns, user, cpu: machine.current, slot, pid };
+  const pid = (slot === undefined ? undefined : threads?.field(slot, "pid")) ?? 0;
+  const withinPid = slot === undefined ? undefined : numberWithinPid(guest, slot);
+  return { returns, user, cpu: machine.current, slot, pid, withinPid };
 }
 
 export function framesOfTrail(guest: Guest, { returns, user }: Trail): Frame[] {
@@ -41,9 +44,9 @@ export function framesOfTrail(guest: Guest, { returns, user }: Trail): Frame[] {
 }
 
 /** The name of the thread that left a trail, which may be gone by now. */
-export function nameOfTrail(guest: Guest, { cpu, slot, pid }: Trail): string {
+export function nameOfTrail(guest: Guest, { cpu, slot, pid, withinPid }: Trail): string {
   const { threads } = guest;
   if (!threads || slot === undefined) return `CPU ${cpu}`;
-  const isThere = threads.state(slot) !== "unused" && threads.field(slot, "pid") === pid;
-  return isThere ? threadName(guest, slot) : `thread ${pid}`;
+  const isResident = !guest.command.owns(slot) && threads.field(slot, "pid") === pid;
+  return isResident ? threadName(guest, slot) : numberedName(pid, withinPid);
 }
