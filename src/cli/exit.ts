@@ -1,4 +1,4 @@
-import { ToolError, UserError } from "../errors.ts";
+import { troubleOf } from "../api/trouble.ts";
 import { printable, styleFor } from "../report/text.ts";
 
 export const EXIT = {
@@ -13,16 +13,10 @@ export const EXIT_OF_VERDICT = { pass: EXIT.ok, fail: EXIT.finding, incomplete: 
 
 /** The one message for an error, and the exit code that goes with it. */
 export function explain(error: unknown): { message: string; code: number } {
-  if (error instanceof UserError) return { message: error.message, code: EXIT.badInput };
   if (error instanceof Error && error.name === "AbortError")
     return { message: "interrupted", code: EXIT.noAnswer };
-  const cause = error instanceof ToolError ? error.message : `internal error: ${String(error)}`;
-  const stack = process.env.XV6_EXPLORE_DEBUG && error instanceof Error ? error.stack : undefined;
-  const help = stack ?? "Set XV6_EXPLORE_DEBUG=1 to see where it happened.";
-  return {
-    message: `${cause}\nThis is a fault of xv6-explore itself, not of the kernel or the program.\n${help}`,
-    code: EXIT.ourFault,
-  };
+  const { message, ourFault } = troubleOf(error);
+  return { message, code: ourFault ? EXIT.ourFault : EXIT.badInput };
 }
 
 /** Tells the user, and sets the exit code. */

@@ -5,7 +5,7 @@ import { sourceLine } from "../guest/sources.ts";
 import type { System } from "../system.ts";
 import { columns, count, indent, PLAIN, printableLine, type Style, wrap } from "./text.ts";
 
-const MOST_FRAMES = 10;
+const MOST_FRAMES = 16;
 const MOST_SIDES = 6;
 const LONGEST_SOURCE_LINE = 160;
 

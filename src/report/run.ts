@@ -64,12 +64,12 @@ export function excerpt(output: string): string {
 }
 
 function renderOutcomes(
-  { outcomes, outcomeTraces, verdict }: RunResult,
+  { outcomes, outcomeTraces, completeRuns }: RunResult,
   { style }: Required<TextOptions>,
 ): string[] {
   if (outcomes.length === 1)
     return [
-      `${verdict === "pass" ? "Every schedule printed" : "It printed"}:\n${indent(excerpt(outcomes[0]))}`,
+      `${completeRuns > 1 ? "Every schedule tried printed" : "It printed"}:\n${indent(excerpt(outcomes[0]))}`,
     ];
   const shown = outcomes.slice(0, MOST_OUTCOMES).map((text, i) => {
     const replay = outcomeTraces[i] ? `  ${style.cyan(replayCommand(outcomeTraces[i]))}` : "";

@@ -61,7 +61,9 @@ export function findTree(dir: string): string | undefined {
   if (withThreads.length === 1) return withThreads[0];
   const names = (withThreads.length > 0 ? withThreads : trees).map((tree) => relative(dir, tree));
   const list = names.slice(0, 8).join(", ") + (names.length > 8 ? ", ..." : "");
-  throw new UserError(`${dir} holds several xv6 trees (${list}): name one of them`);
+  throw new UserError(
+    `${dir} holds several xv6 trees (${list}): name one of them, or each of them to \`check\``,
+  );
 }
 
 /** As `findTree`, with an error that says why `dir` will not do. */

@@ -16,7 +16,7 @@ import { inLanes, Pool } from "./pool.ts";
 import { MOST_SHARDS } from "./read.ts";
 import { folderFor, recall, remember } from "./store.ts";
 import { checkKernel, type Sitting } from "./tree.ts";
-import { troubleOf } from "./trouble.ts";
+import { troubleOf } from "../trouble.ts";
 
 /** With the last searches' overrun, a tree takes under a minute. */
 const DEFAULT_SECONDS = 50;

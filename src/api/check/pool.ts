@@ -1,6 +1,6 @@
 import { Piscina } from "piscina";
 import { ToolError } from "../../errors.ts";
-import { troubleOf } from "./trouble.ts";
+import { troubleOf } from "../trouble.ts";
 import type { Answer, Task } from "./worker.ts";
 
 /** Booting and saving traces cannot be cut short, so a search may overrun its time by this much. */

@@ -7,7 +7,7 @@ import { cpusOf } from "../options.ts";
 import type { Target } from "../program.ts";
 import { type Job, shareTime } from "./budget.ts";
 import type { Pool } from "./pool.ts";
-import { troubleOf } from "./trouble.ts";
+import { troubleOf } from "../trouble.ts";
 import type { Task } from "./worker.ts";
 
 /** The kinds of warning that are about the kernel, whichever test it runs. */

@@ -6,7 +6,7 @@ import type { RunResult } from "../../report/result.ts";
 import { examine, type ExamineOptions } from "../examine.ts";
 import { cpusOf } from "../options.ts";
 import type { Target } from "../program.ts";
-import { troubleOf } from "./trouble.ts";
+import { troubleOf } from "../trouble.ts";
 
 export interface Task {
   /** With no command, the kernel is only booted. */

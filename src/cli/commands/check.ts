@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import type { CheckOptions, CheckProgress } from "../../api/check/check.ts";
 import { duration } from "../../report/text.ts";
 import { ProgressLine } from "../../ui/progress.ts";
@@ -23,6 +23,7 @@ export function registerCheck(program: Command): void {
     .option("--tests <a,b>", "only these tests", names)
     .option("--shard <k/n>", "only every nth tree, starting from the kth", shard)
     .option("--out <dir>", "where traces and saved results go (default: traces)")
+    .addOption(new Option("--keep-going", "a check always does").hideHelp())
     .option("--fresh", "check again even the trees that have a saved result");
   const help = { time: "for each tree, its build included (default: 50s)", jobs: "trees or tests at once" };
   addSearchOptions(addKernelOptions(addReportOptions(command)), help)
