@@ -10,7 +10,7 @@ const UNFINISHED: FindingKind[] = ["deadlock", "hang", "zombie", "leak"];
 /** What may merely follow from each kind, later in the same run, and so would be no news. */
 const CONSEQUENCES: Record<FindingKind, readonly FindingKind[]> = {
   "sbrk-overlap": ["output", "user-trap", "panic", "leak", "hang"],
-  "pgdir-freed-in-use": CORRUPTION,
+  "pgdir-freed-in-use": FINDING_KINDS,
   "double-free": CORRUPTION,
   "use-after-free": CORRUPTION,
   "stale-tlb": CORRUPTION,
@@ -24,10 +24,12 @@ const CONSEQUENCES: Record<FindingKind, readonly FindingKind[]> = {
   "triple-fault": FINDING_KINDS,
 };
 
-const CORRUPTING = FINDING_KINDS.filter((kind) => CONSEQUENCES[kind] === CORRUPTION);
+const CORRUPTING: FindingKind[] = ["pgdir-freed-in-use", "double-free", "use-after-free", "stale-tlb"];
 
 /** Sets of kinds are kept as bits. */
 export const bitOf = (kind: FindingKind): number => 1 << FINDING_KINDS.indexOf(kind);
+
+export const ALL_KINDS = (1 << FINDING_KINDS.length) - 1;
 
 export const isCorrupt = (seen: number): boolean => CORRUPTING.some((kind) => seen & bitOf(kind));
 

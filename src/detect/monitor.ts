@@ -3,7 +3,7 @@ import { Pages } from "../guest/pages.ts";
 import { UserLocks } from "../guest/user-locks.ts";
 import type { Cell } from "../machine/ledger.ts";
 import { blame } from "./blame.ts";
-import { bitOf, explainedBy, FATAL_KINDS, isCorrupt } from "./consequences.ts";
+import { ALL_KINDS, bitOf, explainedBy, FATAL_KINDS, isCorrupt } from "./consequences.ts";
 import type { Detector, Ending, Judgement, Report, Watch } from "./detector.ts";
 import type { Finding, FindingKind, Warning } from "./finding.ts";
 
@@ -62,6 +62,11 @@ export class Monitor implements Watch {
   /** Whether the command has had the kernel use or free memory that it should not have. */
   get isCorrupt(): boolean {
     return this.guest.command.hasBegun && isCorrupt(this.past.value.seen);
+  }
+
+  /** Whether all that could still go wrong in this run would merely follow from what has. */
+  get hasNothingToFind(): boolean {
+    return this.past.value.explained === ALL_KINDS;
   }
 
   take(): Finding[] {

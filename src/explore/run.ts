@@ -166,6 +166,7 @@ export class Run {
   choices({ kind }: Point): Preemption[] {
     const { machine } = this;
     const { current, board } = machine;
+    if (this.session.monitor.hasNothingToFind) return [];
     const choices: Preemption[] = kind === "interrupt" ? [{ kind: "timer" }] : [];
     // Leaving a CPU that has only just been switched to is the same as not going there.
     if (kind === "switch" && machine.count === this.lastPreemptionAt) return choices;
