@@ -17,7 +17,7 @@ export const CpuWord = {
   /** The rest of EFLAGS. */
   systemFlags: 11,
   interruptShadow: 12,
-  /** From here on, words change only in instructions that run in TypeScript. */
+  /** From here on, words seldom change, and whatever changes one clears `cachedHash`. */
   activity: 13,
   privilege: 14,
   cr0: 15,

@@ -1,5 +1,5 @@
 import type { CpuState } from "../cpu/state.ts";
-import { lapicPage, PAGE_SHIFT, PAGE_SIZE, RunWord } from "../layout.ts";
+import { lapicPage, PAGE_SHIFT, PAGE_SIZE, RAM_SIZE, RunWord } from "../layout.ts";
 import { Access, SIZE_SHIFT, sizeOf, type AccessLog } from "./access.ts";
 import type { History } from "./history.ts";
 import { isPaging, permits, walk, type PageTables } from "./paging.ts";
@@ -8,6 +8,10 @@ import { FastTlb, Pte, type Tlb, type TlbEntry } from "./tlb.ts";
 
 export const LAPIC_ADDRESS = 0xfee0_0000 | 0;
 const OFFSET = PAGE_SIZE - 1;
+const RAM_END = RAM_SIZE;
+const { user: USER, write: WRITE } = Access;
+const QUICK_FLAGS = USER | WRITE | Access.stack;
+const WORD = 4 << SIZE_SHIFT;
 
 /** What the MMU needs from the rest of the machine. */
 export interface MemoryBus {
@@ -53,6 +57,26 @@ export class Mmu implements PageTables {
   }
 
   read(linear: number, info: number): number {
+    const quick = this.quickWord(linear, info);
+    return quick >= 0 ? this.ram.words[quick] : this.readSlowly(linear, info);
+  }
+
+  write(linear: number, info: number, value: number): void {
+    const quick = this.quickWord(linear, info);
+    if (quick >= 0) this.ram.words[quick] = value;
+    else this.writeSlowly(linear, info, value);
+  }
+
+  /** Traps and returns move dozens of aligned words that the fast TLB knows. Logs one, and returns its index or -1. */
+  private quickWord(linear: number, info: number): number {
+    if ((linear & 3) !== 0 || (info & ~QUICK_FLAGS) !== WORD) return -1;
+    const physical = this.fast.lookUp(linear, (info & USER) !== 0, (info & WRITE) !== 0);
+    if (physical >>> 0 >= RAM_END) return -1;
+    if (this.log.enabled) this.log.append(physical, this.eip, info);
+    return physical >> 2;
+  }
+
+  private readSlowly(linear: number, info: number): number {
     const size = sizeOf(info);
     if ((linear & OFFSET) + size > PAGE_SIZE) return this.straddle(linear, info, 0);
     const physical = this.reach(linear, info);
@@ -61,7 +85,7 @@ export class Mmu implements PageTables {
     return this.ram.read(physical, size);
   }
 
-  write(linear: number, info: number, value: number): void {
+  private writeSlowly(linear: number, info: number, value: number): void {
     const size = sizeOf(info);
     if ((linear & OFFSET) + size > PAGE_SIZE) return void this.straddle(linear, info, value);
     const physical = this.reach(linear, info);

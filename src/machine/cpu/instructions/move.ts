@@ -1,6 +1,7 @@
 import { select, signExtend } from "../../wasm/code.ts";
 import type { MemoryOperand } from "../decode.ts";
 import { CONDITIONS } from "../translate/flags.ts";
+import { withFlatShortcut } from "./flat-segment.ts";
 import { all, translated, type Family } from "./meaning.ts";
 import { moveSystemRegister, moveToSegment } from "./system.ts";
 
@@ -26,9 +27,10 @@ const DO_NOTHING = [
 ];
 
 export const move: Family = {
-  mov: ({ operands }) => {
+  mov: (instruction, mode) => {
+    const { operands } = instruction;
     if (operands.some(({ kind }) => kind === "control" || kind === "debug")) return moveSystemRegister;
-    return operands[0].kind === "segment" ? moveToSegment : copy;
+    return operands[0].kind === "segment" ? withFlatShortcut(moveToSegment, instruction, mode) : copy;
   },
   movzx: copy,
   movsx: translated((e) => {

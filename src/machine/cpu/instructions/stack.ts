@@ -4,6 +4,7 @@ import type { Instruction } from "../decode.ts";
 import { loadSegment } from "../segments.ts";
 import { Flag, Reg, Seg } from "../state.ts";
 import type { Emitter } from "../translate/emitter.ts";
+import { withFlatShortcut } from "./flat-segment.ts";
 import { all, hosted, translated, type Family } from "./meaning.ts";
 
 const REGISTERS = Object.values(Reg);
@@ -59,7 +60,8 @@ function enter(core: Core, { operands, form }: Instruction): void {
 
 export const stack: Family = {
   push: translated((e) => e.push(e.read(e.operands[0]), -e.instruction.stackChange)),
-  pop: ({ operands }) => (operands[0].kind === "segment" ? popSegment : pop),
+  pop: (instruction, mode) =>
+    instruction.operands[0].kind === "segment" ? withFlatShortcut(popSegment, instruction, mode) : pop,
   ...all("pusha pushad", translated(pushAll)),
   ...all("popa popad", translated(popAll)),
   ...all(

@@ -115,6 +115,13 @@ class RegionCompiler implements Flow {
     return [when(usually(false, isUnusual), this.leaveChecking(get(Local.eip))), branch(caller.returned)];
   }
 
+  toHost(): Code {
+    const { emitter: e, mode } = this;
+    const memory = e.operands.find((operand) => operand.kind === "memory");
+    const exit = e.exitBefore(Exit.hosted | (hostedNumber(e.instruction, mode) << EXIT_BITS));
+    return [memory ? store(4 * RunWord.operandOffset, 0, e.offset(memory)) : [], exit];
+  }
+
   private inline({ region, elsewhere }: Callee, returnAddress: number): Code {
     const returned = Symbol();
     const inner = new RegionCompiler(region, this.emitter, this.markAt, this.exit, {
@@ -213,9 +220,7 @@ class RegionCompiler implements Flow {
     e.begin(instruction, unretired, (atomic ? Access.atomic : 0) | (watched ? Access.watched : 0));
 
     const { translate } = meaningOf(instruction, mode);
-    if (translate) return translate(e);
-    const memory = instruction.operands.find((operand) => operand.kind === "memory");
-    if (memory) e.emit(store(4 * RunWord.operandOffset, 0, e.offset(memory)));
-    e.emit(e.exitBefore(Exit.hosted | (hostedNumber(instruction, mode) << EXIT_BITS)));
+    if (translate) translate(e);
+    else e.emit(this.toHost());
   }
 }

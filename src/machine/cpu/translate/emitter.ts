@@ -32,6 +32,8 @@ export interface Flow {
   exit: Label;
   jump(target: number): Code;
   jumpIndirect(target: Expression): Code;
+  /** Leaves the instruction, not yet begun, to its hosted meaning. */
+  toHost(): Code;
 }
 
 /** A register or memory operand whose address has been worked out. */
