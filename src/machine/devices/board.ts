@@ -101,6 +101,10 @@ export class PcBoard implements Board {
     return this.power.get(0) !== 0;
   }
 
+  has(port: number): boolean {
+    return this.byPort.has(port);
+  }
+
   read(port: number, size: number): number {
     const device = this.deviceAt(port);
     if (size === 1 || device.widePorts?.includes(port)) return device.read(port, size);

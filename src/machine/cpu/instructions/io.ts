@@ -1,5 +1,5 @@
 import { Access } from "../../memory/access.ts";
-import type { Core } from "../core.ts";
+import type { Core, Ports } from "../core.ts";
 import type { Instruction, MemoryOperand } from "../decode.ts";
 import { protectionFault } from "../fault.ts";
 import { Flag, Reg, Seg } from "../state.ts";
@@ -20,9 +20,22 @@ function permitted(core: Core, port: number, size: number): number {
   return port;
 }
 
+/**
+ * Older kernels leave the low ports open to programs by accident, and a program that has run off into data
+ * may hit one. It then finds nothing there, as on hardware, and goes on to its fault.
+ */
+function portsOf({ cpu, ports }: Core): Pick<Ports, "read" | "write"> {
+  if (cpu.privilege <= cpu.ioPrivilege) return ports;
+  return {
+    read: (port, size) => (ports.has(port) ? ports.read(port, size) : -1 >>> (32 - 8 * size)),
+    write: (port, size, value) => (ports.has(port) ? ports.write(port, size, value) : undefined),
+  };
+}
+
 /** Counts as one instruction for each batch of elements. */
 function stringIo(core: Core, instruction: Instruction): void {
-  const { cpu, ports } = core;
+  const { cpu } = core;
+  const ports = portsOf(core);
   const memory = instruction.operands.find(({ kind }) => kind === "memory") as MemoryOperand;
   const { size, addressSize, segment } = memory;
   const pointer = memory.base!.index;
@@ -45,10 +58,17 @@ function stringIo(core: Core, instruction: Instruction): void {
 
 export const io: Family = {
   in: hosted((core, { operands: [data, port] }) =>
-    core.writeOperand(data, core.ports.read(permitted(core, core.readOperand(port), data.size), data.size)),
+    core.writeOperand(
+      data,
+      portsOf(core).read(permitted(core, core.readOperand(port), data.size), data.size),
+    ),
   ),
   out: hosted((core, { operands: [port, data] }) =>
-    core.ports.write(permitted(core, core.readOperand(port), data.size), data.size, core.readOperand(data)),
+    portsOf(core).write(
+      permitted(core, core.readOperand(port), data.size),
+      data.size,
+      core.readOperand(data),
+    ),
   ),
   ...all("insb insw insd outsb outsw outsd", hosted(stringIo)),
 };
