@@ -7,11 +7,13 @@ import { registerMerge } from "./merge.ts";
 import { registerRun } from "./run.ts";
 import { registerExport } from "./export.ts";
 import { registerReplay } from "./replay.ts";
+import { registerView } from "./view.ts";
 
 /** In the order of `--help`. */
 export const COMMANDS: ((program: Command) => void)[] = [
   registerRun,
   registerReplay,
+  registerView,
   registerExport,
   registerCheck,
   registerMerge,

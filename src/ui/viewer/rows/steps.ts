@@ -1,0 +1,131 @@
+// The rows that come of stepping through the code: functions, source lines and instructions.
+import { framesOf, type Frame } from "../../../guest/call-stack.ts";
+import { sourceLine } from "../../../guest/sources.ts";
+import type { Player } from "../../../trace/player.ts";
+import { describeAccess } from "../../../trace/timeline/describe.ts";
+import { execute, framesAt, runningBinary } from "../../../trace/timeline/instruction.ts";
+import type { Executed, MemoryAccess, Span } from "../../../trace/timeline/types.ts";
+import { travel, type Work } from "../work.ts";
+import { foldRows, type Stretch } from "./events.ts";
+import { makeRow, type Row } from "./row.ts";
+
+/** Most of a run is spent in these. They count as part of the line that calls them. */
+const BOOKKEEPING = /^(pushcli|popcli|mycpu|myproc|cpuid|cpunum|lapicid|holding|getcallerpcs|readeflags)$/;
+/** Shown as calls, but not what they call in turn. */
+const LOCKING = /^(acquire|release)$/;
+const STEPS_PER_PAUSE = 16;
+const INSTRUCTION_WIDTH = 26;
+
+/** A stay in one line of one call. */
+interface Stay extends Span {
+  /** Outermost first, within the kernel or within the program. */
+  stack: Frame[];
+}
+
+const namesOf = (stack: Frame[]): string => stack.map((frame) => `${frame.function} `).join("");
+
+function withoutBookkeeping(stack: Frame[]): Frame[] {
+  const first = stack.findIndex((frame) => !frame.user && BOOKKEEPING.test(frame.function));
+  return first > 0 ? stack.slice(0, first) : stack;
+}
+
+/** Steps through a span. The stack is unwound only where the function changes. */
+function* staysIn(player: Player, { from, to }: Span): Work<Stay[]> {
+  const { guest, machine } = player;
+  const stays: Stay[] = [];
+  let [binary, space] = [guest.kernel as ReturnType<typeof runningBinary>, -1];
+  let [callers, outermost] = [[] as Frame[], ""];
+  yield* travel(player, from);
+  for (let at = from; at < to; at++) {
+    if (at % STEPS_PER_PAUSE === 0) yield;
+    player.seek(at);
+    const { cpu } = machine;
+    const user = cpu.privilege === 3;
+    if (space !== (user ? cpu.cr3 : -1)) [binary, space] = [runningBinary(guest), user ? cpu.cr3 : -1];
+    const frames = framesAt(binary, cpu.eip >>> 0, user).reverse();
+    if (frames[0].function !== outermost) {
+      outermost = frames[0].function;
+      const memory = user ? guest.memory() : guest.kernelMemory;
+      callers = framesOf(binary, cpu.registers(), memory, user).slice(frames.length).reverse();
+    }
+    const stack = withoutBookkeeping([...callers, ...frames]);
+    const [last, top] = [stays.at(-1), stack.at(-1)!];
+    const lastTop = last?.stack.length === stack.length ? last.stack.at(-1) : undefined;
+    if (last && lastTop?.line === top.line && lastTop.function === top.function) last.to = at + 1;
+    else stays.push({ from: at, to: at + 1, stack });
+  }
+  return stays;
+}
+
+/** From one instruction earlier, so that a page can tell what merely goes on from the page before. */
+const withLeadIn = ({ from, to }: Span, stretch: Stretch): Span => ({
+  from: Math.max(from - 1, stretch.from),
+  to,
+});
+
+function stepRow({ cpu, thread }: Stretch, { from, to, stack }: Stay, text: string): Row {
+  return makeRow({ kind: "step", at: from, to, cpu, thread, text, depth: stack.length, place: stack.at(-1) });
+}
+
+export function* functionRows(player: Player, span: Span, stretch: Stretch): Work<Row[]> {
+  const stays = yield* staysIn(player, withLeadIn(span, stretch));
+  const rows: Row[] = [];
+  let previous: Frame[] = [];
+  for (const stay of stays) {
+    const lock = stay.stack.findIndex((frame) => LOCKING.test(frame.function));
+    const stack = lock < 0 ? stay.stack : stay.stack.slice(0, lock + 1);
+    const isNew = !namesOf(previous).startsWith(namesOf(stack));
+    const { function: name, user } = stack.at(-1)!;
+    const isCall = previous.length > 0 && (!user || previous[0].user);
+    if (isNew && stay.from >= span.from) {
+      const row = stepRow(stretch, { ...stay, stack }, isCall ? `${name}()` : `in ${name}`);
+      rows.push({ ...row, to: undefined, place: isCall ? (stack.at(-2) ?? row.place) : row.place });
+    }
+    previous = stack;
+  }
+  if (rows.length > 0) return foldRows(rows, "call");
+  // An empty page would leave a screen to search a long loop for something to show.
+  const still = { from: span.from, to: span.from, stack: previous };
+  return [stepRow(stretch, still, `still in ${previous.at(-1)!.function}`)];
+}
+
+export function* lineRows(player: Player, span: Span, stretch: Stretch): Work<Row[]> {
+  const stays = yield* staysIn(player, withLeadIn(span, stretch));
+  const texts = new Map<string, string>();
+  const textOf = ({ function: name, file, line }: Frame): string => {
+    const key = `${name} ${file}:${line}`;
+    if (!texts.has(key)) {
+      const source = sourceLine(player.guest.system.sources, file, line)?.trim();
+      texts.set(key, !source ? `in ${name}` : /^[{}]$/.test(source) ? `${source} ${name}` : source);
+    }
+    return texts.get(key)!;
+  };
+  const begun = stays.filter(({ from }) => from >= span.from);
+  const shown = begun.length > 0 ? begun : [{ ...stays[0], from: span.from }];
+  return foldRows(
+    shown.map((stay) => stepRow(stretch, stay, textOf(stay.stack.at(-1)!))),
+    "line",
+  );
+}
+
+/** Leaves out pushes, pops and the compiler's own use of the stack. */
+export function dataAccesses({ text, accesses }: Executed): MemoryAccess[] {
+  return accesses.filter(
+    ({ isStack, name }) => !isStack && (name !== undefined || !/\(%e[sb]p\)/.test(text)),
+  );
+}
+
+export function* instructionRows(player: Player, { from, to }: Span, { thread }: Stretch): Work<Row[]> {
+  const rows: Row[] = [];
+  yield* travel(player, from);
+  for (let at = from; at < to; at++) {
+    player.seek(at);
+    const executed = execute(player);
+    const { cpu, text, frames } = executed;
+    const values = dataAccesses(executed).map(describeAccess);
+    const whole = `${text.padEnd(INSTRUCTION_WIDTH)} ${values.join(", ")}`.trimEnd();
+    rows.push(makeRow({ kind: "step", at, to: at + 1, cpu, thread, text: whole, place: frames[0] }));
+    yield;
+  }
+  return rows;
+}
