@@ -1,9 +1,13 @@
+import { basename } from "node:path";
 import { type Command, Option } from "commander";
 import { shellWord } from "../../report/text.ts";
 import type { Trace } from "../../trace/trace.ts";
 import { examples, note, print } from "../output.ts";
 
-const FORMATS: Record<string, (trace: Trace) => Promise<string>> = { schedule: asSchedule };
+const FORMATS: Record<string, (trace: Trace, file: string) => Promise<string>> = {
+  schedule: asSchedule,
+  html: asHtml,
+};
 
 export function registerExport(program: Command): void {
   program
@@ -15,14 +19,20 @@ export function registerExport(program: Command): void {
     )
     .addHelpText(
       "after",
-      examples([
-        "export traces/NAME.xv6trace --format schedule > race.schedule",
-        "keep the preemptions, to try them on a fixed kernel with run --schedule",
-      ]),
+      examples(
+        [
+          "export traces/NAME.xv6trace --format schedule > race.schedule",
+          "keep the preemptions, to try them on a fixed kernel with run --schedule",
+        ],
+        [
+          "export traces/NAME.xv6trace --format html > race.html",
+          "one page that explains it, to send to a student",
+        ],
+      ),
     )
     .action(async (file: string, { format }: { format: string }) => {
       const { loadTrace } = await import("../../trace/load.ts");
-      print(await FORMATS[format](loadTrace(file)));
+      print(await FORMATS[format](loadTrace(file), file));
     });
 }
 
@@ -45,4 +55,8 @@ async function asSchedule(trace: Trace): Promise<string> {
     ...(finding ? [`${finding.kind}: ${finding.message}`] : []),
     ...(isFaithful ? [] : [doubt]),
   ]);
+}
+
+async function asHtml(trace: Trace, file: string): Promise<string> {
+  return (await import("../../report/html/page.ts")).renderPage(trace, basename(file));
 }

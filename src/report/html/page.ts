@@ -1,0 +1,115 @@
+// A trace as one page of HTML that needs nothing else: it has no script, and may load nothing.
+import { createHash } from "node:crypto";
+import type { Finding } from "../../detect/finding.ts";
+import { Player } from "../../trace/player.ts";
+import { storyOfTimeline, type Story } from "../../trace/story/story.ts";
+import { Timeline } from "../../trace/timeline/timeline.ts";
+import type { Trace } from "../../trace/trace.ts";
+import { version } from "../../version.ts";
+import { replayCommand } from "../run.ts";
+import { count } from "../text.ts";
+import { badge, Cast } from "./cast.ts";
+import { renderChart } from "./chart.ts";
+import { renderEvents } from "./events.ts";
+import { clip, markup, trusted, type Content, type Markup } from "./markup.ts";
+import { Sources } from "./source.ts";
+import { renderNotes, renderSteps } from "./story.ts";
+import { STYLE } from "./style.ts";
+
+const POLICY = [
+  "default-src 'none'",
+  `style-src 'sha256-${createHash("sha256").update(STYLE).digest("base64")}'`,
+  "base-uri 'none'",
+  "form-action 'none'",
+].join("; ");
+
+const CONTEXT_LINES = 3;
+const MOST_SIDES = 6;
+const MOST_OTHERS = 5;
+const OUTPUT = { lines: 20, characters: 6000 };
+const LONGEST_HEADLINE = 400;
+
+/** `name` is the trace's file name, for the commands that the page suggests. */
+export function renderPage(trace: Trace, name: string): string {
+  const timeline = new Timeline(new Player(trace));
+  const { finding, others, output } = timeline.player.outcome;
+  const story = storyOfTimeline(timeline);
+  const cast = new Cast(story, timeline.survey.threads);
+  const sources = new Sources(trace.setup.system.sources);
+  const { start, end } = timeline.player;
+  const section = (title: string, isWanted: unknown, content: () => Content): Content =>
+    Boolean(isWanted) && markup`<section><h2>${title}</h2>${content()}</section>\n`;
+
+  return markup`<!doctype html>
+    <html lang="en"><head><meta charset="utf-8">
+    <meta http-equiv="Content-Security-Policy" content="${trusted(POLICY)}">
+    <meta name="viewport" content="width=device-width, initial-scale=1">
+    <meta name="generator" content="xv6-explore ${version()}">
+    <title>${clip(trace.command, 100)}: ${finding?.kind ?? "no finding"}</title>
+    <style>${trusted(STYLE)}</style></head><body>
+    ${renderHeader(trace, finding)}<main>
+    ${section("What went wrong", finding, () => renderFinding(finding!, sources))}
+    ${section("Why", story.notes.length, () => renderNotes(story, cast, sources))}
+    ${section("How it happened", story.steps.length, () => [renderLegend(story), renderChart(timeline.survey, story, cast), markup`<p class="quiet">Step by step, with time running down. Only the steps that matter are here.</p>`, renderSteps(story, cast, sources)])}
+    ${section("What the program printed", output, () => renderOutput(output))}
+    ${section("Also in this run", others.length, () =>
+      others
+        .slice(0, MOST_OTHERS)
+        .map((other) => markup`<h3>${other.kind}: ${other.message}</h3>${renderFinding(other, sources)}`),
+    )}
+    <section><h2>Timeline</h2>
+    <p class="quiet">The system calls and the switches in these ${count(end - start, "instruction")}, each with its count since power-on. Click one for its source.</p>
+    ${renderEvents(timeline, story, cast, sources)}</section>
+    <section><h2>See it again</h2><p>With the trace file, this run repeats exactly:</p>
+    <pre>${replayCommand(name)}${"\n"}${replayCommand(name)} --gdb 1234</pre></section>
+    </main></body></html>`.text;
+}
+
+function renderHeader(
+  { command, setup, preemptions, finding: recorded }: Trace,
+  finding: Finding | undefined,
+): Markup {
+  const none = recorded
+    ? `This release does not report the ${recorded.kind} that was recorded.`
+    : "Nothing went wrong in this run.";
+  const rarity =
+    preemptions === 0
+      ? markup`It takes no unlucky timing: this is the default schedule.`
+      : markup`This is a <b>race</b>, so most runs may pass. This one had ${count(preemptions, "preemption")}, where a thread is stopped at an unlucky moment, as it can be on a real machine.`;
+  return markup`<header>
+    <div>${finding && markup`<span class="kind finding">${finding.kind}</span>`}
+    <span class="quiet"><code>${clip(command, LONGEST_HEADLINE)}</code> on ${clip(setup.system.name, LONGEST_HEADLINE)}, with ${count(setup.cpus, "CPU")}</span></div>
+    <h1>${clip(finding?.message ?? none, LONGEST_HEADLINE)}</h1>
+    ${finding && markup`<p>${rarity}</p>`}</header>`;
+}
+
+function renderFinding(finding: Finding, sources: Sources): Content {
+  const { stack, sides, advice, file, function: name } = finding;
+  const withStack = (text: string, frames: Finding["stack"]): Markup =>
+    frames.length > 0
+      ? markup`<details><summary>${text}</summary>${sources.stack(frames)}</details>`
+      : markup`<p>${text}</p>`;
+  const isTold = sides.some((side) => JSON.stringify(side.stack) === JSON.stringify(stack));
+  return [
+    advice !== "" && markup`<p><b>The usual cause.</b> ${advice}</p>`,
+    (file ?? name) !== null && sources.figure(finding, CONTEXT_LINES),
+    sides.slice(0, MOST_SIDES).map((side) => withStack(side.message, side.stack)),
+    sides.length > MOST_SIDES && markup`<p>And ${sides.length - MOST_SIDES} more.</p>`,
+    stack.length > 0 && !isTold && withStack("The call stack", stack),
+  ];
+}
+
+function renderLegend({ steps, notes }: Story): Markup {
+  const entry = (kind: string, text: string): Content =>
+    steps.some((step) => step.kind === kind) &&
+    markup`<span>${badge({ kind, mark: undefined })}${text}</span>`;
+  return markup`<p class="legend"><span>Bars are running, dots are sleep, stripes are spinning. Not to scale.</span>
+    ${notes.length > 0 && markup`<span>${badge({ kind: "note", mark: notes[0].mark })}explained above</span>`}
+    ${entry("preemption", "a preemption")}${entry("finding", "the failure")}</p>`;
+}
+
+function renderOutput(output: string): Markup {
+  const whole = output.trimEnd();
+  const shown = whole.slice(-OUTPUT.characters).split("\n").slice(-OUTPUT.lines).join("\n");
+  return markup`${shown !== whole && markup`<p class="quiet">Only the end is shown.</p>`}<pre class="output">${shown}</pre>`;
+}
