@@ -29,11 +29,12 @@ export function writeFolder(guest: Guest, script: string, parent = tmpdir()): Gd
     path = mkdtempSync(join(parent, `${PREFIX}${process.pid}-`));
     process.on("exit", remove);
     const { system, command } = guest;
+    // First, or gdb warns that they are newer than the kernel.
+    writeSources(guest, join(path, FILES.sources));
     writeFileSync(join(path, FILES.script), script);
     writeFileSync(join(path, FILES.kernel), system.kernel);
     if (guest.program(command.program ?? ""))
       writeFileSync(join(path, FILES.program), system.programs[command.program!]);
-    writeSources(guest, join(path, FILES.sources));
     return { path, remove };
   } catch (error) {
     remove();
