@@ -4,7 +4,8 @@ import type { RunResult } from "../src/report/result.ts";
 import type { System } from "../src/system.ts";
 import { bootInQemu } from "../tests/support/qemu.ts";
 
-const CLI = fileURLToPath(new URL("../dist/cli/main.js", import.meta.url));
+export const CLI =
+  process.env.XV6_EXPLORE_CLI ?? fileURLToPath(new URL("../dist/cli/main.js", import.meta.url));
 
 export interface Measured {
   /** From the start of the process to its exit. */

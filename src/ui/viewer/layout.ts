@@ -6,6 +6,9 @@ export const SMALLEST: Size = { columns: 40, rows: 14 };
 const ROOMY: Size = { columns: 130, rows: 36 };
 /** The heading above, and the keys below. */
 const MARGIN_ROWS = 2;
+const GAP = 2;
+/** The widths that two of the panes along the bottom need. */
+const STRIP = { registers: 29, processes: 52 };
 /** The zoom bar and the names of the lanes. */
 export const TIMELINE_HEAD = 2;
 
@@ -43,7 +46,7 @@ export function layOut(size: Size, pane: Pane): Layout {
     columns: sideWidth,
     rows,
   });
-  const mainWidth = columns - sideWidth - 2;
+  const mainWidth = columns - sideWidth - GAP;
   if (size.rows < ROOMY.rows)
     return { ...main(mainWidth, height), panes: { [pane]: side(1, height) }, isTabbed: true };
 
@@ -54,12 +57,14 @@ export function layOut(size: Size, pane: Pane): Layout {
     source: side(1, upper - stackRows),
     stack: side(1 + upper - stackRows, stackRows),
   };
-  const shares = [0.22, 0.36, 0.22, 0.2];
+  const processes = Math.max(Math.round(columns * 0.36), STRIP.processes);
+  const rest = columns - STRIP.registers - processes - 3 * GAP;
+  const widths = [STRIP.registers, processes, rest >> 1, rest - (rest >> 1)];
   let left = 0;
   PANES.slice(2).forEach((name, i) => {
-    const width = i === shares.length - 1 ? columns - left : Math.round(columns * shares[i]) - 2;
+    const width = widths[i];
     panes[name] = { left, top: 1 + upper, columns: width, rows: stripRows };
-    left += width + 2;
+    left += width + GAP;
   });
   return { ...main(mainWidth, upper), panes, isTabbed: false };
 }

@@ -1,5 +1,6 @@
 // Ways to move the cursor. Each takes a state and gives the next.
 import { accessName } from "../../trace/timeline/describe.ts";
+import { findAccess } from "../../trace/timeline/find.ts";
 import { visibleRows } from "./layout.ts";
 import type { Value } from "./recording.ts";
 import {
@@ -14,7 +15,7 @@ import {
 } from "./rows/row.ts";
 import type { State } from "./state.ts";
 import { windowOf, type Scene } from "./window.ts";
-import type { Work } from "./work.ts";
+import { scan, type Work } from "./work.ts";
 
 /** Rows kept in sight beyond the cursor. */
 const SCROLL_MARGIN = 2;
@@ -97,7 +98,10 @@ export function* toLastWrite(scene: Scene, state: State): Work<State> {
   if (physical === undefined)
     return say(state, "No value here. Try a row that reads or writes, or zoom in to lines.");
   const name = value ? accessName(value) : "the finding's memory";
-  const at = recording.timeline.lastWrite(physical, value?.size ?? WORD, value?.at ?? state.row.at);
+  const watched = [{ physical, size: value?.size ?? WORD, kind: "write" as const }];
+  const at = yield* scan(recording.player, value?.at ?? state.row.at, -1, (from, way, limit) =>
+    findAccess(recording.player, watched, from, way, limit),
+  );
   if (at === undefined) return say(state, `Nothing wrote ${name} between the start of the trace and here.`);
 
   const isTold = recording.marks.some((mark) => mark.kind === "clue" && mark.at === at);

@@ -9,6 +9,7 @@ import {
   before,
   compare,
   isFine,
+  ZOOMS,
   type Direction,
   type Position,
   type Row,
@@ -16,7 +17,7 @@ import {
 } from "./rows/row.ts";
 import type { State } from "./state.ts";
 import type { Scene } from "./window.ts";
-import type { Work } from "./work.ts";
+import { scan, type Work } from "./work.ts";
 
 const BATCH = 50;
 
@@ -39,15 +40,12 @@ function* searchCode(scene: Scene, state: State, direction: Direction): Work<Sta
   const { row, focus } = state;
   const starts = direction > 0 ? [Math.max(focus.at + 1, row.to ?? 0), player.start] : [focus.at, player.end];
   for (const from of starts) {
-    yield;
-    const at = findPlace(player, places, from, direction > 0 ? "forwards" : "back");
+    const at = yield* scan(player, from, direction, (near, way, limit) =>
+      findPlace(player, places, near, way, undefined, limit),
+    );
     if (at === undefined) continue;
-    const zoom =
-      isFine(state.zoom) && state.zoom !== "functions"
-        ? state.zoom
-        : state.query.includes(":")
-          ? "lines"
-          : "functions";
+    const least = state.query.includes(":") ? "lines" : "functions";
+    const zoom = ZOOMS.indexOf(state.zoom) > ZOOMS.indexOf(least) ? state.zoom : least;
     const found = yield* goTo(scene, state, after(at), zoom);
     return from === starts[0] ? found : say(found, wrapped(direction));
   }
@@ -59,7 +57,7 @@ function* searchRows(scene: Scene, state: State, direction: Direction, zoom: Zoo
   const query = state.query.toLowerCase();
   const matches = ({ text, place }: Row): boolean =>
     `${text} ${posix.basename(place?.file ?? "")}:${place?.line ?? ""}`.toLowerCase().includes(query);
-  function* scan(start: Position, stop?: Position): Work<Row | undefined> {
+  function* firstMatch(start: Position, stop?: Position): Work<Row | undefined> {
     for (let from = start; !stop || Math.sign(compare(from, stop)) !== direction;) {
       const rows = yield* listings[zoom].take(from, direction, BATCH);
       const found = rows.find(matches);
@@ -69,9 +67,9 @@ function* searchRows(scene: Scene, state: State, direction: Direction, zoom: Zoo
     }
     return undefined;
   }
-  const ahead = yield* scan(state.row);
+  const ahead = yield* firstMatch(state.row);
   if (ahead) return jump(scene, state, ahead, zoom);
-  const around = yield* scan(direction > 0 ? before(player.start) : after(player.end), state.row);
+  const around = yield* firstMatch(direction > 0 ? before(player.start) : after(player.end), state.row);
   return around && say(jump(scene, state, around, zoom), wrapped(direction));
 }
 

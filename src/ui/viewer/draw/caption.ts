@@ -41,11 +41,11 @@ function values({ values: all }: Detail, chosen: number, width: number): Line[] 
   return lines.length > 0 ? [...lines, [[hint, "dim"]]] : [];
 }
 
-function meaningOf({ finding, story }: Recording, row: Row, screenWidth: number): string | undefined {
+function meaningOf({ finding, story, marks }: Recording, row: Row, screenWidth: number): string | undefined {
   if (row.mark) return story.notes.find(({ mark }) => mark === row.mark)?.text;
   if (row.kind === "finding" && finding) {
     const isInHeading = `!! ${finding.kind}: ${finding.message}`.length <= screenWidth;
-    const more = `Press M to go back through the marks, or e for all that is known.`;
+    const more = marks.length > 1 ? "Press M to go back through the marks." : "Press e for more.";
     return `${(isInHeading && finding.advice) || finding.message} ${more}`;
   }
   const meaning = MEANINGS[row.kind];

@@ -7,7 +7,7 @@ import { clip, fit, lineWidth, whereIs, type Line, type Tone } from "./line.ts";
 /** The cursor and the sign. */
 const GUTTER = 5;
 /** Lanes are as wide as a full name needs if that takes up to `most` of the screen, and wider up to `easy`. */
-const LANE_WIDTH = { least: 3, named: 9, most: 20 };
+const LANE_WIDTH = { least: 3, named: 10, most: 20 };
 const SHARE = { easy: 0.26, most: 0.4 };
 const MOST_INDENT = 12;
 /** With less room than this for its text, a row leaves out its line number. */
@@ -22,6 +22,7 @@ const TONES: Record<RowKind, Tone[]> = {
   call: ["cyan"],
   return: ["cyan"],
   interrupt: ["dim"],
+  fault: ["red"],
   switch: ["dim"],
   fold: ["dim"],
   step: [],
@@ -91,7 +92,8 @@ export class LanePainter {
       [isSelected ? "▸" : " ", "bold"],
       [` ${(row.mark ?? (isPass ? "" : SIGNS[row.kind]) ?? "").padEnd(GUTTER - 2)}`, ...tones],
       [rail.repeat(Math.max(lane, 0)), "dim"],
-      [" ".repeat(indent)],
+      // Blanks would make a deep call look as if it were in the next lane.
+      ["·".repeat(indent), "dim"],
       [isNamed && isNewRunner ? `${runner}: ` : "", "bold"],
       [row.text, ...tones],
     ];

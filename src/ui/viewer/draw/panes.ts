@@ -11,7 +11,9 @@ import { expandTabs, lineWidth, RULE, spread, whereIs, type Line, type Piece } f
 
 const INTERRUPT_FLAG = 0x200;
 const REGISTERS = ["eax", "ebx", "ecx", "edx", "esi", "edi", "ebp", "esp", "eip"] as const;
-const REGISTER_WIDTH = 15;
+const REGISTER_WIDTH = 14;
+/** The names of all the panes, and a file and line. */
+const TABS_WIDTH = 76;
 const MOST_CONSOLE_LINES = 200;
 
 interface Content {
@@ -71,7 +73,7 @@ const registers: Filler = (_recording, { moment, row }, _state, width) => {
   named.forEach(([name, value], i) =>
     (lines[Math.floor(i / perLine)] ??= []).push([`  ${name} `, "dim"], [hex(value)]),
   );
-  lines.push([[`  ${user ? "user" : "kernel"} mode, interrupts ${eflags & INTERRUPT_FLAG ? "on" : "off"}`]]);
+  lines.push([[`  ${user ? "user" : "kernel"}, interrupts ${eflags & INTERRUPT_FLAG ? "on" : "off"}`]]);
   return { about: `CPU ${row.cpu}`, lines };
 };
 
@@ -159,7 +161,7 @@ export function drawPane(
   const { usual, last } = topsOf(content, height);
   const top = Math.min(Math.max(usual + (pane === state.pane ? state.scroll : 0), 0), last);
   const more = pane === "source" ? "" : `${top > 0 ? "↑" : ""}${top < last ? "↓" : ""}`;
-  const hasTabs = layOut(size, pane).isTabbed && area.columns > PANES.join("  ").length + 3;
+  const hasTabs = layOut(size, pane).isTabbed && area.columns >= TABS_WIDTH;
   const names = tabs(hasTabs ? PANES : [pane], state.pane);
   const about = [content.about, more].filter(Boolean).join(" ");
   // The line number matters more than the function's name.

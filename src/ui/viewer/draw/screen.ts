@@ -29,6 +29,8 @@ const HINTS = [
   ["u d", "frames"],
 ];
 
+const ZOOMS_WIDTH = 60;
+
 const hint = ([key, meaning]: string[]): Line => [[` ${key}`, "bold", "cyan"], [` ${meaning} `]];
 
 function heading({ recording, size }: View): Line {
@@ -68,7 +70,12 @@ function timeline(view: View, area: Area): Line[] {
   });
   const scrolls: Line = more.some(Boolean) ? [[` more ${more.join("")} `], RULE] : [];
   return [
-    spread([RULE, [" zoom: ", "dim"], ...tabs(ZOOMS, state.zoom)], scrolls, area.columns, RULE),
+    spread(
+      [RULE, [" zoom: ", "dim"], ...tabs(area.columns < ZOOMS_WIDTH ? [state.zoom] : ZOOMS, state.zoom)],
+      scrolls,
+      area.columns,
+      RULE,
+    ),
     painter.heading(state.row),
     ...rows.map((row, i) => (row ? painter.line(row, rows[i - 1], i === selected) : [])),
   ];

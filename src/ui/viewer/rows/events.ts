@@ -39,8 +39,9 @@ export function eventsOf(timeline: Timeline, told: Row[]): Events {
       rows.push(makeRow({ kind: "preemption", at, cpu, thread, text }));
   }
   for (const { at, cpu, thread, vector } of interrupts) {
-    if (!stretches[lastBefore(stretches, at)].isRepeat || vector < FIRST_DEVICE_VECTOR)
-      rows.push(makeRow({ kind: "interrupt", at, cpu, thread, text: describeVector(vector) }));
+    const kind = vector < FIRST_DEVICE_VECTOR ? "fault" : "interrupt";
+    if (kind === "fault" || !stretches[lastBefore(stretches, at)].isRepeat)
+      rows.push(makeRow({ kind, at, cpu, thread, text: describeVector(vector) }));
   }
   for (const call of calls) rows.push(...callEvents(timeline, call));
   return { stretches, rows: inOrder(rows) };
@@ -77,8 +78,12 @@ function callEvents(timeline: Timeline, call: Call): Row[] {
     const { cpu } = timeline.turnAt(kind === "call" ? at : at - 1);
     return makeRow({ kind, at, cpu, thread, text, call });
   };
-  const entry = row("call", momentOfCall(timeline, from), describeCall(timeline.player.guest, call));
-  return to === undefined ? [entry] : [entry, row("return", to, `${name} returns ${describeResult(call)}`)];
+  const wasUnderWay = from === timeline.player.start && timeline.turnAt(from).thread !== thread;
+  const text = describeCall(timeline.player.guest, call);
+  return [
+    ...(wasUnderWay ? [] : [row("call", momentOfCall(timeline, from), text)]),
+    ...(to === undefined ? [] : [row("return", to, `${name} returns ${describeResult(call)}`)]),
+  ];
 }
 
 /** The events that fall in a span. */
@@ -94,7 +99,8 @@ export function callRows({ rows }: Events): Row[] {
     const last = joined.at(-1);
     const isSameCall = row.kind === "return" && last?.kind === "call" && last.thread === row.thread;
     const text = row.call?.isConsole ? row.call.strings[1] : undefined;
-    if (row.kind === "interrupt" && row.thread === undefined) continue;
+    const isExit = row.kind === "switch" && last?.thread === row.thread && last?.call?.name === "exit";
+    if (row.kind === "interrupt" || isExit) continue;
     if (isSameCall) {
       if (text === undefined) last.text += ` = ${describeResult(row.call!)}`;
     } else if (row.kind === "call" && text !== undefined) {

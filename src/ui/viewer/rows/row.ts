@@ -14,6 +14,7 @@ const KINDS = [
   "switch",
   "preemption",
   "interrupt",
+  "fault",
   "fold",
   "call",
   "step",

@@ -20,6 +20,8 @@ const INSTRUCTION_WIDTH = 26;
 interface Stay extends Span {
   /** Outermost first, within the kernel or within the program. */
   stack: Frame[];
+  /** Whether it begins at the first instruction of a function. */
+  isEntry?: boolean;
 }
 
 const namesOf = (stack: Frame[]): string => stack.map((frame) => `${frame.function} `).join("");
@@ -40,9 +42,9 @@ function* staysIn(player: Player, { from, to }: Span): Work<Stay[]> {
     if (at % STEPS_PER_PAUSE === 0) yield;
     player.seek(at);
     const { cpu } = machine;
-    const user = cpu.privilege === 3;
+    const [eip, user] = [cpu.eip >>> 0, cpu.privilege === 3];
     if (space !== (user ? cpu.cr3 : -1)) [binary, space] = [runningBinary(guest), user ? cpu.cr3 : -1];
-    const frames = framesAt(binary, cpu.eip >>> 0, user).reverse();
+    const frames = framesAt(binary, eip, user).reverse();
     if (frames[0].function !== outermost) {
       outermost = frames[0].function;
       const memory = user ? guest.memory() : guest.kernelMemory;
@@ -52,7 +54,7 @@ function* staysIn(player: Player, { from, to }: Span): Work<Stay[]> {
     const [last, top] = [stays.at(-1), stack.at(-1)!];
     const lastTop = last?.stack.length === stack.length ? last.stack.at(-1) : undefined;
     if (last && lastTop?.line === top.line && lastTop.function === top.function) last.to = at + 1;
-    else stays.push({ from: at, to: at + 1, stack });
+    else stays.push({ from: at, to: at + 1, stack, isEntry: binary?.symbolAt(eip)?.address === eip });
   }
   return stays;
 }
@@ -67,26 +69,43 @@ function stepRow({ cpu, thread }: Stretch, { from, to, stack }: Stay, text: stri
   return makeRow({ kind: "step", at: from, to, cpu, thread, text, depth: stack.length, place: stack.at(-1) });
 }
 
+/** A row for each call, and for each place where the thread takes up again after a trap or a switch. */
 export function* functionRows(player: Player, span: Span, stretch: Stretch): Work<Row[]> {
   const stays = yield* staysIn(player, withLeadIn(span, stretch));
   const rows: Row[] = [];
-  let previous: Frame[] = [];
+  /** A compiler mixes the code of an inlined call with its caller's, so only the first visit is a call. */
+  const inlined = new Set<string>();
+  let previous = "";
   for (const stay of stays) {
     const lock = stay.stack.findIndex((frame) => LOCKING.test(frame.function));
     const stack = lock < 0 ? stay.stack : stay.stack.slice(0, lock + 1);
-    const isNew = !namesOf(previous).startsWith(namesOf(stack));
-    const { function: name, user } = stack.at(-1)!;
-    const isCall = previous.length > 0 && (!user || previous[0].user);
-    if (isNew && stay.from >= span.from) {
-      const row = stepRow(stretch, { ...stay, stack }, isCall ? `${name}()` : `in ${name}`);
-      rows.push({ ...row, to: undefined, place: isCall ? (stack.at(-2) ?? row.place) : row.place });
-    }
-    previous = stack;
+    const [path, top, caller] = [namesOf(stack), stack.at(-1)!, stack.at(-2)];
+    const [isReturn, isFromCaller] = [
+      previous.startsWith(path),
+      previous.startsWith(namesOf(stack.slice(0, -1))),
+    ];
+    const isResumed = previous === "" || (!path.startsWith(previous) && !(caller && isFromCaller));
+    const site = `${path}${caller?.line}`;
+    // Assembly is all stubs and trap frames, for which there are rows of other kinds.
+    const isAssembly = top.file?.endsWith(".S") === true;
+    previous = isAssembly ? "" : path;
+    if (isAssembly || isReturn || (!stay.isEntry && !isResumed && inlined.has(site))) continue;
+    if (stay.isEntry) for (const each of inlined) if (each.startsWith(path)) inlined.delete(each);
+    inlined.add(site);
+    if (stay.from < span.from) continue;
+    const isCall = stay.isEntry || !isResumed;
+    const row = stepRow(stretch, { ...stay, stack }, isCall ? `${top.function}()` : `in ${top.function}`);
+    rows.push({
+      ...row,
+      to: undefined,
+      place: isCall && !caller?.file?.endsWith(".S") ? (caller ?? top) : top,
+    });
   }
   if (rows.length > 0) return foldRows(rows, "call");
   // An empty page would leave a screen to search a long loop for something to show.
-  const still = { from: span.from, to: span.from, stack: previous };
-  return [stepRow(stretch, still, `still in ${previous.at(-1)!.function}`)];
+  const { stack } = stays.at(-1)!;
+  const still = { from: span.from, to: span.from, stack };
+  return [stepRow(stretch, still, `still in ${stack.at(-1)!.function}`)];
 }
 
 export function* lineRows(player: Player, span: Span, stretch: Stretch): Work<Row[]> {
