@@ -4,7 +4,7 @@ import { stuckSpinners, type Spinner } from "../guest/spinners.ts";
 import { runnerName, threadName } from "../guest/thread-name.ts";
 import type { UserLocks } from "../guest/user-locks.ts";
 import { nameAddress } from "../guest/variables.ts";
-import { waitOf } from "../guest/waiting.ts";
+import { waitOf, type Wait } from "../guest/waiting.ts";
 import { blame } from "./blame.ts";
 import { NO_PROCESS_TABLE, type Detector, type Report } from "./detector.ts";
 import type { Side } from "./finding.ts";
@@ -14,6 +14,7 @@ import { hex, leading } from "./wording.ts";
 interface Party extends Side {
   /** It is only held up by the others. */
   isBystander: boolean;
+  lock?: Wait["lock"];
   address?: number;
 }
 
@@ -61,6 +62,15 @@ function describeSpinning(guest: Guest, spinners: Spinner[]): Report {
   return tell(parties, "it will never be free", advice);
 }
 
+function adviceFor(parties: Party[]): string {
+  const stuck = parties.filter(({ isBystander }) => !isBystander);
+  if (stuck.length === 0)
+    return "A thread has ended but is not collected: check whom exit wakes, and what wait and join ask of a zombie.";
+  if (stuck.every(({ lock }) => lock === "held"))
+    return "Take locks in one order everywhere, and release each on every path, and before waiting for another thread.";
+  return "A wakeup was probably lost: hold one spinlock from the test until sleep, and take the same one to wake.";
+}
+
 function describeSleeping(guest: Guest, locks: UserLocks): Report {
   const threads = guest.threads!;
   const owned = guest.command.slots().filter((slot) => threads.state(slot) !== "zombie");
@@ -76,14 +86,11 @@ function describeSleeping(guest: Guest, locks: UserLocks): Report {
     const [name, stack] = [leading(threadName(guest, slot)), stackOfThread(guest, slot)];
     if (!threads.isLive(slot))
       return { message: `${name} was made but never started.`, stack, isBystander: true };
-    const { what, isForChild, address } = waitOf(guest, slot, locks);
-    return { message: `${name} sleeps ${what}.`, stack, isBystander: isForChild, address };
+    const { what, isForChild, lock, address } = waitOf(guest, slot, locks);
+    return { message: `${name} sleeps ${what}.`, stack, isBystander: isForChild, lock, address };
   });
   const zombies = guest.command.slots().filter((slot) => threads.state(slot) === "zombie");
-  const advice = parties.every(({ isBystander }) => isBystander)
-    ? "A thread has ended but is not collected: check whom exit wakes, and what wait and join ask of a zombie."
-    : "Either a wakeup came between a test and its sleep, which one lock must cover, or locks were taken in opposite orders.";
-  const report = tell(parties, "nothing is left to wake it", advice);
+  const report = tell(parties, "nothing is left to wake it", adviceFor(parties));
   const ended = zombies.map((slot) => ({
     message: `${leading(threadName(guest, slot))} has ended, and is a zombie.`,
     stack: [],

@@ -1,6 +1,6 @@
-export const hex = (value: number): string => `0x${(value >>> 0).toString(16)}`;
+export { hex } from "../guest/memory.ts";
 
-export const capital = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
+const capital = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** For a sentence that starts with a thread's name. A program's name keeps its case. */
 export const leading = (name: string): string => (/^(thread|pid) /.test(name) ? capital(name) : name);

@@ -9,6 +9,8 @@ export type { Registers } from "../machine/cpu/state.ts";
 /** The registers in the order in which both x86 and DWARF number them. */
 export const REGISTER_NAMES = ["eax", "ecx", "edx", "ebx", "esp", "ebp", "esi", "edi", "eip"] as const;
 
+export const hex = (value: number): string => `0x${(value >>> 0).toString(16)}`;
+
 /** A C string, a character for each byte. It ends early at `limit` bytes or at an unmapped page. */
 export function readString(memory: GuestMemory, address: number, limit = 256): string {
   let text = "";

@@ -1,4 +1,5 @@
 import type { Guest } from "./guest.ts";
+import { hex } from "./memory.ts";
 import { threadName } from "./thread-name.ts";
 import { nameOfTrail } from "./trail.ts";
 import type { UserLocks } from "./user-locks.ts";
@@ -10,26 +11,26 @@ export interface Wait {
   what: string;
   /** It waits only for another thread to end, and so is seldom the one at fault. */
   isForChild: boolean;
+  /** How the lock stands, if it waits for one. */
+  lock?: "held" | "free";
   /** The physical address of the word that it waits on. */
   address?: number;
 }
 
-const hex = (value: number): string => `0x${(value >>> 0).toString(16)}`;
+function waitForLock(name: string, holder: string | undefined): Pick<Wait, "what" | "lock"> {
+  return { what: `for the lock ${name}, which ${holder ?? "nobody"} holds`, lock: holder ? "held" : "free" };
+}
 
-function waitForSleeplock(guest: Guest, chan: number): string | undefined {
+function waitForSleeplock(guest: Guest, chan: number): Pick<Wait, "what" | "lock"> | undefined {
+  const threads = guest.threads!;
   const type = guest.kernel.struct("sleeplock");
   const named = type && nameAddress(guest.kernel, chan, type.size);
-  if (!type || named?.type.name !== "sleeplock") return undefined;
-  const member = type.members.find(({ name }) => name === "pid");
-  const pid = member && guest.kernelMemory.read(chan + member.offset, 4);
-  const holder = guest.threads!.used().find((slot) => pid && guest.threads!.field(slot, "pid") === pid);
-  const held =
-    holder !== undefined
-      ? `${threadName(guest, holder)} holds`
-      : pid
-        ? `pid ${pid} held when it ended`
-        : "nobody holds";
-  return `for the lock ${named.name}, which ${held}`;
+  const member = type?.members.find(({ name }) => name === "pid");
+  if (!member || named?.type.name !== "sleeplock") return undefined;
+  const pid = guest.kernelMemory.read(chan + member.offset, 4);
+  if (!pid) return waitForLock(named.name, undefined);
+  const slot = threads.used().find((each) => threads.field(each, "pid") === pid);
+  return waitForLock(named.name, slot === undefined ? `the late thread ${pid}` : threadName(guest, slot));
 }
 
 export function waitOf(guest: Guest, slot: number, locks: UserLocks): Wait {
@@ -48,13 +49,17 @@ export function waitOf(guest: Guest, slot: number, locks: UserLocks): Wait {
   };
   if (call && locks.isTaking(call)) {
     const holder = locks.holderOf(call, cr3);
-    const held = holder ? `${nameOfTrail(guest, holder)} holds` : "nobody holds";
-    const what = `${inCall}for the lock ${nameInProgram(call.args[0])}, which ${held}`;
-    return { what, isForChild: false, address: machine.resolve(call.args[0], machine.cpu, cr3) };
+    const { what, lock } = waitForLock(nameInProgram(call.args[0]), holder && nameOfTrail(guest, holder));
+    return {
+      what: inCall + what,
+      lock,
+      isForChild: false,
+      address: machine.resolve(call.args[0], machine.cpu, cr3),
+    };
   }
   const owner = threads.used().find((each) => threads.get(each).address === chan);
   const name =
     owner === undefined ? nameAddress(kernel, chan, 4)?.name : `the struct of ${threadName(guest, owner)}`;
-  const what = waitForSleeplock(guest, chan) ?? `on ${name ?? nameInProgram(chan)}`;
-  return { what: inCall + what, isForChild: false, address: machine.resolve(chan, machine.cpu, cr3) };
+  const { what, lock } = waitForSleeplock(guest, chan) ?? { what: `on ${name ?? nameInProgram(chan)}` };
+  return { what: inCall + what, lock, isForChild: false, address: machine.resolve(chan, machine.cpu, cr3) };
 }

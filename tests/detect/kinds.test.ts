@@ -96,6 +96,13 @@ describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
     expect(await act(words)).toMatchObject({ verdict: "pass", findings: [] });
   });
 
+  test("the advice tells locks taken in opposite orders from a lost wakeup", async () => {
+    expect((await act("thread one_two two_one join")).findings[0].advice).toMatch(/one order/);
+    expect((await explore(loadBundled("lost-wakeup"), "test_lock")).findings[0].advice).toMatch(
+      /wakeup was probably lost/,
+    );
+  });
+
   test("a return from main is a warning", async () => {
     expect(await act("return")).toMatchObject({ verdict: "pass", warnings: [{ kind: "no-exit" }] });
   });
