@@ -107,6 +107,21 @@ describe.runIf(needs("gcc", "make", "patch"))("a class", () => {
     expect(readdirSync(join(cwd, "out"))).toHaveLength(4);
   }, 400_000);
 
+  test("a limit of our own is called ours, and costs only that tree", () => {
+    const strangePort = `main(void) { asm volatile("outb %%al, %%dx" : : "d"(0x4321));`;
+    submit("exotic", (sources) => edit(sources, "kernel/main.c", "main(void) {", strangePort));
+    const { status, json } = cliJson(["check", "exotic", "right", ...QUICK], { cwd });
+    expect([status, ...json.trees.map(verdictsOf)]).toEqual([
+      70,
+      ["incomplete", "incomplete"],
+      ["pass", "pass"],
+    ]);
+    expect(json.trees[0].tests[0].error).toEqual({
+      ourFault: true,
+      message: expect.stringContaining("0x4321"),
+    });
+  });
+
   test("shards cover the class once, and merge joins them", () => {
     const names = ["right", WRONG, "absent"];
     for (const k of [1, 2]) {
