@@ -45,7 +45,8 @@ const SCRIPT: [what: string, keys: string[]][] = [
   ["step, instructions", ["l", ...times(30, ["k"]), ...times(10, ["j"])]],
   ["last write", times(8, ["k", "w"])],
   ["search", ["/growproc\r", ...times(4, ["n", "N", "N"])]],
-  ["start and end", times(4, ["g", "G"])],
+  ["start and end", [...times(4, ["g", "G"]), "g"]],
+  ["search of the whole trace", ["/printf\r"]],
 ];
 
 function longTrace(): string {

@@ -1,11 +1,15 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import fc from "fast-check";
 import stringWidth from "string-width";
 import { describe, expect, it } from "vitest";
 import { PLAIN } from "../../src/report/text.ts";
+import { loadSchedule } from "../../src/trace/schedule/parse.ts";
 import { Controller, type View } from "../../src/ui/viewer/controller.ts";
 import { fit, paint } from "../../src/ui/viewer/draw/line.ts";
 import { before, compare, ZOOMS } from "../../src/ui/viewer/rows/row.ts";
 import { complete } from "../../src/ui/viewer/work.ts";
+import { scratch } from "../support/cli.ts";
 import { recorded } from "../trace/support.ts";
 import { recordingOf, viewerOf } from "./support.ts";
 
@@ -119,6 +123,18 @@ describe("the screen", () => {
     expect(viewer.text("timeline")).toMatch(/zz .*sleeps on counter_lock/);
     expect(viewer.text("locks")).toMatch(/thread \d sleeps on\s+counter_lock/);
     expect(viewer.press("c").text("timeline")).toMatch(/CPU 0 +CPU 1[^]*thread \d: lock\(/);
+  });
+
+  it("shows a wait for a spinlock and its holder, in a run where nothing went wrong", () => {
+    const file = join(scratch(), "spin.schedule");
+    writeFileSync(file, "run test_growproc\nchild 1 in vm_map: switch\n");
+    const viewer = viewerOf(recorded(undefined, loadSchedule(file)).trace);
+    expect(viewer.text("heading")).toContain("Nothing went wrong");
+    expect(viewer.selected()).toContain("the run ends");
+    const [, lock] = /zz .*waits for (\S+)/.exec(viewer.search("waits for").selected())!;
+    const locks = viewer.text("locks").replace(/\s+/g, " ");
+    expect(locks).toContain(`thread 4 holds ${lock}`);
+    expect(locks).toContain(`thread 5 waits for ${lock}`);
   });
 
   it("folds loops and idle CPUs, but shows every instruction at the last zoom", () => {

@@ -1,7 +1,11 @@
 import { Option, type Command } from "commander";
+import { count } from "../../report/text.ts";
 import { ZOOMS } from "../../ui/viewer/rows/row.ts";
 import type { ViewOptions } from "../../ui/viewer/state.ts";
-import { examples, textOptions } from "../output.ts";
+import { examples, note, textOptions } from "../output.ts";
+
+/** In instructions. A longer trace takes seconds to open. */
+const LONG_TRACE = 100_000_000;
 
 export function registerView(program: Command): void {
   program
@@ -23,8 +27,10 @@ export function registerView(program: Command): void {
 async function view(file: string, options: ViewOptions): Promise<void> {
   const trace = (await import("../../trace/load.ts")).loadTrace(file);
   const { Recording } = await import("../../ui/viewer/recording.ts");
+  const isInteractive = process.stdin.isTTY && process.stdout.isTTY && process.env.TERM !== "dumb";
+  if (isInteractive && trace.at > LONG_TRACE) note(`Replaying ${count(trace.at, "instruction")} first…`);
   const recording = new Recording(trace);
-  if (process.stdin.isTTY && process.stdout.isTTY && process.env.TERM !== "dumb") {
+  if (isInteractive) {
     // React's development build is several times slower.
     process.env.NODE_ENV = "production";
     const { runViewer } = await import("../../ui/viewer/viewer.tsx");

@@ -22,22 +22,20 @@ const NAMES: [flag: keyof Key, name: string][] = [
   ["delete", "backspace"],
 ];
 const CHARACTERS = new Map(
-  Object.entries({
-    " ": "space",
-    "\r": "enter",
-    "\n": "enter",
-    "\t": "tab",
-    "\x7f": "backspace",
-    "\x03": "ctrl-c",
-  }),
+  Object.entries({ " ": "space", "\r": "enter", "\n": "enter", "\t": "tab", "\x7f": "backspace" }),
 );
+
+function nameOf(character: string): string {
+  const control = `ctrl-${String.fromCharCode(character.charCodeAt(0) + 0x60)}`;
+  return CHARACTERS.get(character) ?? (character < " " ? control : character);
+}
 
 /** Keys that are typed fast, or pasted, come as one input. */
 function keysOf(input: string, key: Key): string[] {
   const name = NAMES.find(([flag]) => key[flag])?.[1];
   if (name) return [name === "tab" && key.shift ? "shift-tab" : name];
   if (key.ctrl) return [`ctrl-${input}`];
-  const keys = [...input].map((character) => CHARACTERS.get(character) ?? character);
+  const keys = [...input].map(nameOf);
   return key.meta ? ["escape", ...keys] : keys;
 }
 

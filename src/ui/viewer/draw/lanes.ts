@@ -67,9 +67,15 @@ export class LanePainter {
     });
     const fits = (form: number): boolean =>
       choices.slice(0, -1).every((names) => names[form].length < laneWidth);
-    const form = [0, 1].find(fits) ?? 2;
+    const form = [0, 1, 2].find(fits);
+    const chosen = selected ? this.laneOf(selected) : -1;
+    // Lanes this narrow have room for the selected name alone.
+    if (form === undefined)
+      return chosen < 0
+        ? []
+        : [[" ".repeat(GUTTER + chosen * laneWidth)], [choices[chosen][1], "bold", "inverse"]];
     const names = choices.flatMap((each, lane) => {
-      const isSelected = selected !== undefined && lane === this.laneOf(selected);
+      const isSelected = lane === chosen;
       const name: Line = [isSelected ? [each[form], "bold", "inverse"] : [each[form], "bold"]];
       return lane < owners.length - 1 ? fit(name, laneWidth) : name;
     });

@@ -1,6 +1,7 @@
 // The rows that come of stepping through the code: functions, source lines and instructions.
 import { framesOf, type Frame } from "../../../guest/call-stack.ts";
 import { sourceLine } from "../../../guest/sources.ts";
+import { count } from "../../../report/text.ts";
 import type { Player } from "../../../trace/player.ts";
 import { describeAccess } from "../../../trace/timeline/describe.ts";
 import { execute, framesAt, runningBinary } from "../../../trace/timeline/instruction.ts";
@@ -69,6 +70,13 @@ function stepRow({ cpu, thread }: Stretch, { from, to, stack }: Stay, text: stri
   return makeRow({ kind: "step", at: from, to, cpu, thread, text, depth: stack.length, place: stack.at(-1) });
 }
 
+/** For a page in which nothing begins. With no row, a screen would search a long loop for something to show. */
+function stillRow({ cpu, thread }: Stretch, { from, to }: Span, stays: Stay[]): Row {
+  const place = stays.at(-1)!.stack.at(-1)!;
+  const text = `still in ${place.function} (${count(to - from, "instruction")})`;
+  return makeRow({ kind: "fold", at: from, cpu, thread, text, place });
+}
+
 /** A row for each call, and for each place where the thread takes up again after a trap or a switch. */
 export function* functionRows(player: Player, span: Span, stretch: Stretch): Work<Row[]> {
   const stays = yield* staysIn(player, withLeadIn(span, stretch));
@@ -101,11 +109,7 @@ export function* functionRows(player: Player, span: Span, stretch: Stretch): Wor
       place: isCall && !caller?.file?.endsWith(".S") ? (caller ?? top) : top,
     });
   }
-  if (rows.length > 0) return foldRows(rows, "call");
-  // An empty page would leave a screen to search a long loop for something to show.
-  const { stack } = stays.at(-1)!;
-  const still = { from: span.from, to: span.from, stack };
-  return [stepRow(stretch, still, `still in ${stack.at(-1)!.function}`)];
+  return rows.length > 0 ? foldRows(rows, "call") : [stillRow(stretch, span, stays)];
 }
 
 export function* lineRows(player: Player, span: Span, stretch: Stretch): Work<Row[]> {
@@ -120,9 +124,9 @@ export function* lineRows(player: Player, span: Span, stretch: Stretch): Work<Ro
     return texts.get(key)!;
   };
   const begun = stays.filter(({ from }) => from >= span.from);
-  const shown = begun.length > 0 ? begun : [{ ...stays[0], from: span.from }];
+  if (begun.length === 0) return [stillRow(stretch, span, stays)];
   return foldRows(
-    shown.map((stay) => stepRow(stretch, stay, textOf(stay.stack.at(-1)!))),
+    begun.map((stay) => stepRow(stretch, stay, textOf(stay.stack.at(-1)!))),
     "line",
   );
 }
