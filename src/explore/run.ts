@@ -8,7 +8,8 @@ import { ConsoleWrites } from "./console-writes.ts";
 import type { Decision, Reason } from "./decision.ts";
 import { Parking } from "./parking.ts";
 import { Points } from "./points.ts";
-import { RaceLearner, type OpenWindow, type Stretch } from "./race-learner.ts";
+import { RaceLearner, type OpenWindow } from "./race-learner.ts";
+import { Stretches, type Stretch } from "./stretches.ts";
 import type { Session, SessionSnapshot } from "./session.ts";
 
 export interface RunOptions {
@@ -91,6 +92,7 @@ export class Run {
 
   private readonly machine: Machine;
   private readonly learner: RaceLearner;
+  private readonly stretches = new Stretches();
   private readonly parking: Parking;
   private readonly consoleWrites: ConsoleWrites | undefined;
   private readonly untyped: Cell<string>;
@@ -151,6 +153,7 @@ export class Run {
 
   resume(snapshot: RunSnapshot): void {
     this.drain();
+    this.stretches.end();
     this.learner.restore(snapshot.windows);
     this.session.restore(snapshot.session);
     this.machine.log.enabled = true;
@@ -185,7 +188,7 @@ export class Run {
     this.lastPreemptionAt = machine.count;
     if (kind === "switch") learner.leaveCpu(stretch);
     else learner.interrupt(stretch);
-    learner.endStretch();
+    this.stretches.end();
     if (choice.kind === "timer") session.decide({ kind: "timer", cpu: machine.current }, "preemption");
     else
       this.switchTo(
@@ -221,7 +224,8 @@ export class Run {
 
   private drain(): void {
     const { log } = this.machine;
-    this.learner.observe(log.entries, log.length, this.mayPreempt && this.learns && !this.isQuiet);
+    this.learner.observe(log.entries, log.length);
+    if (this.mayPreempt && this.learns && !this.isQuiet) this.stretches.append(log.entries, log.length);
     this.machine.absorbLog();
   }
 
@@ -231,7 +235,7 @@ export class Run {
       this.wantsInterruptPoint = false;
       return this.isQuiet
         ? undefined
-        : { kind: "interrupt", stretch: this.learner.lookAhead(), isRace: this.isAtRace };
+        : { kind: "interrupt", stretch: this.stretches.lookAhead(), isRace: this.isAtRace };
     }
     const isRequested = this.pointRequested;
     this.pointRequested = false;
@@ -259,10 +263,10 @@ export class Run {
     hash.set(this.machineHash.low, this.machineHash.high);
     hash.add(Places.scheduler, machine.current);
     learner.hashInto(hash);
-    this.approach = machine.cpuCount > 1 ? learner.digest : 0;
+    this.approach = machine.cpuCount > 1 ? this.stretches.digest : 0;
     this.stretchStart = machine.count;
     this.wantsInterruptPoint = true;
-    return { kind: "switch", stretch: learner.endStretch(), isRace: this.isAtRace };
+    return { kind: "switch", stretch: this.stretches.end(), isRace: this.isAtRace };
   }
 
   private park(isAtAtomic: boolean): RunEvent | undefined {
@@ -272,7 +276,7 @@ export class Run {
       this.parkedStates.includes(key) || (isAtAtomic && !parking.hasWorked && this.session.guest.isIdle());
     this.stillTurns = isStill ? this.stillTurns + 1 : 1;
     this.parkedStates = [...this.parkedStates.slice(-4 * machine.cpuCount), key];
-    const stretch = learner.endStretch();
+    const stretch = this.stretches.end();
     if (this.stillTurns >= machine.cpuCount && machine.cpuCount === 1) return this.allParked();
     // A loop with an atomic has had its points. Any other leaves the stretch before it without one.
     if (!isAtAtomic) learner.leaveCpu(stretch);
@@ -324,7 +328,7 @@ export class Run {
     const { session, machine, learner } = this;
     if (this.isPastLimit) return this.end("endless");
     this.usedQuantum = true;
-    const stretch = learner.endStretch();
+    const stretch = this.stretches.end();
     if (machine.cpuCount > 1) learner.leaveCpu(stretch);
     session.releaseInterrupts("quantum");
     session.tick("quantum");

@@ -1,68 +1,127 @@
-import { lowTerm } from "../machine/hash.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../machine/memory/access.ts";
 
-const FILTER_SLOTS = 1 << 13;
-const FILTERS = 16;
+// V8 folds a module's own constants into hot loops, and not those that it imports.
+const { write: WRITE, walk: WALK } = Access;
+const STRIDE = ENTRY_WORDS;
+const SLOTS = 1 << 11;
+const INDEXES = 16;
 
-export const filterSlot = (address: number): number =>
-  2 * (((address >> 2) ^ (address >> 13)) & (FILTER_SLOTS - 1));
+/** Logged accesses: part of an array that is only ever appended to. */
+export interface Accesses {
+  entries: Int32Array;
+  from: number;
+  to: number;
+}
+
+const slotOf = (address: number): number => 2 * (((address >> 2) ^ (address >> 13)) & (SLOTS - 1));
 
 /** Whether an access lies within one aligned word. */
-export const isNarrow = (address: number, info: number): boolean => (address & 3) + sizeOf(info) <= 4;
+const isNarrow = (address: number, info: number): boolean => (address & 3) + sizeOf(info) <= 4;
 
 /** A sum, so that it can be kept up as accesses are appended. Page walks depend on the TLB and are left out. */
-export function digestOf(entries: Int32Array, from: number, to: number): number {
+export function digestOf({ entries, from, to }: Accesses): number {
   let digest = 0;
-  for (let at = from; at < to; at += ENTRY_WORDS) {
-    if (!(entries[at + 2] & Access.walk)) digest = (digest + lowTerm(entries[at + 1], entries[at])) | 0;
+  for (let at = from; at < to; at += STRIDE) {
+    const mixed = Math.imul(entries[at] ^ Math.imul(entries[at + 1], 0x9e3779b1), 0x85ebca6b);
+    if (!(entries[at + 2] & WALK)) digest = (digest + (mixed ^ (mixed >>> 15))) | 0;
   }
   return digest;
 }
 
-/** Filters are large and few windows are open at once, so a handful go round. */
-const pool: { table: Int32Array; owner?: Window }[] = [];
-let nextInPool = 0;
+/** Positions here are those of an access's end, so that 0 means none. */
+class Index {
+  owner: Window | undefined;
+  /** For each slot, the last write to a word of it, and then the last access. */
+  readonly last = new Int32Array(2 * SLOTS);
+  /** For each access, the one before it in the same slot. */
+  earlier = new Int32Array(1024);
+  /** The accesses that span several words, which are in no slot. */
+  wide: number[] = [];
+
+  rebuild(window: Window): void {
+    const { last } = this;
+    last.fill(0);
+    this.owner = window;
+    this.wide = [];
+    const { entries } = window;
+    if (this.earlier.length <= entries.length) this.earlier = new Int32Array(2 * entries.length);
+    const { earlier } = this;
+    for (let at = 0; at < entries.length; at += STRIDE) {
+      const slot = slotOf(entries[at]);
+      const end = at + STRIDE;
+      if (!isNarrow(entries[at], entries[at + 2])) {
+        this.wide.push(at);
+        continue;
+      }
+      earlier[end] = last[slot + 1];
+      last[slot + 1] = end;
+      if (entries[at + 2] & WRITE) last[slot] = end;
+    }
+  }
+}
+
+/** Windows are many and few are open at once, so a handful of indexes go round. */
+const indexes: Index[] = [];
+let nextIndex = 0;
 
 /** The accesses of one stretch between two points, to be compared with what others do while its thread is stopped. */
 export class Window {
   readonly entries: Int32Array;
   readonly digest: number;
-  /** The positions of the accesses that span several words, which the filter leaves out. */
-  readonly wide: number[] = [];
-  private table: Int32Array | undefined;
+  private built: Index | undefined;
 
-  constructor(entries: Int32Array) {
-    this.entries = entries;
-    this.digest = digestOf(entries, 0, entries.length);
-    for (let at = 0; at < entries.length; at += ENTRY_WORDS) {
-      if (!isNarrow(entries[at], entries[at + 2])) this.wide.push(at);
-    }
+  constructor(accesses: Accesses) {
+    this.entries = accesses.entries.subarray(accesses.from, accesses.to);
+    this.digest = digestOf(accesses);
   }
 
-  /** At `filterSlot`, the end of the last write that may be to a word; after it, the end of the last access. */
-  get filter(): Int32Array {
-    if (this.table) return this.table;
-    const shared = (pool[nextInPool] ??= { table: new Int32Array(2 * FILTER_SLOTS) });
-    nextInPool = (nextInPool + 1) % FILTERS;
-    shared.owner?.giveUpFilter();
-    shared.owner = this;
-    const { entries } = this;
-    const { table } = shared;
-    for (let at = 0; at < entries.length; at += ENTRY_WORDS) {
-      const slot = filterSlot(entries[at]);
-      if (entries[at + 2] & Access.write) table[slot] = at + ENTRY_WORDS;
-      table[slot + 1] = at + ENTRY_WORDS;
+  /**
+   * The position of the first access of a log, from `at` on, that may conflict with those of the window from
+   * `from` on, or that is to the address `alsoAt`. It is `length` if there is none.
+   */
+  nextSuspect(log: Int32Array, at: number, length: number, from: number, alsoAt: number): number {
+    const { last, wide } = this.index;
+    let [lowest, span] = [0, 0];
+    for (const each of wide) {
+      if (each < from) continue;
+      const [start, end] = [this.entries[each] & ~3, this.entries[each] + sizeOf(this.entries[each + 2])];
+      const highest = span === 0 ? end : Math.max(lowest + span, end);
+      lowest = span === 0 ? start : Math.min(lowest, start);
+      span = highest - lowest;
     }
-    return (this.table = table);
+    for (; at < length; at += STRIDE) {
+      const address = log[at];
+      const info = log[at + 2];
+      if (last[slotOf(address) + (info & WRITE)] > from || address === alsoAt) return at;
+      if ((address - lowest) >>> 0 < span || !isNarrow(address, info)) return at;
+    }
+    return length;
   }
 
-  private giveUpFilter(): void {
+  /** The positions, from `from` on, of the accesses that touch the same bytes as another, where either writes. */
+  conflicts(address: number, info: number, from: number): number[] {
     const { entries } = this;
-    const table = this.table!;
-    for (let at = 0; at < entries.length; at += ENTRY_WORDS) {
-      const slot = filterSlot(entries[at]);
-      table[slot] = table[slot + 1] = 0;
+    const { last, earlier, wide } = this.index;
+    const found: number[] = [];
+    const end = address + sizeOf(info);
+    const consider = (at: number): void => {
+      const own = entries[at + 2];
+      if (entries[at] < end && address < entries[at] + sizeOf(own) && (own | info) & WRITE) found.push(at);
+    };
+    if (!isNarrow(address, info)) {
+      for (let at = from; at < entries.length; at += STRIDE) consider(at);
+      return found;
     }
-    this.table = undefined;
+    for (let next = last[slotOf(address) + 1]; next > from; next = earlier[next]) consider(next - STRIDE);
+    for (const at of wide) if (at >= from) consider(at);
+    return found;
+  }
+
+  private get index(): Index {
+    if (this.built?.owner === this) return this.built;
+    this.built = indexes[nextIndex] ??= new Index();
+    nextIndex = (nextIndex + 1) % INDEXES;
+    this.built.rebuild(this);
+    return this.built;
   }
 }

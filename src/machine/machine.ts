@@ -137,7 +137,7 @@ export class Machine {
   /** Whether the observers' page guards hear of accesses to a physical page. Not part of a snapshot. */
   guardPage(page: number, guarded: boolean): void {
     const { pageFlags } = this.ram;
-    if (guarded && !(pageFlags[page] & PageFlag.guarded)) this.processor.mmu.fast.clear();
+    if (guarded && !(pageFlags[page] & PageFlag.guarded)) this.processor.mmu.fast.evict(page);
     pageFlags[page] = guarded ? pageFlags[page] | PageFlag.guarded : pageFlags[page] & ~PageFlag.guarded;
   }
 

@@ -88,7 +88,7 @@ export class Processor implements MemoryBus, TrapListener {
       markAt: (linear, mode) => this.observers.markAt(linear, mode.privilege === 3, mode.traced),
       fetch: (linear) => this.fetch(linear),
       resolve: (linear) => resolve(ram, this.cpu, linear),
-      protectCode: () => this.mmu.fast.clear(),
+      protectCode: (page) => this.mmu.fast.evict(page),
     });
   }
 
@@ -175,16 +175,21 @@ export class Processor implements MemoryBus, TrapListener {
   /** Runs translations until one needs the host. A fault in fetching code is left in `abandoned`. */
   private enter(mode: Mode): number {
     const { cpu, code } = this;
+    const { shared, pageFlags } = this.ram;
     const fetchTable = fastTlbTable(mode.privilege === 3, false);
     this.inTranslatedCode = true;
     try {
       for (;;) {
         const exit = code.dispatch(mode.id, mode.codeBase, fetchTable);
-        if (exit === Exit.hot) code.promote(this.ram.shared[RunWord.runningSlot]);
-        else if (exit !== Exit.untranslated) return exit;
-        this.ram.shared[RunWord.attempt] = this.ram.shared[RunWord.left];
-        const { translation, entry } = code.find(mode, cpu.eip, this.fetch((mode.codeBase + cpu.eip) | 0));
-        this.ram.shared[RunWord.runningSlot] = translation.slot;
+        if (exit === Exit.hot) code.promote(shared[RunWord.runningSlot]);
+        else if (exit !== Exit.untranslated && exit !== Exit.unfetched) return exit;
+        shared[RunWord.attempt] = shared[RunWord.left];
+        const physical = this.fetch((mode.codeBase + cpu.eip) | 0);
+        // A guarded page stays out of the fast TLB, so the dispatcher cannot go there by itself.
+        const isGuarded = (pageFlags[physical >> PAGE_SHIFT] & PageFlag.guarded) !== 0;
+        if (exit === Exit.unfetched && !isGuarded) continue;
+        const { translation, entry } = code.find(mode, cpu.eip, physical);
+        shared[RunWord.runningSlot] = translation.slot;
         const direct = translation.run(entry);
         if (direct !== Exit.elsewhere) return direct;
       }

@@ -118,6 +118,17 @@ export class FastTlb {
     this.shared[at + 1] = physical - linear;
   }
 
+  /** Drops the entries that lead to one physical page. */
+  evict(page: number): void {
+    const { shared, filled } = this;
+    for (let i = this.count - 1; i >= 0; i--) {
+      const at = filled[i];
+      if ((shared[at] + shared[at + 1]) >> 12 !== page) continue;
+      shared[at] = 0;
+      filled[i] = filled[--this.count];
+    }
+  }
+
   clear(): void {
     for (let i = 0; i < this.count; i++) this.shared[this.filled[i]] = 0;
     this.count = 0;

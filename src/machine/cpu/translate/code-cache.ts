@@ -48,7 +48,7 @@ export interface CodeHost {
   /** The same with no effect on the guest. */
   resolve(linear: number): number | undefined;
   /** A page has gained translations, so writes to it must stop taking the fast path. */
-  protectCode(): void;
+  protectCode(page: number): void;
 }
 
 const keyOf = (mode: Mode, eip: number): number => mode.id * 2 ** 32 + (eip >>> 0);
@@ -228,7 +228,7 @@ export class CodeCache {
     };
     this.bindings.set(page, binding);
     this.ram.pageFlags[page] |= PageFlag.code;
-    this.host.protectCode();
+    this.host.protectCode(page);
     return binding;
   }
 

@@ -37,7 +37,7 @@ export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.
       next,
       set(ADDRESS, add(tee(EIP, load(4 * CpuWord.eip)), get(CODE_BASE))),
       set(AT, add(get(FETCH_TABLE), tlbOffset(get(ADDRESS)))),
-      when(usually(false, isZero(load(0, get(AT)))), returns(Exit.untranslated)),
+      when(usually(false, isZero(load(0, get(AT)))), returns(Exit.unfetched)),
       set(ADDRESS, add(get(ADDRESS), load(4, get(AT)))),
       set(AT, mul(and(spread, DISPATCH_ENTRIES - 1), DISPATCH_ENTRY_BYTES)),
       when(usually(false, differences), returns(Exit.untranslated)),

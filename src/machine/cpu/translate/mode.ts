@@ -61,6 +61,7 @@ export const Exit = {
   staleCode: 8,
   hosted: 9,
   hot: 10,
+  unfetched: 11,
 } as const;
 
 export const EXIT_BITS = 4;
