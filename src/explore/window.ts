@@ -3,7 +3,8 @@ import { Access, ENTRY_WORDS, sizeOf } from "../machine/memory/access.ts";
 // V8 folds a module's own constants into hot loops, and not those that it imports.
 const { write: WRITE, walk: WALK } = Access;
 const STRIDE = ENTRY_WORDS;
-const SLOTS = 1 << 11;
+const SLOTS = 1 << 10;
+const PAGE_SLOTS = 1 << 8;
 const INDEXES = 16;
 
 /** Logged accesses: part of an array that is only ever appended to. */
@@ -14,6 +15,8 @@ export interface Accesses {
 }
 
 const slotOf = (address: number): number => 2 * (((address >> 2) ^ (address >> 13)) & (SLOTS - 1));
+
+const pageSlotOf = (address: number): number => ((address >> 12) ^ (address >> 20)) & (PAGE_SLOTS - 1);
 
 /** Whether an access lies within one aligned word. */
 const isNarrow = (address: number, info: number): boolean => (address & 3) + sizeOf(info) <= 4;
@@ -33,14 +36,17 @@ class Index {
   owner: Window | undefined;
   /** For each slot, the last write to a word of it, and then the last access. */
   readonly last = new Int32Array(2 * SLOTS);
+  /** The same by page, which rules most accesses out at once. No access spans two pages. */
+  readonly lastInPage = new Int32Array(PAGE_SLOTS);
+  readonly lastWideInPage = new Int32Array(PAGE_SLOTS);
   /** For each access, the one before it in the same slot. */
   earlier = new Int32Array(1024);
   /** The accesses that span several words, which are in no slot. */
   wide: number[] = [];
 
   rebuild(window: Window): void {
-    const { last } = this;
-    last.fill(0);
+    const { last, lastInPage, lastWideInPage } = this;
+    for (const table of [last, lastInPage, lastWideInPage]) table.fill(0);
     this.owner = window;
     this.wide = [];
     const { entries } = window;
@@ -49,7 +55,9 @@ class Index {
     for (let at = 0; at < entries.length; at += STRIDE) {
       const slot = slotOf(entries[at]);
       const end = at + STRIDE;
+      lastInPage[pageSlotOf(entries[at])] = end;
       if (!isNarrow(entries[at], entries[at + 2])) {
+        lastWideInPage[pageSlotOf(entries[at])] = end;
         this.wide.push(at);
         continue;
       }
@@ -80,20 +88,19 @@ export class Window {
    * `from` on, or that is to the address `alsoAt`. It is `length` if there is none.
    */
   nextSuspect(log: Int32Array, at: number, length: number, from: number, alsoAt: number): number {
-    const { last, wide } = this.index;
-    let [lowest, span] = [0, 0];
-    for (const each of wide) {
-      if (each < from) continue;
-      const [start, end] = [this.entries[each] & ~3, this.entries[each] + sizeOf(this.entries[each + 2])];
-      const highest = span === 0 ? end : Math.max(lowest + span, end);
-      lowest = span === 0 ? start : Math.min(lowest, start);
-      span = highest - lowest;
-    }
+    const { last, lastInPage, lastWideInPage } = this.index;
     for (; at < length; at += STRIDE) {
       const address = log[at];
+      if (address === alsoAt) return at;
+      const page = pageSlotOf(address);
+      if (lastInPage[page] <= from) continue;
       const info = log[at + 2];
-      if (last[slotOf(address) + (info & WRITE)] > from || address === alsoAt) return at;
-      if ((address - lowest) >>> 0 < span || !isNarrow(address, info)) return at;
+      if (
+        last[slotOf(address) + (info & WRITE)] > from ||
+        lastWideInPage[page] > from ||
+        !isNarrow(address, info)
+      )
+        return at;
     }
     return length;
   }

@@ -6,6 +6,7 @@ import { Mmu, type MemoryBus } from "../memory/mmu.ts";
 import { resolve } from "../memory/paging.ts";
 import { isRam, PageFlag, type Ram } from "../memory/ram.ts";
 import type { Tlb } from "../memory/tlb.ts";
+import type { HostFunction } from "../wasm/host-table.ts";
 import { Core, type Ports, type TrapListener } from "./core.ts";
 import { Fault, Vector } from "./fault.ts";
 import { hostedInstructions } from "./instructions/table.ts";
@@ -84,7 +85,7 @@ export class Processor implements MemoryBus, TrapListener {
       this.isObserved(physical, size, info),
     );
     this.code = new CodeCache(ram, {
-      imports: this.slowPaths(),
+      slowPaths: this.slowPaths(),
       markAt: (linear, mode) => this.observers.markAt(linear, mode.privilege === 3, mode.traced),
       fetch: (linear) => this.fetch(linear),
       resolve: (linear) => resolve(ram, this.cpu, linear),
@@ -285,37 +286,35 @@ export class Processor implements MemoryBus, TrapListener {
     words[CpuWord.interruptShadow] = words[CpuWord.cachedHash] = words[CpuWord.cachedHash + 1] = 0;
   }
 
-  private slowPaths(): Record<string, (...args: number[]) => number> {
+  private slowPaths(): HostFunction[] {
     const { mmu, bulk, cpu } = this;
-    return {
-      read: (linear, eip, info) => {
-        mmu.eip = eip;
-        try {
-          return mmu.read(linear, info & INFO_MASK);
-        } catch (reason) {
-          return this.abandon(reason, eip, info);
-        }
-      },
-      write: (linear, value, eip, info) => {
-        mmu.eip = eip;
-        try {
-          mmu.write(linear, info & INFO_MASK, value);
-          return 0;
-        } catch (reason) {
-          return this.abandon(reason, eip, info);
-        }
-      },
-      bulk: (to, from, most, eip, info) => {
-        mmu.eip = eip;
-        try {
-          return cpu.words[CpuWord.systemFlags] & Flag.direction
-            ? 0
-            : bulk.move(to, from, most, info & INFO_MASK);
-        } catch (reason) {
-          return this.abandon(reason, eip, info);
-        }
-      },
+    const read: HostFunction = (linear, eip, info) => {
+      mmu.eip = eip;
+      try {
+        return mmu.read(linear, info & INFO_MASK);
+      } catch (reason) {
+        return this.abandon(reason, eip, info);
+      }
     };
+    const write: HostFunction = (linear, value, eip, info) => {
+      mmu.eip = eip;
+      try {
+        mmu.write(linear, info & INFO_MASK, value);
+        return 0;
+      } catch (reason) {
+        return this.abandon(reason, eip, info);
+      }
+    };
+    const move: HostFunction = (to, from, most, eip, info) => {
+      if (cpu.words[CpuWord.systemFlags] & Flag.direction) return 0;
+      mmu.eip = eip;
+      try {
+        return bulk.move(to, from, most, info & INFO_MASK);
+      } catch (reason) {
+        return this.abandon(reason, eip, info);
+      }
+    };
+    return [read, write, move];
   }
 
   private abandon(reason: unknown, eip: number, info: number): number {

@@ -9,6 +9,7 @@ import { PageFlag, type Ram } from "./ram.ts";
 const { write: WRITE, stack: STACK, user: USER, walk: WALK } = Access;
 const STRIDE = ENTRY_WORDS;
 const WORD_TO_PAGE = PAGE_SHIFT - 2;
+const WORD_IN_PAGE = PAGE_WORDS - 1;
 
 /** Locals lie a little below the last push or pop, and die with their frame too. */
 const FRAME_SLACK_WORDS = 16;
@@ -44,6 +45,8 @@ export class History {
   private readonly pageStates = new Uint8Array(RAM_PAGES);
   private readonly journal = new Journal();
   private readonly pageHasher = new PageHasher();
+  /** Which words of the stack page in hand have been pushed to. */
+  private readonly pushed = new Uint8Array(PAGE_WORDS);
   private dirtyPages: number[] = [];
   private mirrors: Mirrors | undefined;
 
@@ -122,26 +125,33 @@ export class History {
     if (!this.mirrors) return;
     const { words } = this.ram;
     const { settled, hashed } = this.mirrors;
+    const { pushed } = this;
     let stackPage = -1;
     let lowest = 0;
+    let highest = 0;
     let top = 0;
     for (let at = 0; at < length; at += STRIDE) {
       const info = log[at + 2];
       if ((info & (WRITE | STACK)) === 0) continue;
       const address = log[at];
       const word = address >> 2;
-      if ((info & (STACK | USER)) === STACK) {
+      if ((info & (STACK | USER)) === STACK && (address & 3) === 0) {
         if (word >> WORD_TO_PAGE !== stackPage) {
-          this.bury(stackPage, lowest, top);
+          this.settleStack(stackPage, lowest, top, highest);
           stackPage = word >> WORD_TO_PAGE;
-          lowest = word;
-        } else if (word < lowest) lowest = word;
+          lowest = highest = word;
+        }
+        if (word < lowest) lowest = word;
+        if (word > highest) highest = word;
         top = word;
-      } else if (word < top && word >> WORD_TO_PAGE === stackPage && info & WRITE) top = word;
+        pushed[word & WORD_IN_PAGE] |= info & WRITE;
+        continue;
+      }
       if (!(info & WRITE)) continue;
+      if (word < top && word >> WORD_TO_PAGE === stackPage) top = word;
 
       const last = (address + sizeOf(info) - 1) >> 2;
-      if (last - word === PAGE_WORDS - 1 && this.settlePage(word)) continue;
+      if (last - word === WORD_IN_PAGE && this.settlePage(word)) continue;
       // Which kernel pages a page table has been used for says nothing about the future.
       const counts = (info & (WALK | USER)) !== WALK;
       for (let w = word; w <= last; w++) {
@@ -149,14 +159,20 @@ export class History {
         if (now !== hashed[w] || now !== settled[w]) this.settle(w, now, counts ? now : hashed[w]);
       }
     }
-    this.bury(stackPage, lowest, top);
+    this.settleStack(stackPage, lowest, top, highest);
   }
 
-  private bury(page: number, lowest: number, top: number): void {
+  /** After a series of pushes and pops in one page: what is below `top` is dead, and what was pushed above it is live. */
+  private settleStack(page: number, lowest: number, top: number, highest: number): void {
     if (page < 0 || page >= RAM_PAGES || this.pageStates[page] !== PageState.dirty) return;
     const { root, hashed, settled } = this.mirrors!;
-    for (let w = Math.max(lowest - FRAME_SLACK_WORDS, page << WORD_TO_PAGE); w < top; w++) {
-      if (hashed[w] !== root[w]) this.settle(w, settled[w], root[w]);
+    const { pushed } = this;
+    const { words } = this.ram;
+    for (let w = Math.max(lowest - FRAME_SLACK_WORDS, page << WORD_TO_PAGE); w <= highest; w++) {
+      if (w >= top && pushed[w & WORD_IN_PAGE] === 0) continue;
+      pushed[w & WORD_IN_PAGE] = 0;
+      const asHashed = w < top ? root[w] : words[w];
+      if (hashed[w] !== asHashed || settled[w] !== words[w]) this.settle(w, words[w], asHashed);
     }
   }
 

@@ -1,6 +1,7 @@
 import { HEAT, MOST_TRANSLATIONS, PAGE_SHIFT, PAGE_SIZE } from "../../layout.ts";
 import { PageFlag, type Ram } from "../../memory/ram.ts";
 import { Unmodelled } from "../../unmodelled.ts";
+import { createHostTable, type HostFunction } from "../../wasm/host-table.ts";
 import { compileOnce } from "./compile-once.ts";
 import { createDispatcher, dispatchIndex, DispatchWord, HOT, type Dispatcher } from "./dispatcher.ts";
 import { withCallees, type FindCallee } from "./inline.ts";
@@ -41,7 +42,8 @@ interface Binding {
 }
 
 export interface CodeHost {
-  imports: Record<string, (...args: number[]) => number>;
+  /** In the order of `Import`. */
+  slowPaths: HostFunction[];
   markAt(linear: number, mode: Mode): number;
   /** The physical address of code, or a thrown fault. */
   fetch(linear: number): number;
@@ -69,6 +71,7 @@ export class CodeCache {
   readonly dispatch: Dispatcher;
   private readonly ram: Ram;
   private readonly host: CodeHost;
+  private readonly imports: WebAssembly.Imports;
   private readonly table = new WebAssembly.Table({ element: "anyfunc", initial: MOST_TRANSLATIONS });
   private readonly library = new Map<number, Target[]>();
   private readonly bindings = new Map<number, Binding>();
@@ -80,6 +83,7 @@ export class CodeCache {
   constructor(ram: Ram, host: CodeHost) {
     this.ram = ram;
     this.host = host;
+    this.imports = { env: { memory: ram.memory, table: createHostTable(ram.memory, host.slowPaths) } };
     this.dispatch = createDispatcher(ram.memory, this.table);
   }
 
@@ -201,8 +205,7 @@ export class CodeCache {
     const { module, entries } = compileOnce(region, mode, (eip) =>
       this.host.markAt((mode.codeBase + eip) | 0, mode),
     );
-    const env = { ...this.host.imports, memory: this.ram.memory };
-    const run = new WebAssembly.Instance(module, { env }).exports.run as Translation["run"];
+    const run = new WebAssembly.Instance(module, this.imports).exports.run as Translation["run"];
     const slot = this.slotsUsed++;
     const translation = { mode, slot, run, entries, region, sources: sourcesOf(region, mode) };
     this.table.set(slot, run);

@@ -7,7 +7,7 @@ import { compileModule } from "../../wasm/module.ts";
 import type { Instruction } from "../decode.ts";
 import { hostedNumber, isAtomic, meaningOf } from "../instructions/table.ts";
 import { Emitter, type Flow } from "./emitter.ts";
-import { checksBudget, Exit, EXIT_BITS, IMPORTS, Local, Mark, WIDE_LOCALS, type Mode } from "./mode.ts";
+import { checksBudget, Exit, EXIT_BITS, Local, Mark, WIDE_LOCALS, type Mode } from "./mode.ts";
 import type { Callee, Region } from "./region.ts";
 
 export interface Compiled {
@@ -33,7 +33,7 @@ export function compileRegion(region: Region, mode: Mode, markAt: MarkAt): Compi
     changed.map(([word, local]) => store(4 * word, 0, get(local))),
     get(Local.exit),
   ];
-  const plan = { parameters: 1, locals: Local.wide - 1, wideLocals: WIDE_LOCALS, imports: IMPORTS, body };
+  const plan = { parameters: 1, locals: Local.wide - 1, wideLocals: WIDE_LOCALS, importsTable: true, body };
   return { module: compileModule(plan), entries: [...compiler.entries.keys()] };
 }
 

@@ -5,7 +5,7 @@ import {
   and,
   branch,
   branchIf,
-  call,
+  callIndirect,
   eq,
   get,
   load,
@@ -17,6 +17,7 @@ import {
 } from "../../wasm/code.ts";
 import { store, tee, truncate, usually, value, when } from "../../wasm/code.ts";
 import type { Code, Expression, Label, Value } from "../../wasm/code.ts";
+import { typeOfFunction } from "../../wasm/module.ts";
 import { register, type Instruction, type MemoryOperand, type Operand } from "../decode.ts";
 import { Reg, Seg, segmentWord } from "../state.ts";
 import { Flags } from "./flags.ts";
@@ -224,7 +225,10 @@ export class Emitter {
     const { traced } = this.mode;
     const code = [
       traced ? store(4 * RunWord.logEnd, 0, get(Local.logEnd)) : [],
-      set(result, call(index, ...args, this.instruction.eip, watched)),
+      set(
+        result,
+        callIndirect(typeOfFunction(args.length + 2), index, ...args, this.instruction.eip, watched),
+      ),
       traced ? set(Local.logEnd, load(4 * RunWord.logEnd)) : [],
       branchIf(load(4 * RunWord.aborted), this.flow.exit),
     ];

@@ -86,8 +86,7 @@ export const Local = {
 
 export const WIDE_LOCALS = 2;
 
-/** The functions that translated code calls, with their parameter counts. */
-export const IMPORTS = { read: 3, write: 4, bulk: 5 };
+/** The functions that translated code calls, by their places in the host's table. */
 export const Import = { read: 0, write: 1, bulk: 2 } as const;
 
 const CHUNK_SHIFT = 8;
