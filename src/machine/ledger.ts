@@ -131,7 +131,9 @@ export class Cell<T> {
 }
 
 export class Table<T> {
-  private readonly map = new Map<number, T>();
+  /** Keys are never deleted: they come and go all the time, and a Map that loses keys keeps being rebuilt. */
+  private readonly map = new Map<number, T | undefined>();
+  private count = 0;
   private readonly ledger: Ledger;
   private readonly place: number;
   private readonly hashOf?: (value: T) => number;
@@ -145,7 +147,7 @@ export class Table<T> {
   }
 
   get size(): number {
-    return this.map.size;
+    return this.count;
   }
 
   get(key: number): T | undefined {
@@ -153,8 +155,8 @@ export class Table<T> {
   }
 
   /** In no particular order: a rewind may change it. */
-  entries(): IterableIterator<[number, T]> {
-    return this.map.entries();
+  *entries(): IterableIterator<[number, T]> {
+    for (const [key, value] of this.map) if (value !== undefined) yield [key, value];
   }
 
   /** Setting `undefined` removes the key. */
@@ -171,8 +173,8 @@ export class Table<T> {
   }
 
   revert(key: number, value: unknown): void {
-    if (value === undefined) this.map.delete(key);
-    else this.map.set(key, value as T);
+    this.count += Number(value !== undefined) - Number(this.map.get(key) !== undefined);
+    this.map.set(key, value as T | undefined);
     this.onChange?.(key, value as T | undefined);
   }
 }
