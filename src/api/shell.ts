@@ -4,6 +4,7 @@ import { setImmediate, setTimeout } from "node:timers/promises";
 import type { Finding } from "../detect/finding.ts";
 import { CRASH_DETECTORS } from "../detect/index.ts";
 import { FreeRun } from "../explore/free-run.ts";
+import { NEXT_LINE } from "../explore/referee.ts";
 import { Session } from "../explore/session.ts";
 import type { System } from "../system.ts";
 
@@ -14,8 +15,6 @@ const SLICE_MS = 15;
 const GRACE_TICKS = 1000;
 /** With no process table to read, a kernel counts as idle after this many rounds at its prompt. */
 const ROUNDS_TO_SETTLE = 20;
-/** A line, cut to what the console's buffer holds. */
-const NEXT_LINE = /^[^\n]{0,100}\n?/;
 
 export interface ShellOptions {
   cpus: number;

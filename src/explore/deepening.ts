@@ -93,7 +93,9 @@ export class Deepening {
     const { number, validFrom, depth } = this.pass;
     const { run, tally } = this.driver;
     const limit =
-      depth === 0 && tally.longestRun > 0 ? Math.min(run.limit, hangLimit(tally.longestRun)) : run.limit;
+      depth === 0 && tally.longestRun > 0
+        ? Math.min(run.referee.limit, hangLimit(tally.longestRun))
+        : run.referee.limit;
     const next = { number: number + 1, points: [...run.points.active.members], limit };
     return hasGrown ? { ...next, validFrom: number + 1, depth: 1 } : { ...next, validFrom, depth: depth + 1 };
   }

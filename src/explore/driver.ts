@@ -1,5 +1,6 @@
 import { setImmediate } from "node:timers/promises";
-import type { End, Run } from "./run.ts";
+import type { End } from "./referee.ts";
+import type { Run } from "./run.ts";
 import { Shared } from "./shared.ts";
 import type { Strategy } from "./strategies/strategy.ts";
 import { addFound, addOutcome, emptyTally, type Tally } from "./tally.ts";
@@ -106,7 +107,7 @@ export class Driver {
     tally.completeRuns++;
     tally.usedQuantum ||= run.usedQuantum;
     tally.waitedForInput ||= end?.how === "input";
-    if (end?.how !== "endless") tally.longestRun = Math.max(tally.longestRun, run.length);
+    if (end?.how !== "endless") tally.longestRun = Math.max(tally.longestRun, run.referee.length);
     addOutcome(tally, guest.console.output, () => ({
       decisions: [...decisions],
       at: machine.count,

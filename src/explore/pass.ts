@@ -35,7 +35,7 @@ export function beginPass(
   shared: Int32Array,
 ): Exhaustive {
   driver.run.points.activate(pass.points);
-  driver.run.limit = pass.limit;
+  driver.run.referee.limit = pass.limit;
   if (cache) Object.assign(cache, { pass: pass.number, validFrom: pass.validFrom });
   return new Exhaustive(pass.depth, cache, shared);
 }

@@ -1,16 +1,14 @@
-import type { Ending } from "../detect/detector.ts";
-import type { Finding } from "../detect/finding.ts";
 import type { Stop } from "../machine/cpu/processor.ts";
 import { Hash, Places } from "../machine/hash.ts";
-import type { Cell } from "../machine/ledger.ts";
 import type { Machine } from "../machine/machine.ts";
 import { ConsoleWrites } from "./console-writes.ts";
-import type { Decision, Reason } from "./decision.ts";
+import type { Reason } from "./decision.ts";
 import { Parking } from "./parking.ts";
 import { Points } from "./points.ts";
 import { RaceLearner, type OpenWindow } from "./race-learner.ts";
-import { Stretches, type Stretch } from "./stretches.ts";
+import { Referee, TICK_COST, type End, type Failure } from "./referee.ts";
 import type { Session, SessionSnapshot } from "./session.ts";
+import { Stretches, type Stretch } from "./stretches.ts";
 
 export interface RunOptions {
   /** A run that is still going after this many instructions is a hang. */
@@ -32,21 +30,6 @@ export interface Point {
   isRace: boolean;
 }
 
-/** Findings, with the way to them. */
-export interface Failure {
-  kind: "failure";
-  findings: Finding[];
-  decisions: Decision[];
-  /** The instruction count at which they were reported. */
-  at: number;
-  preemptions: number;
-}
-
-export interface End {
-  kind: "end";
-  how: Ending | "crash" | "input" | "power-off";
-}
-
 /** `pause` only hands control back now and then, in a run that has no points for a long time. */
 export type RunEvent = Point | Failure | End | { kind: "pause" };
 
@@ -61,12 +44,7 @@ export interface RunSnapshot {
 const QUANTUM = 3_000_000;
 /** A longer stretch gets a point of its own, which keeps the learner's windows small. */
 const LONGEST_STRETCH = 32_000;
-/** What a tick counts for against the limit: less while a thread is in `sleep`, which may rightly last long. */
-const TICK_COST = { busy: 100_000, timed: 10_000 };
-/** How many ticks a deadlock must outlast, in case the kernel has timed waits of its own. */
-const GRACE_TICKS = 100;
-/** A kernel that runs on corrupt memory often loops, and what it does then is not reported. */
-const CORRUPT_LIMIT = 10_000_000;
+/** Threads that have only spun for this long may be starving each other. */
 const SHUFFLE_AFTER = 50 * TICK_COST.busy;
 const PAUSE = { kind: "pause" } as const;
 
@@ -77,6 +55,7 @@ const PAUSE = { kind: "pause" } as const;
 export class Run {
   readonly session: Session;
   readonly points: Points;
+  readonly referee: Referee;
   /** The whole state at the last `switch` point, with what the race learner remembers. */
   readonly hash = new Hash();
   /** Of the accesses that led to that point. Two runs can be preempted alike only if these match too. */
@@ -86,7 +65,6 @@ export class Run {
   mayPreempt = false;
   /** False skips the race learner's work, for a run that only samples. */
   learns = true;
-  limit: number;
   /** Whether any run has been changed by the fairness quantum. */
   usedQuantum = false;
 
@@ -95,31 +73,25 @@ export class Run {
   private readonly stretches = new Stretches();
   private readonly parking: Parking;
   private readonly consoleWrites: ConsoleWrites | undefined;
-  private readonly untyped: Cell<string>;
   private readonly machineHash = new Hash();
-  private queued: RunEvent[] = [];
   private wantsInterruptPoint = false;
   private pointRequested = false;
   private isAtRace = false;
   private stretchStart = 0;
   private quantumEnd = 0;
   private lastPreemptionAt = -1;
-  /** The ticks so far, as instructions. */
-  private waited = 0;
   /** The states at which CPUs have parked since the last interrupt, and how many turns in a row changed nothing. */
   private parkedStates: number[] = [];
   private stillTurns = 0;
-  private suspicion: { failure: Failure; ticksLeft: number } | undefined;
 
   constructor(session: Session, options: RunOptions) {
     const { machine, guest } = session;
     this.session = session;
     this.machine = machine;
-    this.limit = options.limit;
+    this.referee = new Referee(session, options.limit, options.input);
     this.points = new Points(machine);
     this.learner = new RaceLearner(guest, this.points);
     this.parking = new Parking(guest);
-    this.untyped = machine.ledger.cell(options.input, (text) => text.length);
     this.consoleWrites = options.preemptConsole
       ? undefined
       : new ConsoleWrites(guest, {
@@ -147,8 +119,8 @@ export class Run {
 
   /** At a point. */
   snapshot(): RunSnapshot {
-    const { preemptions, waited } = this;
-    return { session: this.session.snapshot(), windows: this.learner.open, preemptions, waited };
+    const { session, learner, preemptions, referee } = this;
+    return { session: session.snapshot(), windows: learner.open, preemptions, waited: referee.waited };
   }
 
   resume(snapshot: RunSnapshot): void {
@@ -158,10 +130,8 @@ export class Run {
     this.session.restore(snapshot.session);
     this.machine.log.enabled = true;
     this.preemptions = snapshot.preemptions;
-    this.waited = snapshot.waited;
-    this.queued = [];
+    this.referee.restart(snapshot.waited);
     this.pointRequested = this.isAtRace = false;
-    this.suspicion = undefined;
     this.afterInterrupt();
   }
 
@@ -200,26 +170,19 @@ export class Run {
 
   /** Runs on to the next event. There is none after an `end`. */
   next(): RunEvent {
-    const { session, machine } = this;
+    const { session, referee } = this;
     for (;;) {
-      if (this.queued.length > 0) return this.queued.shift()!;
+      if (referee.verdicts.length > 0) return referee.verdicts.shift()!;
       const awaitsPoint = this.wantsInterruptPoint && this.mayPreempt && !this.isQuiet;
       const stop = session.run(this.parking.budget, awaitsPoint ? "interruptible" : "loose");
       this.drain();
-      if (session.monitor.hasFindings || session.monitor.crashed) {
-        this.queueFailure();
-        if (session.monitor.crashed) this.queued.push({ kind: "end", how: "crash" });
-      } else if (machine.board.isPoweredOff) {
-        return { kind: "end", how: "power-off" };
-      } else {
-        const event = this.stopped(stop);
-        if (event) return event;
-      }
+      const event = referee.look() ? undefined : this.stopped(stop);
+      if (event) return event;
     }
   }
 
   private get isQuiet(): boolean {
-    return this.suspicion !== undefined || this.consoleWrites?.isInside === true;
+    return this.referee.suspectsDeadlock || this.consoleWrites?.isInside === true;
   }
 
   private drain(): void {
@@ -252,7 +215,7 @@ export class Run {
             : parking.atAccess(machineHash);
     if (arrival === "park") return this.park(stop === "atomic");
     if (machine.count >= this.quantumEnd) return this.expireQuantum();
-    if (arrival === "repeat" || (this.isQuiet && (!isRequested || this.suspicion))) return undefined;
+    if (arrival === "repeat" || (this.isQuiet && !isRequested)) return undefined;
     if (stop === "budget" && machine.count - this.stretchStart < LONGEST_STRETCH) return undefined;
     this.isAtRace = stop === "watched" || (stop === "atomic" && machine.cpu.privilege === 3);
     return this.switchPoint();
@@ -277,73 +240,34 @@ export class Run {
     this.stillTurns = isStill ? this.stillTurns + 1 : 1;
     this.parkedStates = [...this.parkedStates.slice(-4 * machine.cpuCount), key];
     const stretch = this.stretches.end();
-    if (this.stillTurns >= machine.cpuCount && machine.cpuCount === 1) return this.allParked();
     // A loop with an atomic has had its points. Any other leaves the stretch before it without one.
-    if (!isAtAtomic) learner.leaveCpu(stretch);
+    if (!isAtAtomic && machine.cpuCount > 1) learner.leaveCpu(stretch);
     if (this.stillTurns >= machine.cpuCount) return this.allParked();
     if (machine.count >= this.quantumEnd) return this.expireQuantum();
     this.switchTo((machine.current + 1) % machine.cpuCount, "parked");
     return undefined;
   }
 
-  private allParked(): RunEvent | undefined {
-    const { session } = this;
-    let target = session.releaseInterrupts("idle");
-    if (target === undefined) {
-      const standing = session.guest.command.standing();
-      if (standing !== "stuck") this.suspicion = undefined;
-      if (standing === "done") return this.end("done");
-      if (standing === "input" && this.untyped.value === "") return { kind: "end", how: "input" };
-      if (standing === "stuck" && this.outlastsGrace()) return this.queued.shift();
-      if (standing === "input") {
-        const text = /^[^\n]{0,100}\n?/.exec(this.untyped.value)![0];
-        this.untyped.value = this.untyped.value.slice(text.length);
-        session.decide({ kind: "input", text }, "idle");
-      } else {
-        this.waited += standing === "busy" ? TICK_COST.busy : TICK_COST.timed;
-        if (this.isPastLimit) return this.end("endless");
-        session.tick("idle");
-      }
-      target = session.releaseInterrupts("idle") ?? 0;
-    }
-    this.switchTo(target, "idle");
+  private allParked(): RunEvent {
+    const { session, referee } = this;
+    if (this.machine.board.heldFor === undefined) referee.breakSilence();
+    if (referee.verdicts.length > 0) return PAUSE;
+    this.switchTo(session.releaseInterrupts("idle") ?? 0, "idle");
     this.afterInterrupt();
     return PAUSE;
   }
 
-  /** The finding is taken when the threads first look stuck, and told only if they stay so. */
-  private outlastsGrace(): boolean {
-    if (!this.suspicion) {
-      this.session.decide({ kind: "end", ending: "stuck" }, "idle");
-      this.suspicion = { failure: this.failure(), ticksLeft: GRACE_TICKS };
-      this.session.decisions.pop();
-    }
-    if (this.suspicion.ticksLeft-- > 0) return false;
-    if (this.suspicion.failure.findings.length > 0) this.queued.push(this.suspicion.failure);
-    this.queued.push({ kind: "end", how: "stuck" });
-    return true;
-  }
-
   private expireQuantum(): RunEvent {
-    const { session, machine, learner } = this;
-    if (this.isPastLimit) return this.end("endless");
+    const { session, machine } = this;
+    if (this.referee.endsIfEndless()) return PAUSE;
     this.usedQuantum = true;
     const stretch = this.stretches.end();
-    if (machine.cpuCount > 1) learner.leaveCpu(stretch);
+    if (machine.cpuCount > 1) this.learner.leaveCpu(stretch);
     session.releaseInterrupts("quantum");
     session.tick("quantum");
     this.switchTo((machine.current + 1) % machine.cpuCount, "quantum");
     this.afterInterrupt();
     return PAUSE;
-  }
-
-  private get isPastLimit(): boolean {
-    return this.length > this.limit || (this.length > CORRUPT_LIMIT && this.session.monitor.isCorrupt);
-  }
-
-  /** How much of the limit this run has used. */
-  get length(): number {
-    return this.machine.count - this.session.root!.machine.count + this.waited;
   }
 
   private switchTo(cpu: number, reason: Reason): void {
@@ -354,7 +278,7 @@ export class Run {
 
   private beginTurn(): void {
     this.parking.beginTurn();
-    this.parking.shuffles = this.waited > SHUFFLE_AFTER;
+    this.parking.shuffles = this.referee.waited > SHUFFLE_AFTER;
     this.stretchStart = this.machine.count;
     this.wantsInterruptPoint = true;
   }
@@ -364,27 +288,5 @@ export class Run {
     this.parkedStates = [];
     this.stillTurns = 0;
     this.quantumEnd = this.machine.count + QUANTUM;
-  }
-
-  private end(ending: Ending): RunEvent {
-    this.session.decide({ kind: "end", ending }, "idle");
-    this.queueFailure();
-    this.queued.push({ kind: "end", how: ending });
-    return this.queued.shift()!;
-  }
-
-  private queueFailure(): void {
-    if (this.session.monitor.hasFindings) this.queued.push(this.failure());
-  }
-
-  private failure(): Failure {
-    const { session, machine, preemptions } = this;
-    return {
-      kind: "failure",
-      findings: session.monitor.take(),
-      decisions: [...session.decisions],
-      at: machine.count,
-      preemptions,
-    };
   }
 }

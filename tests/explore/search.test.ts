@@ -77,6 +77,21 @@ test("a worker takes a share of the search, and changes neither verdict nor pree
 describe.runIf(needs("gcc", "make"))("with programs that wait", () => {
   const source = join(import.meta.dirname, "fixtures", "waits.c");
   let system;
+  async function editedKernel(edits: string[][]) {
+    const folder = mkdtempSync(join(tmpdir(), "xv6-edited-"));
+    try {
+      cpSync(bundledTreeDir(), folder, { recursive: true });
+      for (const [file, from, to] of edits) {
+        const text = readFileSync(join(folder, file), "utf8");
+        expect(text).toContain(from);
+        writeFileSync(join(folder, file), text.replace(from, to));
+      }
+      return (await (await openTree(folder)).withProgram(source)).system;
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
+  }
+
   beforeAll(async () => ({ system } = await (await openBundledTree()).withProgram(source)));
 
   describe.each([1, 2])("on %i CPUs", (cpus) => {
@@ -122,6 +137,22 @@ describe.runIf(needs("gcc", "make"))("with programs that wait", () => {
     ]);
   });
 
+  test("a timed wait of the kernel's own is no deadlock, however often it is made", async () => {
+    const nap = `int sys_hello(void) {
+      acquire(&tickslock);
+      for (uint end = ticks + 300; ticks < end;)
+        sleep(&tickslock, &tickslock);
+      release(&tickslock);
+      return 0;
+    }
+    int greet(`;
+    const napping = await editedKernel([
+      ["kernel/sysproc.c", "int sys_hello(", nap],
+      ["kernel/trap.c", "wakeup(&ticks);", "wakeup(&ticks); wakeup(&tickslock);"],
+    ]);
+    expect((await explore(napping, "waits naps", { depth: 0 })).verdict).toBe("pass");
+  });
+
   test.each([
     ["counts its laps", "static volatile uint laps; laps++; sti();"],
     [
@@ -129,19 +160,13 @@ describe.runIf(needs("gcc", "make"))("with programs that wait", () => {
       'sti(); int work = 0; for_each_proc(p) work |= p->state == RUNNABLE; if (!work) asm volatile("hlt");',
     ],
   ])("a scheduler that %s is searched like any other", async (_, idle) => {
-    const folder = mkdtempSync(join(tmpdir(), "xv6-scheduler-"));
-    cpSync(bundledTreeDir(), folder, { recursive: true });
-    const file = join(folder, "kernel", "sched.c");
-    const original = readFileSync(file, "utf8");
-    writeFileSync(file, original.replace(/sti\(\); \/\/ an idle CPU.*/, idle));
-    const built = await (await openTree(folder)).withProgram(source);
-    rmSync(folder, { recursive: true });
-
-    expect(built.system.sources["kernel/sched.c"]).toContain(idle);
-    expect(await explore(built.system, "waits sleep", { depth: 1 })).toMatchObject({
+    const edited = await editedKernel([
+      ["kernel/sched.c", "sti(); // an idle CPU takes its interrupts here", idle],
+    ]);
+    expect(await explore(edited, "waits sleep", { depth: 1 })).toMatchObject({
       verdict: "pass",
       usedQuantum: false,
     });
-    expect(summary(await explore(built.system, "waits add"))).toEqual([["output", 1]]);
+    expect(summary(await explore(edited, "waits add"))).toEqual([["output", 1]]);
   });
 });

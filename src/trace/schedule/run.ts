@@ -1,5 +1,6 @@
 import { prepare } from "../../explore/prepare.ts";
-import type { End, Preemption, Run, RunOptions } from "../../explore/run.ts";
+import type { End } from "../../explore/referee.ts";
+import type { Preemption, Run, RunOptions } from "../../explore/run.ts";
 import type { SearchResult } from "../../explore/search.ts";
 import type { Session } from "../../explore/session.ts";
 import { addFound, emptyTally, type Found, type Path } from "../../explore/tally.ts";
