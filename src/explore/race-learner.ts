@@ -129,7 +129,9 @@ export class RaceLearner {
       }
       if (setsUsedBits(info)) continue;
       for (const own of window.conflicts(log[at], info, ordered)) {
-        this.notice(window.entries, own, log, at);
+        const isRace = this.notice(window.entries, own, log, at);
+        // The other side would soon be learned too, but by a deeper pass, which would then have to be made again.
+        if (isRace && !(info & Access.walk)) this.notice(log, at, window.entries, own);
         // Having read what the stretch wrote, as in taking a lock that it released, this CPU comes after all
         // before that write. Any race hidden by that is seen once the write is itself a point.
         if (cpu !== NONE && !(info & (Access.write | Access.walk)))
@@ -141,21 +143,23 @@ export class RaceLearner {
     this.open = this.open.map((other) => (other === open ? advanced : other));
   }
 
-  /** Makes a point of a window's access, at each word that it shares with one in the log. */
-  private notice(entries: Int32Array, own: number, log: Int32Array, other: number): void {
+  /** Makes a point of an access, at each word that it shares with another. False if it cannot be one. */
+  private notice(entries: Int32Array, own: number, others: Int32Array, other: number): boolean {
     // The machine cannot stop at a page walk, but it can at the access that the walk was for.
     let at = own;
     while (at < entries.length && entries[at + 2] & Access.walk) at += ENTRY_WORDS;
     const [eip, info] = [entries[own + 1], entries[at + 2]];
     const user = (info & Access.user) !== 0;
-    if (entries[at + 1] !== eip || info & Access.atomic || (!user && within(this.lockCode, eip))) return;
+    if (entries[at + 1] !== eip || info & Access.atomic || (!user && within(this.lockCode, eip)))
+      return false;
 
-    const from = at === own ? Math.max(entries[at], log[other]) : entries[at];
+    const from = at === own ? Math.max(entries[at], others[other]) : entries[at];
     const to =
-      at === own ? Math.min(entries[at] + sizeOf(info), log[other] + sizeOf(log[other + 2])) : from + 1;
+      at === own ? Math.min(entries[at] + sizeOf(info), others[other] + sizeOf(others[other + 2])) : from + 1;
     for (let address = from & ~3; address < to; address += 4) {
       if (this.points.knows(eip, address, user)) continue;
-      this.points.notice({ ...describe(entries, at), address, other: describe(log, other) });
+      this.points.notice({ ...describe(entries, at), address, other: describe(others, other) });
     }
+    return true;
   }
 }
