@@ -1,11 +1,13 @@
 import { runInNewContext } from "node:vm";
-import type { Finding } from "../detect/finding.ts";
+import { findingKey, type Finding } from "../detect/finding.ts";
 import { ToolError, UserError } from "../errors.ts";
 import type { Decision } from "../explore/decision.ts";
 import type { Session } from "../explore/session.ts";
 import type { Path } from "../explore/tally.ts";
+import type { Stop } from "../machine/cpu/processor.ts";
 import { MOST_LOGGED_INSTRUCTIONS } from "../machine/memory/access.ts";
 import { MACHINE_VERSION } from "../machine/machine.ts";
+import { Skimmer } from "./skim.ts";
 
 /** How long the patterns that judge the output may take. They come from the trace, and so from a stranger. */
 const PATTERN_MS = 3000;
@@ -13,6 +15,8 @@ const PATTERN_MS = 3000;
 const MOST_STOPS = 16;
 /** Leaves room for a loose stop to overrun. */
 const STRIDE = MOST_LOGGED_INSTRUCTIONS / 2;
+/** A stretch with no decision is skimmed, if it is this long and nobody wants its accesses, all but for its tail. */
+const SKIM = { least: 500_000, tail: 50_000, stride: 3_000_000 };
 
 export interface CourseListener {
   /** The running CPU has run from the count `from` to the present, and made the first `length` words of `log`. */
@@ -26,20 +30,25 @@ export interface CourseListener {
 /** Takes a session along a recorded path, and checks at every decision that it is still on it. */
 export class Course {
   readonly session: Session;
+  /** Each distinct finding that it has come to since the root, by its key. */
+  readonly findings = new Map<string, Finding>();
   listener: CourseListener = {};
   /** Called where a snapshot may be taken: the log is empty, and no hook has fired for the next instruction. */
   onRest: () => void = () => {};
   private readonly path: Path & { machineVersion?: number };
+  private readonly skimmer: Skimmer;
   private isPaused = false;
 
   /** The session is new, or has a root that lies on the path. Either way, it is put at the root. */
   constructor(session: Session, path: Path & { machineVersion?: number }) {
     this.session = session;
     this.path = path;
+    this.skimmer = new Skimmer(session);
     if (!session.root) {
       vetLines(session);
       const root = path.decisions.findLastIndex(({ action }) => action.kind === "root");
       this.follow(path.decisions[root].at, root + 1);
+      this.findings.clear();
     }
     session.restore(session.root!);
     session.machine.log.enabled = true;
@@ -98,14 +107,20 @@ export class Course {
   private run(most: number): boolean {
     const { machine } = this.session;
     const { log, count } = machine;
-    // An exact stop has the code before it translated again, for stepping, so only the last one is exact.
-    const isFar = log.enabled && most > MOST_LOGGED_INSTRUCTIONS;
-    const stop = isFar ? this.session.run(STRIDE, "loose") : this.session.run(most, "exact");
+    const stop = this.advance(most);
     this.listener.ran?.(count, log.entries, log.length);
     machine.absorbLog();
     this.tellFindings();
     if (stop === "budget" || stop === "atomic") this.onRest();
     return stop !== "halted" && stop !== "triple-fault";
+  }
+
+  private advance(most: number): Stop {
+    const { session, skimmer } = this;
+    if (!session.machine.log.enabled || most <= MOST_LOGGED_INSTRUCTIONS) return session.run(most, "exact");
+    // An exact stop has the code before it translated again, for stepping, so only the last one is exact.
+    const skims = most >= SKIM.least && !this.listener.ran && skimmer.isWorthwhile;
+    return skims ? skimmer.run(Math.min(most - SKIM.tail, SKIM.stride)) : session.run(STRIDE, "loose");
   }
 
   private decide(decision: Decision): void {
@@ -123,7 +138,11 @@ export class Course {
 
   private tellFindings(): void {
     const { monitor } = this.session;
-    if (monitor.hasFindings) for (const finding of monitor.take()) this.listener.found?.(finding);
+    if (!monitor.hasFindings) return;
+    for (const finding of monitor.take()) {
+      if (!this.findings.has(findingKey(finding))) this.findings.set(findingKey(finding), finding);
+      this.listener.found?.(finding);
+    }
   }
 }
 

@@ -51,7 +51,7 @@ export class Player {
   /** The finding, the output and the digest. The first use moves the player to the end. */
   get outcome(): Outcome {
     if (this.knownOutcome) return this.knownOutcome;
-    this.rewind(this.start);
+    this.rewind(this.end - 1);
     const outcome = finish(this.course, this.end, this.trace.finding);
     if (outcome.digest !== this.trace.digest)
       throw this.course.diverged("the final state is not as recorded");

@@ -19,13 +19,11 @@ export interface Outcome {
 /** Follows a course from where it is to its end, with whatever listener it has. */
 export function finish(course: Course, at: number, wanted: RecordedFinding | undefined): Outcome {
   const { machine, guest } = course.session;
-  const all = new Map<string, Finding>();
   const alike: Finding[] = [];
   const { listener } = course;
   course.listener = {
     ...listener,
     found(finding) {
-      if (!all.has(findingKey(finding))) all.set(findingKey(finding), finding);
       if (machine.count === at && finding.kind === wanted?.kind) alike.push(finding);
     },
   };
@@ -34,8 +32,9 @@ export function finish(course: Course, at: number, wanted: RecordedFinding | und
     const digest = machine.digest();
     if (wanted) course.attemptNext(() => alike.length > 0);
     const finding = alike.find(({ line }) => line === wanted?.line) ?? alike.at(0);
-    if (finding) all.delete(findingKey(finding));
-    return { finding, others: [...all.values()], output: guest.console.output, digest };
+    const others = new Map(course.findings);
+    if (finding) others.delete(findingKey(finding));
+    return { finding, others: [...others.values()], output: guest.console.output, digest };
   } finally {
     course.listener = listener;
   }

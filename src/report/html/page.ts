@@ -32,8 +32,8 @@ const LONGEST_HEADLINE = 400;
 /** `name` is the trace's file name, for the commands that the page suggests. */
 export function renderPage(trace: Trace, name: string): string {
   const timeline = new Timeline(new Player(trace));
-  const { finding, others, output } = timeline.player.outcome;
   const story = storyOfTimeline(timeline);
+  const { finding, others, output } = timeline.player.outcome;
   const cast = new Cast(story, timeline.survey.threads);
   const sources = new Sources(trace.setup.system.sources);
   const { start, end } = timeline.player;

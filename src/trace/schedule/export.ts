@@ -39,9 +39,9 @@ interface Wordings {
  */
 export function scheduleOf(trace: Trace): Exported {
   const player = new Player(trace);
-  const { output } = player.outcome;
   const timeline = new Timeline(player);
   const { preemptions } = timeline.survey;
+  const { output } = player.outcome;
   const wordings = preemptions.map((each, i) =>
     wordingsOf(timeline, each, preemptions[i - 1]?.at ?? player.start),
   );
