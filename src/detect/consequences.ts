@@ -38,3 +38,17 @@ export function explainedBy(kind: FindingKind, isIgnored: boolean): number {
   const consequences = kind === "user-trap" && isIgnored ? [] : CONSEQUENCES[kind];
   return consequences.reduce((bits, each) => bits | bitOf(each), bitOf(kind));
 }
+
+/** What a run is no longer checked for once it has gone past an ignored finding. Undefined if nothing is lost. */
+export function describeUnchecked(kind: FindingKind): string | undefined {
+  const explained = explainedBy(kind, true);
+  const lost = FINDING_KINDS.filter((each) => each !== kind && explained & bitOf(each));
+  // Tests expect zombies by design, and the pages that a zombie holds would be no leak anyway.
+  if (lost.length === 0 || kind === "zombie") return undefined;
+  const ignored = `${kind} happened and was ignored`;
+  if (FATAL_KINDS.includes(kind))
+    return `${ignored}: each such run ended there, and the rest was not checked`;
+  if (CORRUPTING.includes(kind))
+    return `${ignored}: it corrupts memory, so the rest of each such run was not checked`;
+  return `${ignored}: the rest of each such run was not checked for ${lost.join(", ")}`;
+}

@@ -1,9 +1,12 @@
+import { sseHint } from "../machine/cpu/sse.ts";
 import { CpuWord } from "../machine/layout.ts";
 import type { Machine } from "../machine/machine.ts";
 import { hex } from "./wording.ts";
 
 export const FIRST_INTERRUPT = 32;
 export const PAGE_FAULT = 14;
+const INVALID_OPCODE = 6;
+const LONGEST_INSTRUCTION = 15;
 
 const NAMES: Record<number, string> = {
   0: "a division by zero",
@@ -24,18 +27,30 @@ export interface Exception {
   /** These two are for page faults only. */
   address: number;
   errorCode: number;
+  /** Where the instruction itself shows the cause. */
+  advice: string | undefined;
 }
 
 export const PageFaultBit = { present: 1, write: 2 } as const;
 
 /** At the first instruction of a handler. `frame` is the address of the saved EIP. */
 export function readException(machine: Machine, vector: number, frame: number): Exception {
+  const eip = machine.peek(frame, 4) ?? 0;
   return {
     vector,
-    eip: machine.peek(frame, 4) ?? 0,
+    eip,
     address: machine.cpu.words[CpuWord.cr2] >>> 0,
     errorCode: machine.peek(frame - 4, 4) ?? 0,
+    advice: vector === INVALID_OPCODE ? adviceOnSse(machine, eip) : undefined,
   };
+}
+
+/** Undefined unless the instruction at `eip` is one of SSE's. */
+export function adviceOnSse(machine: Machine, eip: number): string | undefined {
+  const hint = sseHint(
+    Uint8Array.from({ length: LONGEST_INSTRUCTION }, (_, i) => machine.peek(eip + i, 1) ?? 0),
+  );
+  return hint && `${hint}.`;
 }
 
 /** "a page fault, writing to 0x0". */

@@ -3,7 +3,7 @@ import { Pages } from "../guest/pages.ts";
 import { UserLocks } from "../guest/user-locks.ts";
 import type { Cell } from "../machine/ledger.ts";
 import { blame } from "./blame.ts";
-import { ALL_KINDS, bitOf, explainedBy, FATAL_KINDS, isCorrupt } from "./consequences.ts";
+import { ALL_KINDS, bitOf, describeUnchecked, explainedBy, FATAL_KINDS, isCorrupt } from "./consequences.ts";
 import type { Detector, Ending, Judgement, Report, Watch } from "./detector.ts";
 import type { Finding, FindingKind, Warning } from "./finding.ts";
 
@@ -95,7 +95,12 @@ export class Monitor implements Watch {
     const isIgnored = this.judgement.ignore.includes(kind);
     const { seen, explained } = this.past.value;
     this.past.value = { seen: seen | bitOf(kind), explained: explained | explainedBy(kind, isIgnored) };
-    if (!isNews || isIgnored) return;
+    if (!isNews) return;
+    if (isIgnored) {
+      const message = this.guest.command.hasBegun && describeUnchecked(kind);
+      if (message) this.warn({ kind: "unchecked", message });
+      return;
+    }
 
     const { place, sides = [], ...rest } = describe();
     const frame = place ?? blame(rest.stack);

@@ -50,6 +50,7 @@ function describeFault(guest: Guest, fault: KernelFault, message: string): Repor
   return {
     message: `The kernel had ${nameException(fault)}, in ${runnerName(guest)}, and panicked: ${message}.`,
     advice:
+      fault.advice ??
       "The kernel followed a bad pointer: one that was never set or checked, or whose memory another thread took away.",
     stack,
   };

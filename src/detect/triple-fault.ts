@@ -1,5 +1,6 @@
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Detector } from "./detector.ts";
+import { adviceOnSse } from "./faults.ts";
 
 export const tripleFault: Detector = {
   kinds: ["triple-fault"],
@@ -9,6 +10,7 @@ export const tripleFault: Detector = {
       watch.report("triple-fault", () => ({
         message: `CPU ${guest.machine.current} could not enter its fault handler, so the machine reset.`,
         advice:
+          adviceOnSse(guest.machine, guest.machine.cpu.eip) ??
           "This usually means that the CPU's page table or kernel stack was freed, overwritten or never set.",
         stack: stackOfCpu(guest),
       })),

@@ -71,10 +71,13 @@ function describe(guest: Guest, exception: Exception, origin: Origin | undefined
   const report = {
     message: `${leading(runnerName(guest))} was killed for ${nameException(exception)}.`,
     advice:
+      exception.advice ??
       "The program used a bad pointer, or memory that another thread had freed, unmapped or overwritten.",
     stack,
   };
-  return origin && stack.every(isPlumbing) ? describeLost(guest, report, origin) : report;
+  return origin && !exception.advice && stack.every(isPlumbing)
+    ? describeLost(guest, report, origin)
+    : report;
 }
 
 /** An exception in a program is a finding once the kernel ends the thread for it, since some it may handle. */

@@ -103,6 +103,44 @@ describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
     );
   });
 
+  test.each([
+    ["sse", "user-trap"],
+    ["thread sse join", "user-trap"],
+    ["use_sse", "panic"],
+    ["use_sse_early", "triple-fault"],
+  ])("%s: the advice on an SSE instruction names the compiler flag", async (words, kind) => {
+    const advice = expect.stringMatching(/^xorps is an SSE instruction.*-mno-sse to CFLAGS\.$/);
+    expect((await act(words)).findings).toMatchObject([{ kind, advice }]);
+  });
+
+  test.each([
+    ["free_twice", "double-free"],
+    ["use_freed", "use-after-free"],
+    ["free_own_directory", "pgdir-freed-in-use"],
+    ["grow touch unmap touch", "stale-tlb"],
+    ["release_unheld", "panic"],
+  ])("%s: a pass that ignores %s warns that the rest went unchecked", async (words, kind) => {
+    const judgement = { ignore: [kind] };
+    expect(await act(`${words} complain`, { judgement })).toMatchObject({
+      verdict: "pass",
+      warnings: [{ kind: "unchecked", message: expect.stringMatching(`^${kind} .* not checked$`) }],
+    });
+    expect(await act("regrow", { judgement })).toMatchObject({ verdict: "pass", warnings: [] });
+  });
+
+  test("a long loop is skimmed, and any moment of it can still be gone back to", async () => {
+    const { trace, player } = (await act("thread count join", { depth: 0 })).played();
+    expect(player.outcome.finding.kind).toBe("hang");
+    const moments = [1, 2, 3, 4, 5, 6].map((i) => player.start + i * 3_100_003);
+    const digestAt = (at) => (player.seek(at), player.machine.digest());
+    // A listener that wants the accesses has all of it logged.
+    player.seek(player.start);
+    const logged = moments.map((at) => (player.play(at, { ran() {} }), player.machine.digest()));
+    expect(moments.map(digestAt)).toEqual(logged);
+    expect(digestAt(player.end)).toBe(trace.digest);
+    expect(moments.toReversed().map(digestAt)).toEqual(logged.toReversed());
+  });
+
   test("a return from main is a warning", async () => {
     expect(await act("return")).toMatchObject({ verdict: "pass", warnings: [{ kind: "no-exit" }] });
   });

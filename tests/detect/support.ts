@@ -4,6 +4,7 @@ import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
 import { search } from "../../dist/explore/search.js";
 import { Session } from "../../dist/explore/session.js";
 import { sourceLine } from "../../dist/guest/sources.js";
+import { Player } from "../../dist/trace/player.js";
 import { recordTrace } from "../../dist/trace/record.js";
 
 export { loadBundled } from "../../dist/tree/bundled.js";
@@ -20,6 +21,12 @@ export async function explore(system, command, { cpus = 2, judgement = {}, ...op
     kinds: findings.map(({ kind }) => kind),
     /** The text of the line that a finding, or a frame, points at. */
     textAt: ({ file, line }) => sourceLine(system.sources, file, line)?.trim(),
+    /** The first finding's trace, and a player of it. */
+    played() {
+      const [first] = result.found;
+      const trace = recordTrace(session, command, first, first.finding);
+      return { trace, player: new Player(trace, session) };
+    },
     /** The first finding, as a new machine tells it when it replays the trace. */
     replayed() {
       const [first] = result.found;
