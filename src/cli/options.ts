@@ -69,7 +69,11 @@ export function addSearchOptions(command: Command, help: { time: string; jobs: s
     .option("--time <time>", help.time, seconds)
     .option("--jobs <n>", `${help.jobs} (default: the cores, at most 4)`, wholeNumber)
     .option("--ignore <kind>", "look past this kind of finding", names)
-    .option("--limit <n>", "instructions after which a run is a hang (default: 1G)", largeNumber)
+    .option(
+      "--limit <n>",
+      "instructions after which a run is a hang (default: 1G, and 300M for a test of the suite)",
+      largeNumber,
+    )
     .option("--preempt-console", "preempt inside console writes too")
     .option("--cache-size <size>", "the cap on the state cache (default: 256M)", mebibytes)
     .option("--no-reduce", "no state cache: the slow reference search");

@@ -3,7 +3,7 @@ import { callerByTable } from "./dwarf/call-frames.ts";
 import { callerByShape, type Shape, shapesOf } from "./frame-shapes.ts";
 import type { GuestMemory, Registers } from "./memory.ts";
 import { decodeSteps } from "./stack-effects.ts";
-import type { ElfSymbol } from "./symbols.ts";
+import { isFragment, type ElfSymbol } from "./symbols.ts";
 import type { SourceFrame } from "./types.ts";
 
 export type { Registers } from "./memory.ts";
@@ -34,11 +34,19 @@ export function unwind(binary: Binary, registers: Registers, memory: GuestMemory
     if (caller?.eip === undefined || !followsCall(binary, caller.eip)) break;
     if (!(caller.esp! > current.esp!)) break;
     // A return address may already be on the next line, or in the next function.
+    stack.push({ pc: caller.eip, frames: framesOfCaller(binary, caller.eip - 1, pc) });
     pc = caller.eip - 1;
     current = caller;
-    stack.push({ pc: caller.eip, frames: binary.locate(pc) });
   }
   return stack;
+}
+
+/** A function that calls a part which gcc split from it, such as `exit.part.0`, is shown once, at the part's line. */
+function framesOfCaller(binary: Binary, call: number, calleePc: number): SourceFrame[] {
+  const frames = binary.locate(call);
+  const callee = binary.symbolAt(calleePc);
+  const isSplit = callee && isFragment(callee) && callee.name === frames.at(0)?.function;
+  return isSplit ? frames.slice(1) : frames;
 }
 
 /**

@@ -70,11 +70,14 @@ export function indent(text: string, by = "  "): string {
   return text.replace(/^(?=.)/gm, by);
 }
 
+/** Any space but that between a number and its unit. */
+const BREAK = /(?<!\d) | (?!(?:ms|s|min|h|[KMG]iB)\b)/;
+
 /** Breaks plain text at spaces. Later lines of a paragraph start with `hanging`. */
 export function wrap(text: string, width: number, hanging = ""): string {
   const wrapLine = (line: string): string => {
     const lines: string[] = [];
-    for (const word of line.split(" ")) {
+    for (const word of line.split(BREAK)) {
       if (lines.length === 0) lines.push(word);
       else if (lines.at(-1)!.length + 1 + word.length > width) lines.push(hanging + word);
       else lines[lines.length - 1] += ` ${word}`;

@@ -45,5 +45,6 @@ test.each(["plain/path.c", "two words", 'it\'s $HOME `id` \\ "x" *', ""])(
 
 test("wrapping and grouping", () => {
   expect(wrap("one two three unbreakable", 9, " ")).toBe("one two\n three\n unbreakable");
+  expect(wrap("in 107 schedules, 0.8 s.", 22)).toBe("in 107 schedules,\n0.8 s.");
   expect([0, 999, 1000, 1234567].map(grouped)).toEqual(["0", "999", "1,000", "1,234,567"]);
 });

@@ -58,9 +58,10 @@ export class CodeMap {
     const row = this.rowAt(root.unit, pc);
     let place = this.place(root.unit, row?.file, row?.line);
     const frames: SourceFrame[] = [];
-    for (const scope of scopes.reverse()) {
-      if (scope.tag === TAG.block) continue;
-      frames.push({ function: scope.name ?? fallback ?? "??", ...place });
+    const calls = scopes.filter(({ tag }) => tag !== TAG.block).reverse();
+    for (const [i, scope] of calls.entries()) {
+      if (i === 0 || !isPartOf(calls[i - 1], scope))
+        frames.push({ function: scope.name ?? fallback ?? "??", ...place });
       place = this.place(root.unit, scope.number(AT.callFile), scope.number(AT.callLine));
     }
     return frames.length > 0 || !row ? frames : [{ function: fallback ?? "??", ...place }];
@@ -132,6 +133,17 @@ function innerScope(scope: Entry, pc: number): Entry | undefined {
   const includesPc = (entry: Entry): boolean => rangesOf(entry)?.some((range) => covers(range, pc)) ?? false;
   return scope.children.findLast(
     (child) => (child.tag === TAG.block || child.tag === TAG.inlined) && includesPc(child),
+  );
+}
+
+/** gcc splits a function, may inline the part again, and then says that the function called itself from its own name. */
+function isPartOf(inlined: Entry, caller: Entry): boolean {
+  const declared = (attribute: number): number | undefined => inlined.holderOf(attribute)?.number(attribute);
+  const column = inlined.number(AT.callColumn);
+  return (
+    inlined.name === caller.name &&
+    inlined.number(AT.callLine) === declared(AT.declaredLine) &&
+    (column === undefined || column === declared(AT.declaredColumn))
   );
 }
 

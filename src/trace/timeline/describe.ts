@@ -1,4 +1,5 @@
 /** Words for what is on the timeline, for every view to share. The results hold guest text, unescaped. */
+import type { Binary } from "../../guest/binary.ts";
 import type { Guest } from "../../guest/guest.ts";
 import { formatValue, nameAddress } from "../../guest/variables.ts";
 import type { Call, MemoryAccess, Preemption, TurnEnding, Wait } from "./types.ts";
@@ -20,21 +21,33 @@ export function pathArguments(name: string): number {
   return name === "link" ? 2 : /^(exec|open|chdir|unlink|mkdir|mknod)$/.test(name) ? 1 : 0;
 }
 
+/** A function, a variable, or an element of an array: `worker`, `&guard`, `&stacks[1]`. */
+function namePointer(program: Binary, address: number, mayBeCode: boolean): string | undefined {
+  const symbol = program.symbolAt(address);
+  if (!symbol) return undefined;
+  const offset = address - symbol.address;
+  if (symbol.isCode) return offset === 0 && mayBeCode ? symbol.name : undefined;
+  const type = program.globalAt(symbol.address)?.type;
+  if (type?.kind === "array" && offset % type.element.size === 0)
+    return `&${symbol.name}[${offset / type.element.size}]`;
+  return offset === 0 ? `&${symbol.name}` : undefined;
+}
+
 /** Such as `sbrk(4096)`, `open("a", 0)` or `clone(worker, 0, 0x3000)`. */
 export function describeCall(guest: Guest, { name, args, strings }: Call): string {
   const program = guest.program(guest.command.program ?? "");
+  const parameters = program?.signature(name)?.parameters;
   const declared = (): number | undefined =>
-    program?.signature(name)?.parameters.length || guest.kernel.signature(name)?.parameters.length;
+    parameters?.length || guest.kernel.signature(name)?.parameters.length;
   const arity = ARITIES.get(name) ?? declared();
   if (arity === undefined) return `${name}(...)`;
   const shown = args.slice(0, arity).map((value, i) => {
     if (strings[i] !== undefined) return JSON.stringify(strings[i]);
     const isPointer = i === POINTER_ARGUMENTS.get(name);
     if (ARITIES.has(name) && !isPointer) return String(value);
-    const symbol = value > 0 ? program?.symbolAt(value) : undefined;
-    if (symbol?.address !== value || (symbol.isCode && i > 0))
-      return isPointer ? `0x${(value >>> 0).toString(16)}` : formatValue(undefined, value);
-    return symbol.isCode ? symbol.name : `&${symbol.name}`;
+    const isNumber = !isPointer && parameters?.at(i)?.type.kind === "base";
+    const named = program && value > 0 && !isNumber ? namePointer(program, value, i === 0) : undefined;
+    return named ?? (isPointer ? `0x${(value >>> 0).toString(16)}` : formatValue(undefined, value));
   });
   return `${name}(${[...shown, ...(arity > args.length ? ["..."] : [])].join(", ")})`;
 }
