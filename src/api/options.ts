@@ -5,7 +5,7 @@ import { UserError } from "../errors.ts";
 import { DEFAULT_SEARCH, MOST_DEPTH, type SearchOptions, STRATEGIES } from "../explore/options.ts";
 import { didYouMean } from "../nearest.ts";
 
-export const DEFAULT_CPUS = 2;
+const DEFAULT_CPUS = 2;
 export const DEFAULT_OUT = "traces";
 const MOST_CPUS = 8;
 const MOST_DEFAULT_JOBS = 4;

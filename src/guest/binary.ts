@@ -1,7 +1,7 @@
 import { CodeMap, type Statement } from "./dwarf/code-map.ts";
 import { AT, TAG } from "./dwarf/constants.ts";
 import type { Entry } from "./dwarf/entry.ts";
-import { DwarfFile, firstOf } from "./dwarf/file.ts";
+import { DwarfFile } from "./dwarf/file.ts";
 import { variableAt } from "./dwarf/globals.ts";
 import { findStruct, signatureOf, typeOf } from "./dwarf/types.ts";
 import { Elf, type Segment } from "./elf.ts";
@@ -38,12 +38,6 @@ export class Binary {
     this.elf = new Elf(file);
     this.entry = this.elf.entry;
     this.segments = this.elf.segments;
-  }
-
-  /** Whether it describes some C code. The line numbers that assembly files get by default do not count. */
-  get hasDebugInfo(): boolean {
-    const describesC = (entry: Entry): boolean => entry.tag === TAG.base;
-    return firstOf(this.dwarf.units, (unit) => unit.root.children.find(describesC)) !== undefined;
   }
 
   /** A global or local symbol. A clone such as `foo.isra.0` answers to `foo` where there is no other. */

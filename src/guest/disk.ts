@@ -45,7 +45,6 @@ const OLD_INODE_START = 2;
 const ROOT = 1;
 const TYPE = { folder: 1, device: 3 };
 const MAX_ENTRIES = 4096;
-const MAX_SAMPLED_BLOCKS = 20_000;
 
 /** The files of the root folder, in their order on the disk. Undefined if the format is not recognised. */
 export function listDisk(image: Uint8Array): DiskEntry[] | undefined {
@@ -54,16 +53,6 @@ export function listDisk(image: Uint8Array): DiskEntry[] | undefined {
   return [...disk.files].map(([name, { size, slots }]) => {
     return { name, size, isProgram: size >= 4 && isElf(blockAt(disk.geometry, slots[0])) };
   });
-}
-
-/** A file of the root folder. Undefined if it is not there, or its blocks cannot be told for certain. */
-export function readDiskFile(image: Uint8Array, name: string): Uint8Array | undefined {
-  const disk = open(image);
-  const inode = disk?.files.get(name);
-  if (!disk || !inode) return undefined;
-  const layout = inferLayout(disk.geometry, [inode, ...disk.files.values()]);
-  const bytes = contentsOf(disk.geometry, inode, layout);
-  return bytes && new Uint8Array(bytes);
 }
 
 function open(bytes: Uint8Array): { geometry: Geometry; files: Map<string, Inode> } | undefined {
@@ -107,7 +96,7 @@ function readRoot(geometry: Geometry): Map<string, Inode> | undefined {
   // mkfs rounds the root's size up, past its last block if that is full.
   const allocated = root.slots.indexOf(0);
   if (allocated === blockCount(geometry, root) - 1) root.size = allocated * geometry.blockSize;
-  const entries = contentsOf(geometry, root, inferLayout(geometry, [root]));
+  const entries = contentsOf(geometry, root, inferLayout(geometry, root));
   if (!entries) return undefined;
   const files = new Map<string, Inode>();
   for (let at = 0; at + entrySize <= entries.length; at += entrySize) {
@@ -140,27 +129,17 @@ function blockCount({ blockSize }: Geometry, inode: Inode): number {
 }
 
 /**
- * The layout that explains the most files, and of those the one that finds the most index blocks:
- * data hardly ever looks like exactly the right number of block numbers followed by zeros.
+ * Of the layouts that fit an inode, the one that finds the most index blocks: data hardly ever looks like
+ * exactly the right number of block numbers followed by zeros.
  */
-function inferLayout(geometry: Geometry, inodes: Inode[]): Layout {
-  let room = MAX_SAMPLED_BLOCKS;
-  const sample = inodes.filter((inode, i) => (room -= 64 + blockCount(geometry, inode)) >= 0 || i === 0);
-  const slotCount = inodes[0].slots.length;
-  let best = { layout: [] as Layout, explained: -1, indexBlocks: 0 };
+function inferLayout(geometry: Geometry, inode: Inode): Layout {
+  const slotCount = inode.slots.length;
+  let best = { layout: [] as Layout, indexBlocks: -1 };
   for (let direct = slotCount - 1; direct > 0; direct--) {
     for (const indirect of INDIRECT_SLOTS.filter((slots) => direct + slots.length <= slotCount)) {
       const layout = [...new Array<number>(direct).fill(0), ...indirect];
-      let explained = 0;
-      let indexBlocks = 0;
-      for (const [i, inode] of sample.entries()) {
-        if (explained + sample.length - i < best.explained) break;
-        const found = blocksOf(geometry, inode, layout);
-        explained += found ? 1 : 0;
-        indexBlocks += found?.indexBlocks ?? 0;
-      }
-      if ((explained - best.explained || indexBlocks - best.indexBlocks) > 0)
-        best = { layout, explained, indexBlocks };
+      const indexBlocks = blocksOf(geometry, inode, layout)?.indexBlocks ?? -1;
+      if (indexBlocks > best.indexBlocks) best = { layout, indexBlocks };
     }
   }
   return best.layout;

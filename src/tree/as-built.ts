@@ -2,13 +2,12 @@
 import { utimesSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../errors.ts";
-import { type Build, copyIn, make, targetsFor } from "./build.ts";
-import { toSparse } from "./cache.ts";
+import { type Build, copyIn, make, productsOf, targetsFor } from "./build.ts";
 import { stripPrograms } from "./disk.ts";
-import { type Files, readFiles, sourcesOf, stemOf } from "./files.ts";
+import { type Files, readFiles, stemOf } from "./files.ts";
 import { type Kit, learnDisk, learnKit } from "./kit.ts";
 import { prepare } from "./prepare.ts";
-import { findImage, findKernel, findPrograms, isLoadedAstray } from "./products.ts";
+import { findImage, findKernel, isLoadedAstray } from "./products.ts";
 import { readCalls } from "./shims.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -32,16 +31,7 @@ export function takeAsBuilt(dir: string, files: Files): Build {
       `${kernel.path} in ${dir} would reset at boot, as its linker script is for older binutils: leave out --no-build`,
     );
   }
-  const sparse = toSparse(fileDisk);
-  return {
-    bootDisk: toSparse(bootDisk).data,
-    fileDisk: sparse,
-    kernel: kernel.elf,
-    programs: findPrograms(files, sparse.data),
-    sources: sourcesOf(files),
-    workarounds: [],
-    kit: undefined,
-  };
+  return { ...productsOf(files, kernel, bootDisk, fileDisk), workarounds: [], kit: undefined };
 }
 
 /**

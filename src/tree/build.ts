@@ -130,7 +130,20 @@ export async function build(space: Workspace, name: string, dir: string, inputs:
   }
   if (!fileDisk) throw new BuildError(`make left no fs.img in ${name}`, log);
 
-  const kit = disk && learnKit(calls, files, disk);
+  return {
+    ...productsOf(files, kernel, bootDisk, fileDisk),
+    workarounds,
+    kit: disk && learnKit(calls, files, disk),
+  };
+}
+
+/** What a build takes from its files, whoever ran make. */
+export function productsOf(
+  files: Files,
+  kernel: Kernel,
+  bootDisk: Buffer,
+  fileDisk: Buffer,
+): Omit<Build, "workarounds" | "kit"> {
   const sparse = toSparse(fileDisk);
   return {
     bootDisk: toSparse(bootDisk).data,
@@ -138,7 +151,5 @@ export async function build(space: Workspace, name: string, dir: string, inputs:
     kernel: kernel.elf,
     programs: findPrograms(files, sparse.data),
     sources: sourcesOf(files),
-    workarounds,
-    kit,
   };
 }

@@ -20,7 +20,7 @@ export function suiteTestPath(name: string): string {
   return join(SUITE, `${name}.c`);
 }
 
-export function parseSuiteTest(name: string, source: string): SuiteTest {
+function parseSuiteTest(name: string, source: string): SuiteTest {
   const comment = /^(\/\/.*\r?\n)*/.exec(source)![0];
   const field = (key: string): string[] =>
     [...comment.matchAll(new RegExp(`^// ${key}:(.*)`, "gm"))].map((match) => match[1].trim());

@@ -50,7 +50,6 @@ describe.runIf(needs("gcc", "addr2line", "objdump"))("Binary", () => {
 
     test("reads structs", () => {
       const { binary } = open();
-      expect(binary.hasDebugInfo).toBe(true);
       const item = binary.struct("item")!;
       expect(item.size).toBe(32);
       expect(item.members.map((m) => `${m.offset} ${m.type.name} ${m.name}`)).toEqual([
@@ -133,11 +132,7 @@ describe.runIf(needs("gcc", "addr2line", "objdump"))("Binary", () => {
 
   test("answers from the symbols when there is no debug information", () => {
     const { binary } = build("-O2");
-    expect([binary.hasDebugInfo, binary.global("shop"), binary.struct("item")]).toEqual([
-      false,
-      undefined,
-      undefined,
-    ]);
+    expect([binary.global("shop"), binary.struct("item")]).toEqual([undefined, undefined]);
     const clone = binary.symbol("scaled")!;
     expect(clone.linkName).toMatch(/^scaled\./);
     expect(binary.locate(clone.address + 1)).toEqual([{ function: "scaled", file: null, line: null }]);

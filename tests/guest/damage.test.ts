@@ -14,7 +14,6 @@ const noise = {
 const numRuns = Number(process.env.FUZZ_RUNS ?? 400);
 
 function askEverything(binary: Binary, intact: Binary) {
-  void binary.hasDebugInfo;
   for (const name of ["shop", "counts", "grid", "calls"]) binary.global(name);
   for (const member of binary.struct("item")?.members ?? [])
     if (member.type.kind === "pointer") void member.type.target;

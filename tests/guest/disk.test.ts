@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { listDisk, readDiskFile } from "../../src/guest/disk.ts";
+import { listDisk } from "../../src/guest/disk.ts";
 
 const MODERN = {
   blockSize: 512,
@@ -75,18 +75,27 @@ test.each([
   expect(listDisk(image)).toEqual(
     Object.entries(files).map(([name, data]) => ({ name, size: data.length, isProgram: name === "program" })),
   );
-  for (const [name, data] of Object.entries(files))
-    expect(data.equals(readDiskFile(image, name)!), name).toBe(true);
-  expect(readDiskFile(image, "absent")).toBeUndefined();
+});
+
+test.each([
+  ["one indirect block", {}],
+  ["double indirection", { direct: 11, indirect: [1, 2] }],
+])("reads a root folder that outgrows its direct blocks: %s", (_, changes) => {
+  const names = Array.from({ length: 420 }, (_, i) => `file${i}`);
+  const image = makeDisk(
+    { ...MODERN, inodeStart: 2, superblock: [1024, 995, 200], ...changes },
+    Object.fromEntries(names.map((name) => [name, Buffer.alloc(0)])),
+  );
+  expect(listDisk(image)?.map(({ name }) => name)).toEqual(names);
 });
 
 test("cannot tell what is not a disk", () => {
   for (const image of [new Uint8Array(), new Uint8Array(1 << 16), new Uint8Array(1 << 16).fill(1)]) {
-    expect([listDisk(image), readDiskFile(image, "sh")]).toEqual([undefined, undefined]);
+    expect(listDisk(image)).toBeUndefined();
   }
 });
 
-test("a damaged disk gives a file of the listed size, or none", () => {
+test("a damaged disk gives a listing or none, and never an error", () => {
   const intact = makeDisk(MODERN, filesFor(512));
   const near = (block: number) => fc.nat(511).map((at) => block * 512 + at);
   const edits = fc.array(fc.tuple(fc.oneof(near(1), near(32), near(90)), fc.nat(255)), {
@@ -98,8 +107,7 @@ test("a damaged disk gives a file of the listed size, or none", () => {
       const image = Uint8Array.from(intact);
       for (const [at, value] of changes) image[at] = value;
       const cut = image.subarray(0, length);
-      const listed = listDisk(cut)?.find((entry) => entry.name === "program");
-      expect([undefined, listed?.size]).toContain(readDiskFile(cut, "program")?.length);
+      expect(() => listDisk(cut)).not.toThrow();
     }),
     { seed: 4, numRuns: 300 },
   );

@@ -48,17 +48,20 @@ describe("the timeline", () => {
   test("has system calls with their results", () => {
     expect(sbrks.map((call) => describeCall(player.guest, call))).toEqual(["sbrk(4096)", "sbrk(4096)"]);
     expect(sbrks[0].result).toBe(sbrks[1].result);
+    expect(
+      calls.filter(({ name }) => name === "clone").map((call) => describeCall(player.guest, call)),
+    ).toEqual(["clone(&stacks[0])", "clone(&stacks[1])"]);
     expect(timeline.callAt(sbrks[0].thread, sbrks[1].from)).toBe(sbrks[0]);
   });
 
   test("leads from a word to the writes before it, with names and values", () => {
-    const last = timeline.lastWrite(size, 4, player.end)!;
-    const first = timeline.lastWrite(size, 4, last)!;
+    const watched = [{ physical: size, size: 4, kind: "write" as const }];
+    const lastWrite = (before: number) => findAccess(player, watched, before, "back");
+    const last = lastWrite(player.end)!;
+    const first = lastWrite(last)!;
     expect([first, last].map((at) => timeline.turnAt(at).thread)).toEqual([sbrks[1].thread, sbrks[0].thread]);
-    expect(timeline.lastWrite(size, 4, first)).toBeUndefined();
-    expect(findAccess(player, [{ physical: size, size: 4, kind: "write" }], first + 1, "forwards")).toBe(
-      last,
-    );
+    expect(lastWrite(first)).toBeUndefined();
+    expect(findAccess(player, watched, first + 1, "forwards")).toBe(last);
     const [{ accesses, text }] = timeline.instructions({ from: first, to: first + 1 });
     expect(text).toMatch(/^mov/);
     expect(accesses).toMatchObject([{ previous: sbrks[1].result, value: sbrks[1].result! + 4096 }]);
@@ -71,6 +74,17 @@ describe("the timeline", () => {
     expect(moment.console).toContain("test_growproc");
   });
 
+  test("shows a function that gcc split once in a call stack", () => {
+    const inProgram = timeline.stackAt(sbrks[0].from + 100).filter(({ user }) => user);
+    expect(inProgram.map((frame) => frame.function)).toEqual([
+      "sbrk",
+      "grow",
+      "spawn_thread",
+      "check",
+      "main",
+    ]);
+  });
+
   test("finds a place in either direction", () => {
     const places = [{ address: player.guest.kernel.symbol("sys_sbrk")!.address, user: false }];
     const first = findPlace(player, places, player.start, "forwards")!;
@@ -81,14 +95,14 @@ describe("the timeline", () => {
     expect(findPlace(player, places, first, "back")).toBeUndefined();
   });
 
-  test("zooms to functions and lines", () => {
+  test("zooms to lines", () => {
     const span = { from: sbrks[1].from, to: sbrks[1].to! };
-    const functions = timeline.functions(span).flatMap(({ items }) => items);
-    const depthOf = (name: string) => functions.find(({ place }) => place.function === name)!.depth;
-    expect(depthOf("kalloc")).toBeGreaterThan(depthOf("sys_sbrk"));
     const lines = timeline.lines(span);
+    const visits = lines.flatMap(({ items }) => items);
+    const depthOf = (name: string) => visits.find(({ place }) => place.function === name)!.depth;
+    expect(depthOf("kalloc")).toBeGreaterThan(depthOf("sys_sbrk"));
     expect([lines[0].from, lines.at(-1)!.to]).toEqual([span.from, span.to]);
-    expect(lines.length).toBeGreaterThan(functions.length);
+    expect(lines.length).toBeGreaterThan(new Set(visits.map(({ place }) => place.function)).size);
   });
 });
 

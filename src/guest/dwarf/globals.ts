@@ -30,7 +30,7 @@ function collect(scope: Entry, depth: number, found: Map<number, Entry>): Map<nu
   return found;
 }
 
-export function fixedAddress(variable: Entry): number | undefined {
+function fixedAddress(variable: Entry): number | undefined {
   const location = variable.block(AT.location);
   if (location?.[0] === PUSH_ADDRESS && location.length === 5) return location.readUInt32LE(1);
   if (location?.[0] === PUSH_INDEXED_ADDRESS && location.length === 2)

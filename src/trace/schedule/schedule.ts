@@ -45,7 +45,7 @@ export function describePlace({ file, line, function: name }: SourcePlace): stri
   return [file && `at ${file}:${line}`, name && `in ${name}`].filter(Boolean).join(" ");
 }
 
-export function formatStep({ thread, place, visit, after, action }: ScheduleStep): string {
+function formatStep({ thread, place, visit, after, action }: ScheduleStep): string {
   const when = [
     `${thread} ${describePlace(place)}`,
     ...(visit > 1 ? [`visit ${visit}`] : []),

@@ -1,7 +1,6 @@
 import type { Finding } from "../../detect/finding.ts";
 import { stackOfCpu, stackOfThread, type Frame } from "../../guest/call-stack.ts";
 import type { Player } from "../player.ts";
-import { findAccess } from "./find.ts";
 import { heldLocks, staticLocks, type StaticLock } from "./held-locks.ts";
 import { execute } from "./instruction.ts";
 import { survey } from "./survey.ts";
@@ -43,6 +42,8 @@ export class Timeline {
 
   /** It was made at `player.end`. */
   get finding(): Finding | undefined {
+    // The survey leaves the player at the end, which saves a second pass over the trace.
+    void this.survey;
     return this.player.outcome.finding;
   }
 
@@ -77,13 +78,9 @@ export class Timeline {
     return this.survey.waits.filter(({ from, to }) => from <= at && at < (to ?? Infinity));
   }
 
-  /** The functions that ran in a span, with loops folded. */
-  functions(span: Span): Fold<Visit>[] {
-    return fold(visits(this.player, span, "function"), placeKey);
-  }
-
+  /** The source lines that ran in a span, with loops folded. */
   lines(span: Span): Fold<Visit>[] {
-    return fold(visits(this.player, span, "line"), placeKey);
+    return fold(visits(this.player, span), placeKey);
   }
 
   /** Each instruction of a span, with its accesses, their values and their names. */
@@ -93,11 +90,6 @@ export class Timeline {
     player.seek(from);
     while (player.position < Math.min(to, player.end)) executed.push(execute(player));
     return executed;
-  }
-
-  /** The last instruction before a moment to write some memory. Undefined if none has since `player.start`. */
-  lastWrite(physical: number, size: number, before: number): number | undefined {
-    return findAccess(this.player, [{ physical, size, kind: "write" }], before, "back");
   }
 
   /** The call stack of a thread, whether or not it is running; by default that of the running CPU. */

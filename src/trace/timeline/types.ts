@@ -148,7 +148,7 @@ export interface Executed {
   accesses: MemoryAccess[];
 }
 
-/** An unbroken stay in one source line or one function. */
+/** An unbroken stay in one source line. */
 export interface Visit extends Span {
   cpu: number;
   /** Where it began. */

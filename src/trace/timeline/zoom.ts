@@ -10,8 +10,8 @@ const CALL = 0xe8;
 const INDIRECT = 0xff;
 const RETURNS = [0xc2, 0xc3];
 
-/** Steps through a span, and groups its instructions by source line or by function. */
-export function visits(player: Player, { from, to }: Span, by: "line" | "function"): Visit[] {
+/** Steps through a span, and groups its instructions by source line. */
+export function visits(player: Player, { from, to }: Span): Visit[] {
   const { guest, machine } = player;
   const { cpu } = machine;
   const found: Visit[] = [];
@@ -28,7 +28,8 @@ export function visits(player: Player, { from, to }: Span, by: "line" | "functio
       last?.cpu === machine.current &&
       last.depth === depth &&
       last.place.function === place.function &&
-      (by === "function" || (last.place.line === place.line && last.place.file === place.file));
+      last.place.line === place.line &&
+      last.place.file === place.file;
     if (isSame) last.to = at + 1;
     else found.push({ from: at, to: at + 1, cpu: machine.current, place, depth });
 

@@ -47,7 +47,7 @@ export function includesOf(text: string): string[] {
 }
 
 /** Splits at the commas that are outside all brackets. */
-export function splitList(text: string): string[] {
+function splitList(text: string): string[] {
   const items = [""];
   let depth = 0;
   for (const char of text) {

@@ -10,7 +10,7 @@ const GAP = 2;
 /** The widths that two of the panes along the bottom need. */
 const STRIP = { registers: 29, processes: 52 };
 /** The zoom bar and the names of the lanes. */
-export const TIMELINE_HEAD = 2;
+const TIMELINE_HEAD = 2;
 
 export interface Area extends Size {
   left: number;
