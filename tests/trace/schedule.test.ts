@@ -124,6 +124,32 @@ describe("from the command line", () => {
     expect(cliJson(args)).toMatchObject({ status: 0, json: { verdict: "pass", findings: [] } });
   });
 
+  test.each([
+    ["lock-race", "test_lock"],
+    ["malloc-race", "test_malloc"],
+    ["stack-self-free", "test_malloc"],
+  ])("the schedule of %s, whose window is a few instructions, repeats it too", (bug, program) => {
+    const cwd = scratch();
+    const [{ kind, line, trace }] = cliJson(["run", program, "--bug", bug], { cwd }).json.findings;
+    const { stdout, stderr } = cli(["export", trace], { cwd });
+    expect(stderr).toBe("");
+    writeFileSync(join(cwd, "s"), stdout);
+    expect(cliJson(["run", "--schedule", "s", "--bug", bug], { cwd }).json.findings).toMatchObject([
+      { kind, line },
+    ]);
+  });
+
+  test("the schedule of a hang names the options that it cannot hold", () => {
+    const cwd = scratch();
+    const args = ["run", "selftest", "--depth", "0", "--limit", "1M"];
+    const [{ kind, trace }] = cliJson(args, { cwd }).json.findings;
+    expect(kind).toBe("hang");
+    expect(cli(["export", trace], { cwd })).toMatchObject({
+      stderr: "",
+      stdout: expect.stringMatching(/^#.*--limit/m),
+    });
+  });
+
   test("an exported schedule repeats the finding, and one that does not fit is no pass", () => {
     const cwd = scratch();
     const [finding] = cliJson(["run", "test_fds", "--bug", "fd-race"], { cwd }).json.findings;

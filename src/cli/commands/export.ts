@@ -47,12 +47,15 @@ async function asSchedule(trace: Trace): Promise<string> {
     ...(failOn === undefined ? [] : [`--fail-on ${shellWord(failOn)}`]),
     ...ignore.map((kind) => `--ignore ${kind}`),
   ];
+  const wasTypedAt = trace.decisions.some(({ action }) => action.kind === "input");
   const doubt =
     "This schedule is as near to the trace as lines can come, but it does not end in the same way.";
   if (!isFaithful) note(`warning: ${doubt}`);
   return formatSchedule(schedule, [
     `From a run on ${setup.system.name}${flags.length > 0 ? `, judged with ${flags.join(" ")}` : ""}.`,
     ...(finding ? [`${finding.kind}: ${finding.message}`] : []),
+    ...(wasTypedAt ? ["That run was given --input: give this one the same."] : []),
+    ...(finding?.kind === "hang" ? ["If that run was given a --limit, give this one the same."] : []),
     ...(isFaithful ? [] : [doubt]),
   ]);
 }

@@ -46,6 +46,11 @@ export function scheduleOf(trace: Trace): Exported {
     wordingsOf(timeline, each, preemptions[i - 1]?.at ?? player.start),
   );
 
+  const header = { command: trace.command, cpus: trace.setup.cpus };
+  // With no preemption it is the default schedule, and to try that again would take as long as the limit.
+  if (wordings.length === 0 && trace.finding?.kind === "hang")
+    return { schedule: { ...header, steps: [] }, isFaithful: true };
+
   const input = trace.decisions.map(({ action }) => (action.kind === "input" ? action.text : "")).join("");
   const { run } = prepare(new Session(trace.setup), trace.command, { ...DEFAULT_SEARCH, input });
   const endsAlike = (steps: ScheduleStep[]): boolean => {
@@ -65,7 +70,7 @@ export function scheduleOf(trace: Trace): Exported {
       if (better) [steps, isFaithful] = [better, true];
     }
   }
-  return { schedule: { command: trace.command, cpus: trace.setup.cpus, steps }, isFaithful };
+  return { schedule: { ...header, steps }, isFaithful };
 }
 
 function wordingsOf({ player, survey }: Timeline, preemption: Preemption, since: number): Wordings {
