@@ -58,7 +58,7 @@ export class FreeRun {
     for (let roundsAtPrompt = 0; roundsAtPrompt < 8;) {
       const isIdle = this.round();
       const findings = monitor.take();
-      if (monitor.crashed) fail(findings.map(describe).join(" ") || "it crashed");
+      if (monitor.crashed) fail(findings.map(describe).join("\n") || "it crashed");
       findings.forEach(survived);
       if (machine.count > BOOT_LIMIT || this.ticks > BOOT_TICKS) fail("it never asks for a command");
       if (!guest.command.isAtPrompt) {
@@ -69,8 +69,8 @@ export class FreeRun {
   }
 }
 
-const describe = ({ message, file, line }: Finding): string =>
-  file ? `${message} (${file}:${line})` : message;
+const describe = ({ message, file, line, advice }: Finding): string =>
+  `${message}${file ? ` (${file}:${line})` : ""}\n${advice}`;
 
 export class BootError extends UserError {
   override name = "BootError";
