@@ -2,7 +2,7 @@ import type { Finding, Warning } from "../detect/finding.ts";
 import { Session } from "../explore/session.ts";
 import { Course } from "../trace/course.ts";
 import { loadTrace } from "../trace/load.ts";
-import { finish } from "../trace/record.ts";
+import { finish, type Outcome } from "../trace/record.ts";
 import type { Trace } from "../trace/trace.ts";
 
 export interface ReplayResult {
@@ -28,12 +28,21 @@ export function replay(file: string): ReplayResult {
   return replayTrace(loadTrace(file));
 }
 
-/** The same for a trace in memory. Pass a new session to go on using it afterwards. */
+/** The same for a trace in memory, on a new session or on the one that recorded it. */
 export function replayTrace(trace: Trace, session = new Session(trace.setup)): ReplayResult {
-  const { setup, command, preemptions } = trace;
   const course = new Course(session, trace);
-  const { finding, others, output, digest } = finish(course, trace.at, trace.finding);
-  if (digest !== trace.digest) throw course.diverged("the final state is not as recorded");
+  const outcome = finish(course, trace.at, trace.finding);
+  if (outcome.digest !== trace.digest) throw course.diverged("the final state is not as recorded");
+  return resultOfReplay(trace, session, outcome);
+}
+
+/** For a caller that has taken a session to the end of the trace itself. */
+export function resultOfReplay(
+  trace: Trace,
+  session: Session,
+  { finding, others, output, digest }: Outcome,
+): ReplayResult {
+  const { setup, command, preemptions } = trace;
   const findings = [...(finding ? [finding] : []), ...others].map((each) => ({ ...each, preemptions }));
   const warnings = [...session.monitor.warnings];
   const isLost = trace.finding !== undefined && !finding;

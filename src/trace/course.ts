@@ -16,7 +16,9 @@ const MOST_STOPS = 16;
 /** Leaves room for a loose stop to overrun. */
 const STRIDE = MOST_LOGGED_INSTRUCTIONS / 2;
 /** A stretch with no decision is skimmed, if it is this long and nobody wants its accesses, all but for its tail. */
-const SKIM = { least: 500_000, tail: 50_000, stride: 3_000_000 };
+const SKIM = { least: 500_000, tail: 50_000, stride: 1_000_000 };
+/** Skimming leaves checkpoints far apart, which makes going back slower, so a shorter path is not skimmed. */
+const LEAST_SKIMMED_PATH = 30_000_000;
 
 export interface CourseListener {
   /** The running CPU has run from the count `from` to the present, and made the first `length` words of `log`. */
@@ -119,7 +121,8 @@ export class Course {
     const { session, skimmer } = this;
     if (!session.machine.log.enabled || most <= MOST_LOGGED_INSTRUCTIONS) return session.run(most, "exact");
     // An exact stop has the code before it translated again, for stepping, so only the last one is exact.
-    const skims = most >= SKIM.least && !this.listener.ran && skimmer.isWorthwhile;
+    const isLong = most >= SKIM.least && this.path.at - session.root!.machine.count >= LEAST_SKIMMED_PATH;
+    const skims = isLong && !this.listener.ran && skimmer.isWorthwhile;
     return skims ? skimmer.run(Math.min(most - SKIM.tail, SKIM.stride)) : session.run(STRIDE, "loose");
   }
 

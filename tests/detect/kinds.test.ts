@@ -129,7 +129,7 @@ describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
   });
 
   test("a long loop is skimmed, and any moment of it can still be gone back to", async () => {
-    const { trace, player } = (await act("thread count join", { depth: 0 })).played();
+    const { trace, player } = (await act("thread count join", { depth: 0, limit: 40_000_000 })).played();
     expect(player.outcome.finding.kind).toBe("hang");
     const moments = [1, 2, 3, 4, 5, 6].map((i) => player.start + i * 3_100_003);
     const digestAt = (at) => (player.seek(at), player.machine.digest());

@@ -38,20 +38,24 @@ export function registerReplay(program: Command): void {
 
 async function replay(file: string, { json, gdb }: Options): Promise<void> {
   const trace = (await import("../../trace/load.ts")).loadTrace(file);
-  const { Session } = await import("../../explore/session.ts");
-  const { replayTrace } = await import("../../api/replay.ts");
-  const session = new Session(trace.setup);
-  const result = replayTrace(trace, session);
-  process.exitCode = EXIT_OF_VERDICT[result.verdict];
-  if (json) return printJson(result);
+  const { replayTrace, resultOfReplay } = await import("../../api/replay.ts");
+  if (json) {
+    const result = replayTrace(trace);
+    process.exitCode = EXIT_OF_VERDICT[result.verdict];
+    return printJson(result);
+  }
 
+  const { Session } = await import("../../explore/session.ts");
   const { renderReplay } = await import("../../report/story-replay.ts");
   const { renderStory } = await import("../../report/story.ts");
   const { Player } = await import("../../trace/player.ts");
   const { storyOfTimeline } = await import("../../trace/story/story.ts");
   const { Timeline } = await import("../../trace/timeline/timeline.ts");
+  const session = new Session(trace.setup);
   const timeline = new Timeline(new Player(trace, session));
   const story = storyOfTimeline(timeline);
+  const result = resultOfReplay(trace, session, timeline.player.outcome);
+  process.exitCode = EXIT_OF_VERDICT[result.verdict];
   const report = renderReplay(
     result,
     trace.setup.system.sources,

@@ -21,13 +21,16 @@ export function pathArguments(name: string): number {
   return name === "link" ? 2 : /^(exec|open|chdir|unlink|mkdir|mknod)$/.test(name) ? 1 : 0;
 }
 
-/** A function, a variable, or an element of an array: `worker`, `&guard`, `&stacks[1]`. */
+/** A function, a variable, or an element of an array: `worker`, `&guard`, `&stacks[1]`, `pool+0x1000`. */
 function namePointer(program: Binary, address: number, mayBeCode: boolean): string | undefined {
   const symbol = program.symbolAt(address);
   if (!symbol) return undefined;
   const offset = address - symbol.address;
   if (symbol.isCode) return offset === 0 && mayBeCode ? symbol.name : undefined;
   const type = program.globalAt(symbol.address)?.type;
+  // A pool of bytes has no elements worth counting.
+  if (type?.kind === "array" && type.element.size === 1)
+    return offset === 0 ? symbol.name : `${symbol.name}+0x${offset.toString(16)}`;
   if (type?.kind === "array" && offset % type.element.size === 0)
     return `&${symbol.name}[${offset / type.element.size}]`;
   return offset === 0 ? `&${symbol.name}` : undefined;
