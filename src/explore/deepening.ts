@@ -31,6 +31,8 @@ export class Deepening {
   private pass: Pass;
   private strategy: Exhaustive | undefined;
   private passStartedAt = 0;
+  /** How many schedules the latest pass at each depth had. */
+  private readonly schedulesAt: number[] = [];
   private workers: Workers | undefined;
 
   constructor(driver: Driver, command: string, options: SearchOptions, shared: Int32Array) {
@@ -46,9 +48,15 @@ export class Deepening {
     return this.pass.depth;
   }
 
-  /** For the pass under way, once there is anything to go by. */
+  /**
+   * For the pass under way, once there is anything to go by. Its branches are very unequal, so the share of them
+   * that is done is checked against the growth of the passes before, which slows by about half at each depth.
+   */
   get secondsLeft(): number | undefined {
-    const done = this.strategy?.progress ?? 0;
+    const [before, last] = [this.schedulesAt[this.depth - 2], this.schedulesAt[this.depth - 1]];
+    const started = Atomics.load(this.shared, Shared.nextRun);
+    const byGrowth = before ? started / ((last * last) / before / 2) : 1;
+    const done = Math.min(this.strategy?.progress ?? 0, byGrowth);
     return done < 0.02 ? undefined : ((performance.now() - this.passStartedAt) / 1000) * (1 / done - 1);
   }
 
@@ -115,6 +123,7 @@ export class Deepening {
       mergeTally(driver.tally, tally);
       for (const warning of warnings) driver.run.session.monitor.warn(warning);
     }
+    this.schedulesAt[this.depth] = Atomics.load(shared, Shared.nextRun);
     return [own, ...others];
   }
 }
