@@ -4,8 +4,9 @@ import type { Session } from "./session.ts";
 
 const TURN = 30_000;
 const IDLE_TURN = 200;
-/** How much longer a turn may last in order to end with interrupts on, and so with no spinlock held. */
 const TURN_OVERRUN = 30_000;
+/** Some kernels hold a lock for all of a fork. */
+const MOST_OVERRUNS = 500;
 /** About what QEMU runs between two ticks. */
 const TICK = 3_000_000;
 const BOOT_LIMIT = 1_500_000_000;
@@ -32,14 +33,27 @@ export class FreeRun {
       if (session.releaseInterrupts("boot") !== undefined) isIdle = false;
       if (!machine.canRun(cpu)) continue;
       const hasWork = machine.board.hasInterrupt(cpu) || !guest.isIdle(machine.cpuAt(cpu));
-      if (hasWork) isIdle = false;
       session.switchTo(cpu, "boot");
       const stop = session.run(hasWork ? TURN : IDLE_TURN, "loose");
-      if (stop === "budget" && (machine.cpuCount > 1 || !hasWork)) session.run(TURN_OVERRUN, "interruptible");
+      const isSpinning = stop === "budget" && (machine.cpuCount > 1 || !hasWork) && this.finishTurn();
+      if (hasWork && !isSpinning) isIdle = false;
     }
     machine.onInterruptHeld = () => {};
     if (machine.count >= this.nextTick) this.tick();
     return isIdle && machine.board.heldFor === undefined;
+  }
+
+  /** Runs on until interrupts are on, and so no spinlock is held. True if the CPU only spins with them off. */
+  private finishTurn(): boolean {
+    const { session } = this;
+    // Boot runs long with interrupts off, but with no lock that matters.
+    const overruns = session.guest.command.hasBegun ? MOST_OVERRUNS : 1;
+    const seen = new Set<number>();
+    for (let i = 0; i < overruns && session.run(TURN_OVERRUN, "interruptible") === "budget"; i++) {
+      if (seen.has(session.check())) return true;
+      seen.add(session.check());
+    }
+    return false;
   }
 
   tick(): void {

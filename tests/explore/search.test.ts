@@ -2,6 +2,7 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:f
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test, vi } from "vitest";
+import { Shell } from "../../dist/api/shell.js";
 import { Deepening } from "../../dist/explore/deepening.js";
 import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
 import { search } from "../../dist/explore/search.js";
@@ -135,6 +136,14 @@ describe.runIf(needs("gcc", "make"))("with programs that wait", () => {
     expect(texts(await explore(system, "waits input", { depth: 1, input: "hi\n" }))).toEqual([
       "got hi\nPASS\n",
     ]);
+  });
+
+  test("with no search, a CPU that spins for ever on a lock ends the command", async () => {
+    const relock =
+      "int sys_hello(void) { acquire(&tickslock); tickslock.cpu = 0; acquire(&tickslock); return 0; }";
+    const stuck = await editedKernel([["kernel/sysproc.c", "int sys_hello(", `${relock} int greet(`]]);
+    const shell = new Shell(stuck, { cpus: 2, onText() {}, signal: AbortSignal.timeout(60_000) });
+    expect(await shell.execute("hello")).toEqual({ how: "stuck" });
   });
 
   test("a timed wait of the kernel's own is no deadlock, however often it is made", async () => {
