@@ -8,8 +8,8 @@ import type { Exhaustive } from "./strategies/exhaustive.ts";
 import { mergeTally } from "./tally.ts";
 import { Workers } from "./workers.ts";
 
-/** A worker takes about this long to boot, so a shorter search is better off alone. */
-const WORKERS_AFTER_MS = 1_500;
+/** A worker must boot and warm up, which pays only in a search that has run a while and looks set to run long. */
+const WORKERS_AFTER_SECONDS = { spent: 2, expected: 10 };
 
 /** Once the default schedule has ended, a run that takes this much longer is a hang. */
 const hangLimit = (longestRun: number): number => 100_000_000 + 20 * longestRun;
@@ -64,7 +64,9 @@ export class Deepening {
   breathe(): void {
     const { driver, command, options, shared } = this;
     if (this.workers || options.jobs < 2 || this.depth === 0) return;
-    if (performance.now() - this.startedAt < WORKERS_AFTER_MS) return;
+    const spent = (performance.now() - this.startedAt) / 1000;
+    const expected = spent + (this.secondsLeft ?? 0);
+    if (spent < WORKERS_AFTER_SECONDS.spent || expected < WORKERS_AFTER_SECONDS.expected) return;
     const { setup } = driver.run.session;
     this.workers = new Workers(options.jobs - 1, {
       setup,
