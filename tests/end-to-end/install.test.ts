@@ -56,11 +56,11 @@ function run(command: string, args: string[], cwd: string, env: NodeJS.ProcessEn
   return { status, stdout, stderr };
 }
 
-function installGlobally(what: string) {
+function install(what: string, ...flags: string[]) {
   const prefix = scratch();
   const installed = run(
     "npm",
-    ["install", "--global", "--prefix", prefix, ...FAST, what],
+    ["install", ...flags, "--prefix", prefix, ...FAST, what],
     scratch(),
     withOnly("npm", "sh", "git", ...FOR_GIT),
   );
@@ -68,8 +68,8 @@ function installGlobally(what: string) {
   return prefix;
 }
 
-function expectMainJobToWork(prefix: string) {
-  const [command, cwd, env] = [join(prefix, "bin", "xv6-explore"), scratch(), withOnly()];
+function expectMainJobToWork(bin: string) {
+  const [command, cwd, env] = [join(bin, "xv6-explore"), scratch(), withOnly()];
   const found = run(command, ["run", "test_growproc", "--bug", "sbrk-race"], cwd, env);
   expect(found, found.stderr).toMatchObject({ status: 1, stdout: expect.stringContaining("1 preemption") });
   expect(readdirSync(cwd)).toEqual(["traces"]);
@@ -83,8 +83,8 @@ describe.runIf(needs("npm", "git"))("with no C compiler", () => {
     const project = copyOfProject("dist");
     symlinkSync(join(ROOT, "node_modules"), join(project, "node_modules"));
     const packed = run("npm", ["pack", "--ignore-scripts"], project, withOnly("npm", "sh"));
-    const prefix = installGlobally(join(project, packed.stdout.trim().split("\n").at(-1)!));
-    expectMainJobToWork(prefix);
+    const prefix = install(join(project, packed.stdout.trim().split("\n").at(-1)!), "--global");
+    expectMainJobToWork(join(prefix, "bin"));
 
     const user = join(prefix, "lib", "grader");
     mkdirSync(user);
@@ -118,6 +118,6 @@ describe.runIf(needs("npm", "git"))("with no C compiler", () => {
     git("init", "--quiet");
     git("add", ".");
     git("commit", "--quiet", "--message", "All");
-    expectMainJobToWork(installGlobally(`git+${pathToFileURL(project)}`));
+    expectMainJobToWork(join(install(`git+${pathToFileURL(project)}`), "node_modules", ".bin"));
   }, 400_000);
 });
