@@ -75,7 +75,11 @@ export class Referee {
     const { monitor, machine } = this.session;
     if (monitor.hasFindings) this.verdicts.push(this.failure());
     if (monitor.crashed) this.verdicts.push({ kind: "end", how: "crash" });
-    else if (machine.board.isPoweredOff) this.verdicts.push({ kind: "end", how: "power-off" });
+    else if (machine.board.isPoweredOff) {
+      const message = "the guest powered off, so that run was not checked for --expect, zombie or leak";
+      monitor.warn({ kind: "unchecked", message });
+      this.verdicts.push({ kind: "end", how: "power-off" });
+    }
     return this.verdicts.length > 0;
   }
 

@@ -146,6 +146,13 @@ describe.runIf(needs("gcc", "make"))("with programs that wait", () => {
     expect(await shell.execute("hello")).toEqual({ how: "stuck" });
   });
 
+  test("a run that powers the machine off says what it did not check", async () => {
+    const powerOff = 'int sys_hello(void) { asm volatile("outb %al, $0xf4"); return 0; } int greet(';
+    const kernel = await editedKernel([["kernel/sysproc.c", "int sys_hello(", powerOff]]);
+    const { warnings } = await explore(kernel, "waits naps", { depth: 0 });
+    expect(warnings).toContainEqual({ kind: "unchecked", message: expect.stringContaining("powered off") });
+  });
+
   test("a timed wait of the kernel's own is no deadlock, however often it is made", async () => {
     const nap = `int sys_hello(void) {
       acquire(&tickslock);
