@@ -33,22 +33,28 @@ export const ALL_KINDS = (1 << FINDING_KINDS.length) - 1;
 
 export const isCorrupt = (seen: number): boolean => CORRUPTING.some((kind) => seen & bitOf(kind));
 
-/** The kinds that are no news after a finding, its own among them. A trap that was expected explains nothing. */
+export const bitsOf = (kinds: readonly FindingKind[]): number =>
+  kinds.reduce((bits, kind) => bits | bitOf(kind), 0);
+
+/** The kinds that are no news after a finding, its own among them. */
 export function explainedBy(kind: FindingKind, isIgnored: boolean): number {
-  const consequences = kind === "user-trap" && isIgnored ? [] : CONSEQUENCES[kind];
-  return consequences.reduce((bits, each) => bits | bitOf(each), bitOf(kind));
+  return bitOf(kind) | (isIgnored && !describeUnchecked(kind) ? 0 : bitsOf(CONSEQUENCES[kind]));
 }
 
-/** What a run is no longer checked for once it has gone past an ignored finding. Undefined if nothing is lost. */
+/**
+ * The kinds that can be neither told nor excused after an ignored finding, since they may or may not follow from
+ * it. Programs expect traps and zombies by design, so whatever comes after those is a finding of its own.
+ */
+export function obscuredBy(kind: FindingKind): number {
+  return kind === "user-trap" || kind === "zombie" ? 0 : bitsOf(CONSEQUENCES[kind]);
+}
+
+/** Why a run cannot be checked once it has gone past an ignored finding. Undefined if it can. */
 export function describeUnchecked(kind: FindingKind): string | undefined {
-  const explained = explainedBy(kind, true);
-  const lost = FINDING_KINDS.filter((each) => each !== kind && explained & bitOf(each));
-  // Tests expect zombies by design, and the pages that a zombie holds would be no leak anyway.
-  if (lost.length === 0 || kind === "zombie") return undefined;
   const ignored = `${kind} happened and was ignored`;
-  if (FATAL_KINDS.includes(kind))
+  if (FATAL_KINDS.includes(kind) || kind === "hang")
     return `${ignored}: each such run ended there, and the rest was not checked`;
   if (CORRUPTING.includes(kind))
     return `${ignored}: it corrupts memory, so the rest of each such run was not checked`;
-  return `${ignored}: the rest of each such run was not checked for ${lost.join(", ")}`;
+  return undefined;
 }

@@ -14,8 +14,11 @@ export interface Judgement {
   ignore: FindingKind[];
 }
 
-/** How a run ended: all threads gone or zombies, stuck for good, or still going at the limit. */
-export type Ending = "done" | "stuck" | "endless";
+/**
+ * How a run ended: all threads gone or zombies, stuck for good, still going at the limit, waiting for input
+ * when none is left, with a dead kernel, or switched off by the guest.
+ */
+export type Ending = "done" | "stuck" | "endless" | "input" | "crash" | "power-off";
 
 export type Report = Pick<Finding, "message" | "advice" | "stack"> &
   Partial<Pick<Finding, "sides" | "address">> & {
@@ -38,6 +41,8 @@ export interface Watch {
   /** Whether a finding of this kind would now merely follow from an earlier one. */
   isExplained(kind: FindingKind): boolean;
   warn(warning: Warning): void;
+  /** Says why this run cannot count towards a pass. Nothing is said of a run that has a finding. */
+  leaveUnchecked(why: string): void;
   /** At the first return to user mode, when the kernel has set itself up. */
   onBooted(handler: () => void): void;
   /** At the prompt, just before the command is typed. */

@@ -42,7 +42,7 @@ export interface Finding {
   address?: number;
 }
 
-/** Worth telling, but no reason to fail. */
+/** Worth telling, but no reason to fail. One of the kind `unchecked` rules out a pass as well. */
 export interface Warning {
   kind: string;
   message: string;

@@ -3,11 +3,21 @@ import { Pages } from "../guest/pages.ts";
 import { UserLocks } from "../guest/user-locks.ts";
 import type { Cell } from "../machine/ledger.ts";
 import { blame } from "./blame.ts";
-import { ALL_KINDS, bitOf, describeUnchecked, explainedBy, FATAL_KINDS, isCorrupt } from "./consequences.ts";
+import {
+  ALL_KINDS,
+  bitOf,
+  bitsOf,
+  describeUnchecked,
+  explainedBy,
+  FATAL_KINDS,
+  isCorrupt,
+  obscuredBy,
+} from "./consequences.ts";
 import type { Detector, Ending, Judgement, Report, Watch } from "./detector.ts";
 import type { Finding, FindingKind, Warning } from "./finding.ts";
 
 const MOST_WARNINGS = 100;
+const BOOT_ENDING_KINDS: FindingKind[] = [...FATAL_KINDS, "deadlock", "hang"];
 
 /** The kinds that a run has had, and those that they explain, as bits. */
 interface Past {
@@ -25,7 +35,12 @@ export class Monitor implements Watch {
   readonly warnings: Warning[] = [];
   /** Set by a fatal finding, ignored or not. Whoever takes the machine back to an earlier moment clears it. */
   crashed = false;
+  /** The finding that a trace recorded. It is told again even if a newer detector has explained it. */
+  awaited: { kind: string; at: number } | undefined;
   private found: Finding[] = [];
+  /** Why the run would be unchecked, if the threads that look stuck were to stay so. */
+  private heldBack: string[] = [];
+  private mayGoOn = false;
   private readonly past: Cell<Past>;
   private readonly followed: { pages?: Pages; userLocks?: UserLocks } = {};
   private readonly booted: (() => void)[] = [];
@@ -91,14 +106,23 @@ export class Monitor implements Watch {
       this.crashed = true;
       this.guest.machine.stop();
     }
-    const isNews = !this.isExplained(kind);
-    const isIgnored = this.judgement.ignore.includes(kind);
+    const { hasBegun } = this.guest.command;
+    // Nothing looks past what ends a boot, since no run would be left to judge.
+    const endsBoot = !hasBegun && BOOT_ENDING_KINDS.includes(kind);
+    const isNews = endsBoot || !this.isExplained(kind);
+    const isIgnored = !endsBoot && this.judgement.ignore.includes(kind);
+    const obscurer = this.isAwaited(kind) || !hasBegun ? undefined : this.obscurerOf(kind);
     const { seen, explained } = this.past.value;
+    if (isNews && !isIgnored && obscurer) {
+      return this.leaveUnchecked(
+        `${obscurer} happened and was ignored: the ${kind} that came after it may only follow from it, and was not checked`,
+      );
+    }
     this.past.value = { seen: seen | bitOf(kind), explained: explained | explainedBy(kind, isIgnored) };
     if (!isNews) return;
     if (isIgnored) {
-      const message = this.guest.command.hasBegun && describeUnchecked(kind);
-      if (message) this.warn({ kind: "unchecked", message });
+      const why = hasBegun && describeUnchecked(kind);
+      if (why) this.leaveUnchecked(why);
       return;
     }
 
@@ -114,12 +138,19 @@ export class Monitor implements Watch {
   }
 
   isExplained(kind: FindingKind): boolean {
-    return (this.past.value.explained & bitOf(kind)) !== 0;
+    return (this.past.value.explained & bitOf(kind)) !== 0 && !this.isAwaited(kind);
+  }
+
+  leaveUnchecked(why: string): void {
+    if (this.past.value.seen & ~bitsOf(this.judgement.ignore)) return;
+    if (this.mayGoOn) this.heldBack.push(why);
+    else this.warn({ kind: "unchecked", message: why });
   }
 
   warn(warning: Warning): void {
     const isNew = !this.warnings.some(({ message }) => message === warning.message);
-    if (isNew && this.warnings.length < MOST_WARNINGS) this.warnings.push(warning);
+    if (isNew && (this.warnings.length < MOST_WARNINGS || warning.kind === "unchecked"))
+      this.warnings.push(warning);
   }
 
   onBooted(handler: () => void): void {
@@ -151,8 +182,16 @@ export class Monitor implements Watch {
   /** Leaves no mark, since a run that only looked stuck goes on. */
   end(ending: Ending): void {
     const [past, crashed] = [this.past.value, this.crashed];
+    [this.heldBack, this.mayGoOn] = [[], ending === "stuck"];
     for (const handler of this.ended) handler(ending);
-    [this.past.value, this.crashed] = [past, crashed];
+    if (ending === "power-off")
+      this.leaveUnchecked("the guest powered off, so the end of that run was not checked for zombie or leak");
+    [this.past.value, this.crashed, this.mayGoOn] = [past, crashed, false];
+  }
+
+  /** The threads that looked stuck at the last `end` have stayed so. */
+  confirmEnd(): void {
+    for (const message of this.heldBack.splice(0)) this.warn({ kind: "unchecked", message });
   }
 
   /** Ends the run as a crash, if a finding has shown the kernel's memory to be corrupt. */
@@ -164,5 +203,14 @@ export class Monitor implements Watch {
   tripleFault(): void {
     this.crashed = true;
     for (const handler of this.tripleFaulted) handler();
+  }
+
+  private isAwaited(kind: FindingKind): boolean {
+    return this.awaited?.kind === kind && this.awaited.at === this.guest.machine.count;
+  }
+
+  /** An ignored finding of this run, from which one of this kind may follow. */
+  private obscurerOf(kind: FindingKind): FindingKind | undefined {
+    return this.judgement.ignore.find((each) => this.hasSeen(each) && obscuredBy(each) & bitOf(kind));
   }
 }

@@ -16,13 +16,13 @@ export interface Failure {
 
 export interface End {
   kind: "end";
-  how: Ending | "crash" | "input" | "power-off";
+  how: Ending;
 }
 
 /** What a tick counts for against the limit: less while a thread is in `sleep`, which may rightly last long. */
 export const TICK_COST = { busy: 100_000, timed: 10_000 };
 /** How many ticks a deadlock must outlast, in case the kernel has timed waits of its own: at first, and once seen. */
-const GRACE_TICKS = { new: 1_000, known: 20 };
+export const GRACE_TICKS = { new: 1_000, known: 20 };
 /** A kernel that runs on corrupt memory often loops, and what it does then is not reported. */
 const CORRUPT_LIMIT = 10_000_000;
 /** A line, cut to what the console's buffer holds. */
@@ -74,12 +74,8 @@ export class Referee {
   look(): boolean {
     const { monitor, machine } = this.session;
     if (monitor.hasFindings) this.verdicts.push(this.failure());
-    if (monitor.crashed) this.verdicts.push({ kind: "end", how: "crash" });
-    else if (machine.board.isPoweredOff) {
-      const message = "the guest powered off, so that run was not checked for --expect, zombie or leak";
-      monitor.warn({ kind: "unchecked", message });
-      this.verdicts.push({ kind: "end", how: "power-off" });
-    }
+    if (monitor.crashed) this.end("crash");
+    else if (machine.board.isPoweredOff) this.end("power-off");
     return this.verdicts.length > 0;
   }
 
@@ -102,7 +98,7 @@ export class Referee {
       this.waited += standing === "busy" ? TICK_COST.busy : standing === "timed" ? TICK_COST.timed : 0;
       if (!this.endsIfEndless()) session.tick("idle");
     } else if (untyped.value === "") {
-      this.verdicts.push({ kind: "end", how: "input" });
+      this.end("input");
     } else {
       const [text] = NEXT_LINE.exec(untyped.value)!;
       untyped.value = untyped.value.slice(text.length);
@@ -126,6 +122,7 @@ export class Referee {
     const { failure } = this.suspicion;
     this.knownDeadlocks.add(keyOf(failure));
     if (failure.findings.length > 0) this.verdicts.push(failure);
+    this.session.monitor.confirmEnd();
     this.verdicts.push({ kind: "end", how: "stuck" });
     return true;
   }

@@ -18,7 +18,7 @@ export interface Outcome {
 
 /** Follows a course from where it is to its end, with whatever listener it has. */
 export function finish(course: Course, at: number, wanted: RecordedFinding | undefined): Outcome {
-  const { machine, guest } = course.session;
+  const { machine, guest, monitor } = course.session;
   const alike: Finding[] = [];
   const { listener } = course;
   course.listener = {
@@ -27,6 +27,7 @@ export function finish(course: Course, at: number, wanted: RecordedFinding | und
       if (machine.count === at && finding.kind === wanted?.kind) alike.push(finding);
     },
   };
+  monitor.awaited = wanted && { kind: wanted.kind, at };
   try {
     course.runTo(at);
     const digest = machine.digest();
@@ -37,6 +38,7 @@ export function finish(course: Course, at: number, wanted: RecordedFinding | und
     return { finding, others: [...others.values()], output: guest.console.output, digest };
   } finally {
     course.listener = listener;
+    monitor.awaited = undefined;
   }
 }
 

@@ -19,7 +19,7 @@ export const LIMITS = {
 
 export const ACTIONS = ["switch", "timer", "interrupts", "command", "input", "root", "end"] as const;
 export const REASONS = ["preemption", "parked", "idle", "quantum", "boot"] as const;
-export const ENDINGS = ["done", "stuck", "endless"] as const;
+export const ENDINGS = ["done", "stuck", "endless", "input", "crash", "power-off"] as const;
 
 /** Byte offsets in one decision. `operand` is a CPU, an ending or an index of `texts`; `gap` has six bytes. */
 export const Stored = { action: 0, reason: 1, operand: 2, gap: 6, check: 12, size: 16 } as const;
