@@ -6,6 +6,10 @@ export type Action =
   | { kind: "timer"; cpu: number }
   /** Lets the devices' held interrupts through. */
   | { kind: "interrupts" }
+  /** The running CPU makes the read of its next instruction, and leaves the write until it runs again. */
+  | { kind: "split" }
+  /** The running thread gets no further for a while. It only says why: the switches and ticks are decisions too. */
+  | { kind: "stall" }
   | { kind: "command"; text: string }
   | { kind: "input"; text: string }
   /** The program is about to make its second thread: the search and the digest count from here. */
@@ -27,12 +31,15 @@ export interface Decision {
   check: number;
 }
 
-/** An early device interrupt that also changes CPU is two decisions, but one preemption. */
+/** One preemption may take several decisions: a split comes before a switch, and so may an early device interrupt. */
+export function beginsPreemption(decision: Decision, previous: Decision | undefined): boolean {
+  const continues =
+    previous?.reason === "preemption" &&
+    previous.at === decision.at &&
+    (previous.action.kind === "interrupts" || previous.action.kind === "split");
+  return decision.reason === "preemption" && !continues;
+}
+
 export function countPreemptions(decisions: Decision[]): number {
-  const isPreemption = (decision?: Decision): boolean => decision?.reason === "preemption";
-  const continues = (i: number): boolean =>
-    isPreemption(decisions[i - 1]) &&
-    decisions[i - 1].action.kind === "interrupts" &&
-    decisions[i - 1].at === decisions[i].at;
-  return decisions.filter((decision, i) => isPreemption(decision) && !continues(i)).length;
+  return decisions.filter((decision, i) => beginsPreemption(decision, decisions[i - 1])).length;
 }

@@ -72,6 +72,10 @@ export class Session {
         return machine.board.expireTimer(action.cpu);
       case "interrupts":
         return machine.board.releaseInterrupts();
+      case "split":
+        return void machine.split();
+      case "stall":
+        return;
       case "command":
         this.guest.command.begin(action.text);
         monitor.command();

@@ -30,7 +30,10 @@ export const CpuWord = {
   fpu: 60,
   /** Not guest state: a cache of the hash of the words from `activity` on. Zero in both when stale. */
   cachedHash: 94,
-  count: 96,
+  /** How many values the next instruction has already read, and the two words that hold them. */
+  latchedReads: 96,
+  latch: 97,
+  count: 99,
 } as const;
 
 /** Word indexes of the values that translated code and the run loop pass to each other. */
@@ -84,5 +87,8 @@ export const RAM = FAST_TLB + 4 * FAST_TLB_BYTES;
 
 /** Each local APIC's registers sit in a page after RAM, so that translated code reads them like memory. */
 export const lapicPage = (cpu: number): number => RAM_SIZE + cpu * PAGE_SIZE;
+
+/** The log shows a use of registers that stay with the CPU, such as the x87's, as a read of this address. */
+export const CPU_REGISTERS = lapicPage(MAX_CPUS);
 
 export const MEMORY_BYTES = RAM + lapicPage(16);

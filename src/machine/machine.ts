@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { hashCpu } from "./cpu/hash.ts";
 import type { Observers } from "./cpu/observers.ts";
 import { Processor, type Stop, type Until } from "./cpu/processor.ts";
+import { splittableAt, type Splittable } from "./cpu/split.ts";
 import { Activity, CpuState } from "./cpu/state.ts";
 import { PcBoard, type Hardware } from "./devices/board.ts";
 import { runFirmware } from "./firmware.ts";
@@ -84,6 +85,21 @@ export class Machine {
   /** Runs the current CPU for a positive number of instructions, or until something stops it. */
   run(budget: number, until: Until = "loose"): Stop {
     return this.processor.run(budget, until);
+  }
+
+  /** The running CPU's next instruction, if another CPU could come between its read and its write. */
+  get splittable(): Splittable | undefined {
+    return splittableAt(this.cpu, (linear) => this.peek(linear, 1));
+  }
+
+  /**
+   * Makes the read of such an instruction. The rest of it is the first thing that this CPU does when it next runs,
+   * before any interrupt, and the count moves on only then. False if there was nothing to split.
+   */
+  split(): boolean {
+    const { splittable } = this;
+    if (splittable) this.processor.split(splittable.reads);
+    return splittable !== undefined && this.cpu.isSplit;
   }
 
   /** From within an observer: has `run` return before the guest goes any further. */
@@ -194,6 +210,7 @@ export class Machine {
       const { words, eflags } = this.cpuAt(i);
       sha.update(words.subarray(0, CpuWord.eip + 1)).update(Int32Array.of(eflags));
       sha.update(words.subarray(CpuWord.activity, CpuWord.cachedHash));
+      if (this.cpuAt(i).isSplit) sha.update(words.subarray(CpuWord.latchedReads));
     }
     for (const page of this.history.changedPages()) {
       sha

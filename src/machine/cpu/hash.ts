@@ -3,6 +3,7 @@ import { CpuWord } from "../layout.ts";
 import type { CpuState } from "./state.ts";
 
 const { eip: EIP, interruptShadow: SHADOW, activity: FIRST_RARE, cachedHash: CACHED } = CpuWord;
+const LATCHED = CpuWord.latchedReads;
 
 function stirLow(hash: number, word: number): number {
   const x = Math.imul(hash ^ word, 0x9e3779b1);
@@ -28,6 +29,10 @@ export function hashCpu(hash: Hash, cpu: CpuState, place: number): void {
     words[CACHED + 1] = high;
   }
   for (let i = 0; i <= EIP; i++) {
+    low = stirLow(low, words[i]);
+    high = stirHigh(high, words[i]);
+  }
+  for (let i: number = LATCHED; words[LATCHED] !== 0 && i < CpuWord.count; i++) {
     low = stirLow(low, words[i]);
     high = stirHigh(high, words[i]);
   }

@@ -1,3 +1,4 @@
+import { PAGE_SIZE } from "../layout.ts";
 import { Mark } from "./translate/mode.ts";
 
 /** One access to a guarded page. Addresses are unsigned. */
@@ -38,13 +39,16 @@ const keyOf = (linear: number, user: boolean): number => (linear | 0) + (user ? 
 /** Everything that the host has asked to hear of. None of it changes what the guest sees. */
 export class Observers {
   watcher: Watcher = () => false;
+  /** Told of a write, in a traced run, to code that has been run at the same address. */
+  onCodeWrite: (linear: number, user: boolean) => void = () => {};
   readonly guards: PageGuard[] = [];
   readonly traps: TrapObserver[] = [];
   private readonly breakpoints = new Map<number, Breakpoint>();
   private readonly watched = new Set<number>();
-  private readonly retranslate: (linear: number) => void;
+  private readonly loggedCode = new Set<number>();
+  private readonly retranslate: (linear: number, size: number) => void;
 
-  constructor(retranslate: (linear: number) => void) {
+  constructor(retranslate: (linear: number, size: number) => void) {
     this.retranslate = retranslate;
   }
 
@@ -60,9 +64,19 @@ export class Observers {
 
   /** Has the watcher asked about each access that the instruction makes in a traced run. */
   watch(linear: number, user: boolean): void {
-    if (this.watched.has(keyOf(linear, user))) return;
+    if (this.isWatched(linear, user)) return;
     this.watched.add(keyOf(linear, user));
-    this.retranslate(linear | 0);
+    this.retranslate(linear | 0, 1);
+  }
+
+  isWatched(linear: number, user: boolean): boolean {
+    return this.watched.has(keyOf(linear, user));
+  }
+
+  /** Has each instruction in the page of an address log a read of its own bytes, in a traced run. */
+  logFetches(linear: number, user: boolean): void {
+    this.loggedCode.add(keyOf(linear & -PAGE_SIZE, user));
+    this.retranslate(linear & -PAGE_SIZE, PAGE_SIZE);
   }
 
   breakpointAt(linear: number, user: boolean): Breakpoint {
@@ -71,8 +85,11 @@ export class Observers {
 
   markAt(linear: number, user: boolean, traced: boolean): number {
     const key = keyOf(linear, user);
-    if (this.breakpoints.has(key)) return Mark.breakpoint;
-    return traced && this.watched.has(key) ? Mark.watched : 0;
+    return (
+      (this.breakpoints.has(key) ? Mark.breakpoint : 0) |
+      (traced && this.watched.has(key) ? Mark.watched : 0) |
+      (traced && this.loggedCode.has(keyOf(linear & -PAGE_SIZE, user)) ? Mark.readsItself : 0)
+    );
   }
 
   private add(linear: number, user: boolean, list: keyof Breakpoint, listener: () => unknown): () => void {
@@ -85,7 +102,7 @@ export class Observers {
         after.pauses.length + after.handlers.length > 0,
       ];
       if (hasAny) this.breakpoints.set(key, after);
-      if (hadAny !== hasAny) this.retranslate(linear | 0);
+      if (hadAny !== hasAny) this.retranslate(linear | 0, 1);
     };
     change((listeners) => [...listeners, listener]);
     return () => change((listeners) => listeners.filter((other) => other !== listener));

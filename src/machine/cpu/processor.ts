@@ -12,6 +12,7 @@ import { Fault, Vector } from "./fault.ts";
 import { hostedInstructions } from "./instructions/table.ts";
 import { deliverFault, enterHandler } from "./interrupts.ts";
 import { Observers, type GuardedAccess } from "./observers.ts";
+import { ReadLatch } from "./split.ts";
 import { Activity, CpuState, Flag, Seg } from "./state.ts";
 import { CodeCache } from "./translate/code-cache.ts";
 import { BUDGET_SLACK, checksBudget, Exit, EXIT_BITS, modeOf, type Mode } from "./translate/mode.ts";
@@ -43,6 +44,7 @@ class Abandon {
 
 const AT_WATCHED_ACCESS = new Abandon("watched");
 const RUN_ALONE = new Abandon("step");
+const AFTER_READ = new Abandon("step");
 const NEVER = 0x7fff_ffff;
 const LARGEST_BUDGET = 1 << 30;
 const FETCH = Access.fetch | (1 << SIZE_SHIFT);
@@ -68,6 +70,7 @@ export class Processor implements MemoryBus, TrapListener {
   private readonly board: Board;
   private readonly core: Core;
   private readonly bulk: BulkMover;
+  private readonly latch: ReadLatch;
   private inTranslatedCode = false;
   /** The next instruction, or the present one, runs by itself and cannot be abandoned again. */
   private alone = false;
@@ -80,7 +83,8 @@ export class Processor implements MemoryBus, TrapListener {
     this.cpu = new CpuState(ram.shared.subarray(0, CpuWord.count));
     this.mmu = new Mmu(ram, this.cpu, tlb, log, history, this);
     this.core = new Core(this.cpu, this.mmu, board, this, ram.shared);
-    this.observers = new Observers((linear) => this.code.retranslate(linear));
+    this.latch = new ReadLatch(this.cpu);
+    this.observers = new Observers((linear, size) => this.code.retranslate(linear, size));
     this.bulk = new BulkMover(ram, this.mmu, log, (physical, size, info) =>
       this.isObserved(physical, size, info),
     );
@@ -127,12 +131,31 @@ export class Processor implements MemoryBus, TrapListener {
     }
   }
 
+  /** Makes the reads of the next instruction and no more. If one faults, nothing is kept and it is made again. */
+  split(reads: number): void {
+    const { cpu, latch } = this;
+    const { shared } = this.ram;
+    const { eip } = cpu;
+    shared[RunWord.left] = shared[RunWord.passAt] = 1;
+    shared[RunWord.bulkOverrun] = 0;
+    // Observers hear of the instruction when it is finished.
+    this.alone = true;
+    latch.expect(reads);
+    this.enter(modeOf(cpu, this.log.enabled, true, true));
+    if (latch.isFull) cpu.words[CpuWord.interruptShadow] = 1;
+    else latch.clear();
+    cpu.eip = eip;
+    shared[RunWord.aborted] = 0;
+    this.abandoned = undefined;
+    this.forgetPosition();
+  }
+
   /** Returns "check" at a place where a loose budget may end. */
   private runTranslated(left: number, exact: boolean, awaitsInterrupts: boolean): Stop | "check" | undefined {
     const { cpu } = this;
     const { shared } = this.ram;
-    const { eip: from, interruptsOn: wereOn } = cpu;
-    const single = this.alone || (awaitsInterrupts && wereOn);
+    const { eip: from, interruptsOn: wereOn, isSplit } = cpu;
+    const single = this.alone || isSplit || (awaitsInterrupts && wereOn);
     const stepping = single || (exact && left <= BUDGET_SLACK);
     const granted = single ? 1 : Math.min(exact && !stepping ? left - BUDGET_SLACK : left, LARGEST_BUDGET);
     shared[RunWord.left] = granted;
@@ -142,7 +165,8 @@ export class Processor implements MemoryBus, TrapListener {
     shared[RunWord.awaitsInterrupts] = awaitsInterrupts ? 1 : 0;
 
     this.mmu.forgetWalks();
-    const exit = this.enter(modeOf(cpu, this.log.enabled, stepping));
+    this.latch.rewind();
+    const exit = this.enter(modeOf(cpu, this.log.enabled, stepping, isSplit));
     const abandoned = this.abandoned;
     if (abandoned) {
       cpu.eip = abandoned.eip;
@@ -215,6 +239,7 @@ export class Processor implements MemoryBus, TrapListener {
     const left = shared[RunWord.left];
     if (left === granted) return;
     this.count += granted - left;
+    if (this.cpu.isSplit) this.latch.clear();
     this.passing = this.paused = this.alone = false;
     shared[CpuWord.interruptShadow] = shared[RunWord.shadowAt] === left ? 1 : 0;
   }
@@ -236,10 +261,14 @@ export class Processor implements MemoryBus, TrapListener {
   /** A pause comes before the handlers, which then run only once the instruction really does. */
   private atBreakpoint(): Stop | undefined {
     const { cpu } = this;
-    const { pauses, handlers } = this.observers.breakpointAt(cpu.base(Seg.cs) + cpu.eip, cpu.privilege === 3);
-    if (!this.paused && pauses.length > 0 && pauses.filter((wants) => wants()).length > 0) {
-      return this.stopBefore("watched", "paused");
-    }
+    const linear = cpu.base(Seg.cs) + cpu.eip;
+    const user = cpu.privilege === 3;
+    const { pauses, handlers } = this.observers.breakpointAt(linear, user);
+    // Passing a breakpoint passes the stop at a watched access too, so that stop is made here.
+    const isWanted = (): boolean =>
+      pauses.filter((wants) => wants()).length > 0 ||
+      (this.log.enabled && this.observers.isWatched(linear, user));
+    if (!this.paused && isWanted()) return this.stopBefore("watched", "paused");
     this.passing = true;
     for (const handler of handlers) handler();
     return undefined;
@@ -281,17 +310,22 @@ export class Processor implements MemoryBus, TrapListener {
   private beginHostedStep(): void {
     const { words } = this.cpu;
     this.count++;
+    if (this.cpu.isSplit) this.latch.clear();
     this.passing = this.paused = this.alone = false;
     this.mmu.eip = this.cpu.eip;
     words[CpuWord.interruptShadow] = words[CpuWord.cachedHash] = words[CpuWord.cachedHash + 1] = 0;
   }
 
   private slowPaths(): HostFunction[] {
-    const { mmu, bulk, cpu } = this;
+    const { mmu, bulk, cpu, latch } = this;
     const read: HostFunction = (linear, eip, info) => {
       mmu.eip = eip;
       try {
-        return mmu.read(linear, info & INFO_MASK);
+        if (info & Access.fetch) return mmu.read(linear, info & INFO_MASK);
+        if (latch.isFull) return latch.take();
+        const value = mmu.read(linear, info & INFO_MASK);
+        if (latch.isFilling) latch.put(value);
+        return latch.isFull ? this.abandon(AFTER_READ, eip, info) : value;
       } catch (reason) {
         return this.abandon(reason, eip, info);
       }
@@ -349,10 +383,15 @@ export class Processor implements MemoryBus, TrapListener {
     tell();
   }
 
-  writingCode(address: number, size: number): void {
+  writingCode(address: number, size: number, linear?: number): void {
+    const slots = this.code.invalidate(address, size);
+    if (!slots) return;
+    // A page that is being used for something else is written through the kernel's own map.
+    const privilege =
+      this.log.enabled && linear !== undefined ? this.code.privilegeAt(slots, linear) : undefined;
+    if (privilege !== undefined) this.observers.onCodeWrite(linear!, privilege === 3);
     // The running translation cannot go on past a change to its own page.
-    const running = this.ram.shared[RunWord.runningSlot];
-    if (!this.code.invalidate(address, size)?.has(running) || !this.canAbandon) return;
+    if (!slots.has(this.ram.shared[RunWord.runningSlot]) || !this.canAbandon) return;
     this.code.noteRewrite();
     throw RUN_ALONE;
   }

@@ -103,6 +103,11 @@ export class CpuState {
     return this.interruptsOn && this.words[CpuWord.interruptShadow] === 0;
   }
 
+  /** Whether the next instruction has made its read, and has only its write left. */
+  get isSplit(): boolean {
+    return this.words[CpuWord.latchedReads] !== 0;
+  }
+
   get eflags(): number {
     const result = this.words[CpuWord.flagResult];
     const carries = this.words[CpuWord.flagCarries];

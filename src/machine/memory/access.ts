@@ -1,4 +1,5 @@
-import { ACCESS_LOG, ACCESS_LOG_BYTES, RunWord } from "../layout.ts";
+import { Flag } from "../cpu/state.ts";
+import { ACCESS_LOG, ACCESS_LOG_BYTES, CpuWord, RunWord } from "../layout.ts";
 
 /** What is known of one memory access, packed in a word: these flags, and the size in bytes above them. */
 export const Access = {
@@ -23,6 +24,10 @@ export const sizeOf = (info: number): number => (info >> SIZE_SHIFT) & 0x1fff;
 /** On the slow path, the top bits count the instructions that were charged in advance and have not run. */
 export const UNRETIRED_SHIFT = 21;
 export const INFO_MASK = (1 << UNRETIRED_SHIFT) - 1;
+
+/** In the log, the next bit is instead the CPU's interrupt flag, shifted this far. */
+export const INTERRUPT_FLAG_SHIFT = 12;
+export const INTERRUPTS_ON = Flag.interrupt << INTERRUPT_FLAG_SHIFT;
 
 /** A logged access is three words: physical address, EIP, info. */
 export const ENTRY_WORDS = 3;
@@ -56,7 +61,8 @@ export class AccessLog {
     const at = this.length;
     this.entries[at] = address;
     this.entries[at + 1] = eip;
-    this.entries[at + 2] = info;
+    this.entries[at + 2] =
+      info | ((this.words[CpuWord.systemFlags] & Flag.interrupt) << INTERRUPT_FLAG_SHIFT);
     this.words[RunWord.logEnd] += 4 * ENTRY_WORDS;
   }
 }

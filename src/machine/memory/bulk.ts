@@ -30,19 +30,20 @@ export class BulkMover {
   move(to: number, from: number, most: number, info: number): number {
     const size = sizeOf(info);
     const copies = (info & BULK_COPY) !== 0;
-    const count = Math.min(
+    let count = Math.min(
       most,
       Math.floor(Math.min(roomInPage(to), copies ? roomInPage(from) : PAGE_SIZE) / size),
     );
     if (count < 2) return 0;
+    const source = copies ? this.locate(from, info & Access.user) : 0;
+    if (copies && source >= 0) count = this.unobserved(source, count, info);
+    const target = source < 0 || count < 2 ? -1 : this.locate(to, (info & Access.user) | Access.write);
+    if (target >= 0) count = this.unobserved(target, count, info);
     const bytes = count * size;
-    const readInfo = (info & (Access.user | Access.watched)) | (bytes << SIZE_SHIFT);
-    const source = copies ? this.locate(from, readInfo) : 0;
-    const target = source < 0 ? -1 : this.locate(to, readInfo | Access.write);
     // A copy onto its own source repeats a pattern, which only going element by element does.
-    if (target < 0 || (copies && target > source && target < source + bytes)) return 0;
+    if (target < 0 || count < 2 || (copies && target > source && target < source + bytes)) return 0;
 
-    const plainInfo = readInfo & ~Access.watched;
+    const plainInfo = (info & Access.user) | (bytes << SIZE_SHIFT);
     this.mmu.reach(to, plainInfo | Access.write);
     if (copies) this.log.append(source, this.mmu.eip, plainInfo);
     this.log.append(target, this.mmu.eip, plainInfo | Access.write);
@@ -51,10 +52,19 @@ export class BulkMover {
     return count;
   }
 
+  /** How many of the elements come before the first that the host wants to see. */
+  private unobserved(physical: number, count: number, info: number): number {
+    const size = sizeOf(info);
+    if (!this.isObserved(physical, count * size, info)) return count;
+    let before = 0;
+    while (!this.isObserved(physical + before * size, size, info)) before++;
+    return before;
+  }
+
   private locate(linear: number, info: number): number {
     try {
       const physical = this.mmu.translate(linear, (info & Access.user) !== 0, (info & Access.write) !== 0);
-      return isRam(physical) && !this.isObserved(physical, sizeOf(info), info) ? physical : -1;
+      return isRam(physical) ? physical : -1;
     } catch (fault) {
       if (fault instanceof Fault) return -1;
       throw fault;

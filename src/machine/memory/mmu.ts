@@ -1,5 +1,5 @@
 import type { CpuState } from "../cpu/state.ts";
-import { lapicPage, PAGE_SHIFT, PAGE_SIZE, RAM_SIZE, RunWord } from "../layout.ts";
+import { CPU_REGISTERS, lapicPage, PAGE_SHIFT, PAGE_SIZE, RAM_SIZE, RunWord } from "../layout.ts";
 import { Access, SIZE_SHIFT, sizeOf, type AccessLog } from "./access.ts";
 import type { History } from "./history.ts";
 import { isPaging, permits, walk, type PageTables } from "./paging.ts";
@@ -18,7 +18,7 @@ export interface MemoryBus {
   readDevice(address: number, size: number): number;
   writeDevice(address: number, size: number, value: number): void;
   /** Told before a write to a page that code was translated from. May throw to abandon the instruction. */
-  writingCode(address: number, size: number): void;
+  writingCode(address: number, size: number, linear?: number): void;
   /** Told before an access that is watched, or is to a guarded page. May throw likewise. */
   accessing(linear: number, physical: number, info: number): void;
 }
@@ -80,6 +80,8 @@ export class Mmu implements PageTables {
     const size = sizeOf(info);
     if ((linear & OFFSET) + size > PAGE_SIZE) return this.straddle(linear, info, 0);
     const physical = this.reach(linear, info);
+    if ((physical & Pte.frame) === LAPIC_ADDRESS)
+      this.log.append(lapicPage(this.cpuIndex) + (physical & OFFSET), this.eip, info);
     if (!isRam(physical)) return this.bus.readDevice(physical, size);
     if (!(info & Access.fetch)) this.log.append(physical, this.eip, info);
     return this.ram.read(physical, size);
@@ -111,10 +113,15 @@ export class Mmu implements PageTables {
     const page = physical >> PAGE_SHIFT;
     const flags = this.ram.pageFlags[page] & (write ? PageFlag.code | PageFlag.guarded : PageFlag.guarded);
     if (flags & PageFlag.guarded || info & Access.watched) this.bus.accessing(linear, physical, info);
-    if (flags & PageFlag.code) this.bus.writingCode(physical, sizeOf(info));
+    if (flags & PageFlag.code) this.bus.writingCode(physical, sizeOf(info), linear);
     if (write) this.history.beforeWrite(page);
     if (flags === 0) this.fast.fill(linear, physical, user, write);
     return physical;
+  }
+
+  /** Logs that the instruction depends on registers that a thread does not take with it to another CPU. */
+  logCpuRegisters(): void {
+    this.log.append(CPU_REGISTERS, this.eip, WORD | (this.cpu.privilege === 3 ? USER : 0));
   }
 
   /** Drops one translation, or with no argument all of them. */

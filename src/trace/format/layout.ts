@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 
 export const MAGIC = Buffer.from("xv6trace");
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 /** Byte offsets in the file. The checksum covers the compressed body. */
 export const Header = { version: 8, bodyLength: 12, checksum: 16, size: 48 } as const;
@@ -17,7 +17,17 @@ export const LIMITS = {
   instructions: 20_000_000_000,
 } as const;
 
-export const ACTIONS = ["switch", "timer", "interrupts", "command", "input", "root", "end"] as const;
+export const ACTIONS = [
+  "switch",
+  "timer",
+  "interrupts",
+  "command",
+  "input",
+  "root",
+  "end",
+  "split",
+  "stall",
+] as const;
 export const REASONS = ["preemption", "parked", "idle", "quantum", "boot"] as const;
 export const ENDINGS = ["done", "stuck", "endless", "input", "crash", "power-off"] as const;
 

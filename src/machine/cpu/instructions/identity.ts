@@ -15,6 +15,7 @@ const VENDOR = Buffer.from("GenuineIntel");
 export const identity: Family = {
   cpuid: hosted(({ cpu, mmu }) => {
     const [ebx, edx, ecx] = [0, 4, 8].map((at) => VENDOR.readInt32LE(at));
+    mmu.logCpuRegisters();
     // As on Intel's CPUs, a leaf beyond the highest answers as the highest does.
     const answer =
       cpu.words[Reg.eax] === 0

@@ -35,6 +35,7 @@ export const moveSystemRegister = privileged((core, { operands: [destination, so
   if (special.kind !== "control") throw new Unmodelled("the debug registers");
   const word = CONTROL_WORDS[special.index];
   if (word === undefined) throw new Fault(Vector.invalidOpcode);
+  if (word === CpuWord.cr2) core.mmu.logCpuRegisters();
   if (special === source) core.writeOperand(destination, core.cpu.words[word]);
   else writeControl(core, word, core.readOperand(source));
 });
@@ -64,6 +65,7 @@ function loadTable(table: number): Meaning {
 function storeTable(table: number): Meaning {
   return hosted((core, { operands }) => {
     const at = core.addressOf(operands[0] as MemoryOperand);
+    core.mmu.logCpuRegisters();
     core.write(at, 2, core.cpu.limit(table));
     core.write(at + 2, 4, core.cpu.base(table));
   });

@@ -147,10 +147,17 @@ export class CodeCache {
     this.wasRewritten = true;
   }
 
-  /** Forgets the translations of a linear address, because what the host wants there has changed. */
-  retranslate(linear: number): void {
+  /** The privilege at which one of these translations runs the page of a linear address, if one does. */
+  privilegeAt(slots: ReadonlySet<number>, linear: number): number | undefined {
+    const isThere = ({ pageAddress }: Source): boolean => (linear - pageAddress) >>> 0 < PAGE_SIZE;
+    return [...slots].map((slot) => this.translations.get(slot)).find((each) => each?.sources.some(isThere))
+      ?.mode.privilege;
+  }
+
+  /** Forgets the translations of some linear addresses, because what the host wants there has changed. */
+  retranslate(linear: number, size: number): void {
     const covers = ({ pageAddress, offset, bytes }: Source): boolean =>
-      (linear - pageAddress - offset) >>> 0 < bytes.length;
+      (linear + size - 1 - pageAddress - offset) >>> 0 < bytes.length + size - 1;
     for (const { slot, sources } of this.translations.values())
       if (sources.some(covers)) this.discardSlot(slot);
   }

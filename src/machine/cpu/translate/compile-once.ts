@@ -10,7 +10,7 @@ function describe(
   markAt: MarkAt,
 ): string {
   const bytes = Buffer.concat([...pieces.map((piece) => piece.bytes), overhang]).toString("base64");
-  const shape = instructions.map(({ eip }) => (eip - entry) * 4 + markAt(eip));
+  const shape = instructions.map(({ eip }) => (eip - entry) * 8 + markAt(eip));
   const inlined = [...callees].map(
     ([at, { region, elsewhere }]) => `(${at} ${elsewhere?.physical} ${describe(region, markAt)})`,
   );

@@ -201,7 +201,10 @@ class RegionCompiler implements Flow {
   }
 
   private emitStop(instruction: Instruction): void {
-    const isBreakpoint = (this.markAt(instruction.eip) & Mark.breakpoint) !== 0;
+    const mark = this.markAt(instruction.eip);
+    // A hosted instruction cannot be abandoned at an access, so the stop for it comes before it.
+    const isHosted = meaningOf(instruction, this.mode).execute !== undefined;
+    const isBreakpoint = (mark & Mark.breakpoint) !== 0 || (isHosted && (mark & Mark.watched) !== 0);
     if (!isBreakpoint && !(this.mode.traced && isAtomic(instruction))) return;
     const stop = this.leave(instruction.eip, isBreakpoint ? Exit.breakpoint : Exit.atomic);
     this.emitter.emit(when(ne(LEFT, load(4 * RunWord.passAt)), stop));
@@ -210,14 +213,20 @@ class RegionCompiler implements Flow {
   private emitInstruction(instruction: Instruction, unretired: number): void {
     const { emitter: e, mode, region } = this;
     const atomic = isAtomic(instruction);
-    const watched = !atomic && (this.markAt(instruction.eip) & Mark.watched) !== 0;
+    const mark = this.markAt(instruction.eip);
+    const watched = !atomic && (mark & Mark.watched) !== 0;
+    const accessFlags = (atomic ? Access.atomic : 0) | (watched ? Access.watched : 0);
     if (watched) e.emit(store(4 * RunWord.attempt, 0, add(LEFT, unretired)));
     region.overhang.forEach((byte, i, { length }) => {
       e.begin(instruction, unretired, 0);
       const fetched = e.fetch(mode.codeBase + instruction.eip + instruction.length - length + i);
       e.emit(when(ne(fetched, byte), e.exitBefore(Exit.staleCode)));
     });
-    e.begin(instruction, unretired, (atomic ? Access.atomic : 0) | (watched ? Access.watched : 0));
+    for (let i = 0; mark & Mark.readsItself && !mode.split && i < instruction.length; i++) {
+      e.begin(instruction, unretired, accessFlags);
+      e.memory((mode.codeBase + instruction.eip + i) | 0, 1).read();
+    }
+    e.begin(instruction, unretired, accessFlags);
 
     const { translate } = meaningOf(instruction, mode);
     if (translate) translate(e);

@@ -1,5 +1,11 @@
 import { CpuWord, fastTlbTable, PAGE_SHIFT, PAGE_SIZE, RAM, RunWord } from "../../layout.ts";
-import { Access, ENTRY_WORDS, SIZE_SHIFT, UNRETIRED_SHIFT } from "../../memory/access.ts";
+import {
+  Access,
+  ENTRY_WORDS,
+  INTERRUPT_FLAG_SHIFT,
+  SIZE_SHIFT,
+  UNRETIRED_SHIFT,
+} from "../../memory/access.ts";
 import {
   add,
   and,
@@ -19,7 +25,7 @@ import { store, tee, truncate, usually, value, when } from "../../wasm/code.ts";
 import type { Code, Expression, Label, Value } from "../../wasm/code.ts";
 import { typeOfFunction } from "../../wasm/module.ts";
 import { register, type Instruction, type MemoryOperand, type Operand } from "../decode.ts";
-import { Reg, Seg, segmentWord } from "../state.ts";
+import { Flag, Reg, Seg, segmentWord } from "../state.ts";
 import { Flags } from "./flags.ts";
 import { Import, Local, type Mode } from "./mode.ts";
 
@@ -221,7 +227,10 @@ export class Emitter {
     const result = this.temporary();
     const info = (this.info(size, flags) & ~Access.watched) | (this.unretired << UNRETIRED_SHIFT);
     const passing = eq(add(get(Local.left), this.unretired), load(4 * RunWord.passAt));
-    const watched = this.accessFlags & Access.watched ? select(passing, info, info | Access.watched) : info;
+    // The stop that is being passed was for one element of a string, and not for those after it.
+    const unlessPassed =
+      index === Import.bulk ? info | Access.watched : select(passing, info, info | Access.watched);
+    const watched = this.accessFlags & Access.watched ? unlessPassed : info;
     const { traced } = this.mode;
     const code = [
       traced ? store(4 * RunWord.logEnd, 0, get(Local.logEnd)) : [],
@@ -260,7 +269,7 @@ export class Emitter {
       stored === undefined
         ? this.callHost(Import.read, [address], size, flags)
         : this.callHost(Import.write, [address, stored], size, flags);
-    if (this.accessFlags & Access.watched) {
+    if (this.accessFlags & Access.watched || this.mode.split) {
       this.emit(slow.code);
       return slow.result;
     }
@@ -277,12 +286,16 @@ export class Emitter {
     return slow.result;
   }
 
+  private loggedInterruptFlag(): Expression {
+    return shl(and(this.systemFlags(), Flag.interrupt), INTERRUPT_FLAG_SHIFT);
+  }
+
   private logAccess(info: number): Code {
     const end = get(Local.logEnd);
     return [
       store(0, end, get(Local.physical)),
       store(4, end, this.instruction.eip),
-      store(8, end, info),
+      store(8, end, or(this.loggedInterruptFlag(), info)),
       set(Local.logEnd, add(end, 4 * ENTRY_WORDS)),
     ];
   }

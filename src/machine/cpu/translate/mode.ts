@@ -14,18 +14,26 @@ export interface Mode {
   traced: boolean;
   /** The budget is checked after every instruction. */
   stepping: boolean;
+  /** For one half of a split instruction. Every access goes through the host. */
+  split: boolean;
 }
 
 const [ES_BASE, CS_BASE, SS_BASE, DS_BASE] = [Seg.es, Seg.cs, Seg.ss, Seg.ds].map(
   (each) => segmentWord(each) + 1,
 );
 const TO_ATTRIBUTES = 2;
+const MODES_PER_BASE = 256;
 
 const modes = new Map<number, Mode>();
 /** Those whose code segment starts at zero, which are asked for all the time. */
-const usualModes = Array<Mode | undefined>(128).fill(undefined);
+const usualModes = Array<Mode | undefined>(MODES_PER_BASE).fill(undefined);
 
-export function modeOf({ words, privilege }: CpuState, traced: boolean, stepping: boolean): Mode {
+export function modeOf(
+  { words, privilege }: CpuState,
+  traced: boolean,
+  stepping: boolean,
+  split: boolean,
+): Mode {
   const codeBase = words[CS_BASE];
   const code32 = (words[CS_BASE + TO_ATTRIBUTES] & BIG) !== 0;
   const stack32 = (words[SS_BASE + TO_ATTRIBUTES] & BIG) !== 0;
@@ -36,17 +44,18 @@ export function modeOf({ words, privilege }: CpuState, traced: boolean, stepping
     (stack32 ? 8 : 0) |
     (flat ? 16 : 0) |
     (traced ? 32 : 0) |
-    (stepping ? 64 : 0);
-  let mode = codeBase === 0 ? usualModes[bits] : modes.get(codeBase * 128 + bits);
+    (stepping ? 64 : 0) |
+    (split ? 128 : 0);
+  let mode = codeBase === 0 ? usualModes[bits] : modes.get(codeBase * MODES_PER_BASE + bits);
   if (mode) return mode;
-  mode = { id: modes.size + 1, codeBase, code32, stack32, privilege, flat, traced, stepping };
-  modes.set(codeBase * 128 + bits, mode);
+  mode = { id: modes.size + 1, codeBase, code32, stack32, privilege, flat, traced, stepping, split };
+  modes.set(codeBase * MODES_PER_BASE + bits, mode);
   if (codeBase === 0) usualModes[bits] = mode;
   return mode;
 }
 
-/** What the host wants at an instruction. */
-export const Mark = { breakpoint: 1, watched: 2 } as const;
+/** What the host wants at an instruction, as bits. `readsItself` logs the fetch of its bytes as a read. */
+export const Mark = { breakpoint: 1, watched: 2, readsItself: 4 } as const;
 
 /** Why translated code returned. `hosted` has the instruction's number above these bits. */
 export const Exit = {

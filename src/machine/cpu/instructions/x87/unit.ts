@@ -134,6 +134,7 @@ export class Fpu implements Environment {
 export function floating(execute: (fpu: Fpu, instruction: Instruction) => void): Meaning {
   return hosted((core, instruction) => {
     if (core.cpu.words[CpuWord.cr0] & (Cr0.emulateFpu | Cr0.taskSwitched)) throw new Fault(Vector.noFpu);
+    core.mmu.logCpuRegisters();
     const fpu = new Fpu(core);
     execute(fpu, instruction);
     fpu.status |= fpu.raised;
