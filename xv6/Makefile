@@ -1,6 +1,7 @@
 # make        builds xv6.img (the boot sector and the kernel) and fs.img (the file system)
 # make qemu   boots them on two CPUs, on this terminal; Ctrl-A X quits
 #
+# make SHAPE=classic organises the kernel as most xv6 kernels are: see kernel/shape.h.
 # Where gcc cannot make 32-bit x86 ELF files, name a cross compiler: make TOOLPREFIX=i686-elf-
 
 TOOLPREFIX =
@@ -10,6 +11,7 @@ OBJCOPY = $(TOOLPREFIX)objcopy
 HOSTCC = cc
 QEMU = qemu-system-i386
 CPUS = 2
+SHAPE = default
 
 CFLAGS = -m32 -march=i686 -mno-sse -std=gnu11 -O2 -g -Wall -Werror -MMD -Iinclude
 CFLAGS += -ffreestanding -fno-pie -fno-stack-protector -fcf-protection=none -fno-strict-aliasing
@@ -27,6 +29,13 @@ QUIET_LINKER := $(shell $(LD) --help | grep -o -m1 -e --no-warn-rwx-segments)
 LDFLAGS += $(QUIET_LINKER)
 
 OBJS = $(patsubst %,%.o,$(basename $(sort $(wildcard kernel/*.S kernel/*.c))))
+ifeq ($(SHAPE),classic)
+OBJS := $(filter-out kernel/spinlock.o,$(OBJS))
+OBJS += $(patsubst %.c,%.o,$(sort $(wildcard kernel/classic/*.c)))
+CFLAGS += -DCLASSIC
+else ifneq ($(SHAPE),default)
+$(error SHAPE is "$(SHAPE)", and must be default or classic)
+endif
 ULIB = user/usys.o user/ulib.o user/printf.o user/umalloc.o user/uthread.o
 
 UPROGS = \
@@ -51,6 +60,12 @@ all: xv6.img fs.img
 boot/bootblock: boot/boot.o
 	$(LD) $(LDFLAGS) -N -e boot -Ttext 0x7c00 -o $@.elf $<
 	$(OBJCOPY) -O binary -j .text $@.elf $@
+
+# Rewritten only when SHAPE changes, so that objects of two shapes are never linked together.
+kernel/_shape: FORCE
+	@echo $(SHAPE) | cmp -s - $@ || echo $(SHAPE) >$@
+
+$(OBJS): kernel/_shape
 
 kernel/kernel: $(OBJS) kernel/kernel.ld
 	$(LD) $(LDFLAGS) -z max-page-size=4096 -T kernel/kernel.ld -o $@ $(OBJS)
@@ -86,6 +101,6 @@ clean:
 
 -include $(wildcard *.d */*.d */*/*.d)
 
-.PHONY: all qemu clean
+.PHONY: all qemu clean FORCE
 .SECONDARY:
 .DELETE_ON_ERROR:

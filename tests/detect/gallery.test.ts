@@ -1,12 +1,16 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { describe, expect, test } from "vitest";
-import { explore, loadBundled, suiteTests } from "./support.ts";
+import { beforeAll, describe, expect, test } from "vitest";
+import { needs } from "../support/tools.ts";
+import { explore, loadShape, SHAPES, suiteTests } from "./support.ts";
 
 const BUGS_DIR = new URL("../../xv6/bugs/", import.meta.url);
 
-const runTest = (bug, name, { ignore = [], ...options } = {}) => {
+// The default shape is prebuilt.
+const shapes = SHAPES.filter((shape) => shape === "default" || needs("gcc", "make", "patch"));
+
+const runTest = (system, name, { ignore = [], ...options } = {}) => {
   const { expects } = suiteTests().find((each) => each.name === name);
-  return explore(loadBundled(bug), name, {
+  return explore(system, name, {
     judgement: { expect: "PASS", ignore: [...expects, ...ignore] },
     ...options,
   });
@@ -14,12 +18,12 @@ const runTest = (bug, name, { ignore = [], ...options } = {}) => {
 
 // The bug, its test, the kinds that may name it, whether it needs a preemption, and the line to blame.
 const GALLERY = [
-  ["sbrk-race", "test_growproc", ["sbrk-overlap", "panic"], true, /vm_map\(|space->size/],
-  ["sbrk-stale-break", "test_growproc", ["sbrk-overlap"], true, /old = myproc\(\)->space->size/],
+  ["sbrk-race", "test_growproc", ["sbrk-overlap", "panic"], true, /vm_map\(|space->size|p->sz/],
+  ["sbrk-stale-break", "test_growproc", ["sbrk-overlap"], true, /old = myproc\(\)->(space->size|sz)/],
   ["stale-size", "test_growproc", ["sbrk-overlap", "panic"], false, /vm_map\(|p->sz/],
   ["early-free", "test_exit", ["pgdir-freed-in-use"], true, /vm_free\(dead.pgdir\)/],
   ["refcount-double-free", "test_exit", ["double-free", "use-after-free"], true, /vm_free\(dead.pgdir\)/],
-  ["refcount-leak", "test_exit", ["leak"], true, /vm_map\(/],
+  ["refcount-leak", "test_exit", ["leak"], true, /vm_map\(|kmap_fill\(/],
   ["exec-free", "test_exec", ["pgdir-freed-in-use"], false, /vm_free\(old_pgdir\)/],
   ["no-shootdown", "test_shrink", ["stale-tlb"], true, /vm_reclaim\(/],
   ["lost-wakeup", "test_lock", ["deadlock"], true, /sleep\(word/],
@@ -31,41 +35,47 @@ const GALLERY = [
   ["no-reap", "test_zombie", ["zombie"], false, /sched\(\)/],
 ];
 
-describe("the seeded bugs", () => {
-  test("are all in the gallery, with the test that their patch names", () => {
-    const declared = readdirSync(BUGS_DIR).map((file) => [
-      file.replace(".patch", ""),
-      /^Test: (\w+)/m.exec(readFileSync(new URL(file, BUGS_DIR), "utf8"))[1],
-    ]);
-    expect(GALLERY.map((row) => row.slice(0, 2)).sort()).toEqual(declared.sort());
-  });
+test("the seeded bugs are all in the gallery, with the test that their patch names", () => {
+  const declared = readdirSync(BUGS_DIR).map((file) => [
+    file.replace(".patch", ""),
+    /^Test: (\w+)/m.exec(readFileSync(new URL(file, BUGS_DIR), "utf8"))[1],
+  ]);
+  expect(GALLERY.map((row) => row.slice(0, 2)).sort()).toEqual(declared.sort());
+});
 
-  test.each(GALLERY)("%s is found by %s, and replays", async (bug, name, kinds, isRace, line) => {
-    const result = await runTest(bug, name, { depth: 2 });
+describe.each(shapes)("in the %s shape", (shape) => {
+  const isMissed = ([bug]) => shape === "classic" && bug === "refcount-leak";
+  test.each(GALLERY.filter((row) => !isMissed(row)))("%s is found by %s, and replays", isFound);
+  // leak follows the kernel's own 4 KiB map, by which every page looks reachable.
+  test.fails.each(GALLERY.filter(isMissed))("%s is found by %s, and replays", isFound);
+
+  async function isFound(bug, name, kinds, isRace, line) {
+    const result = await runTest(await loadShape(shape, bug), name, { depth: 2 });
     expect(result.found).toHaveLength(1);
     const [{ finding, preemptions }] = result.found;
     if (kinds) expect(kinds).toContain(finding.kind);
     expect(preemptions > 0).toBe(isRace);
     expect(result.textAt(finding)).toMatch(line);
     expect(result.replayed()).toEqual({ ...finding, preemptions });
-  });
+  }
 });
 
-describe("looking past a finding", () => {
+describe.each(shapes)("looking past a finding, in the %s shape", (shape) => {
   test.each([
     ["early-free", "test_exit", "pgdir-freed-in-use"],
     ["sbrk-stale-break", "test_growproc", "sbrk-overlap"],
     ["no-shootdown", "test_shrink", "stale-tlb"],
     ["no-reap", "test_zombie", "zombie"],
   ])("%s is one finding in %s, and none if %s is ignored", async (bug, name, kind) => {
+    const system = await loadShape(shape, bug);
     const options = { depth: 1, keepGoing: true };
-    expect((await runTest(bug, name, options)).kinds).toEqual([kind]);
-    const ignoring = await runTest(bug, name, { ...options, ignore: [kind] });
+    expect((await runTest(system, name, options)).kinds).toEqual([kind]);
+    const ignoring = await runTest(system, name, { ...options, ignore: [kind] });
     expect(ignoring).toMatchObject({ verdict: "pass", depthCovered: 1 });
   });
 
   test("a race shows behind a failure that is there in every other schedule", async () => {
-    const { found } = await runTest("sbrk-race", "test_growproc", {
+    const { found } = await runTest(await loadShape(shape, "sbrk-race"), "test_growproc", {
       depth: 2,
       keepGoing: true,
       judgement: { failOn: "PASS" },
@@ -75,10 +85,21 @@ describe("looking past a finding", () => {
   });
 });
 
-describe.each([1, 2, 3])("the bundled kernel on %i CPUs", (cpus) => {
-  test.each(suiteTests().map(({ name }) => name))("passes %s to depth 2", async (name) => {
-    const result = await runTest(undefined, name, { cpus, depth: 2 });
-    expect(result).toMatchObject({ verdict: "pass", depthCovered: 2, findings: [], warnings: [] });
-    expect(result.outcomes.map(({ text }) => text)).toEqual(["PASS\n"]);
+// The classic shape costs several times as much, so it goes to depth 2 only where it has code of its own at stake.
+const CLASSIC_TO_DEPTH_2 = ["test_exit", "test_growproc", "test_shrink"];
+const depthFor = (shape, cpus, name) =>
+  shape === "default" || (cpus === 2 && CLASSIC_TO_DEPTH_2.includes(name)) ? 2 : 1;
+
+describe.each(shapes)("the bundled kernel in the %s shape", (shape) => {
+  let system;
+  beforeAll(async () => (system = await loadShape(shape)));
+
+  describe.each([1, 2, 3])("on %i CPUs", (cpus) => {
+    const searches = suiteTests().map(({ name }) => [name, depthFor(shape, cpus, name)]);
+    test.each(searches)("passes %s to depth %i", async (name, depth) => {
+      const result = await runTest(system, name, { cpus, depth });
+      expect(result).toMatchObject({ verdict: "pass", depthCovered: depth, findings: [], warnings: [] });
+      expect(result.outcomes.map(({ text }) => text)).toEqual(["PASS\n"]);
+    });
   });
 });

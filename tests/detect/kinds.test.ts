@@ -1,39 +1,33 @@
 import { execFileSync } from "node:child_process";
-import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { ROOT, scratch } from "../support/cli.ts";
+import { scratch } from "../support/cli.ts";
 import { needs } from "../support/tools.ts";
-import { explore, loadBundled, openTree } from "./support.ts";
+import { changedKernel, explore, loadShape, SHAPES } from "./support.ts";
 
 const FIXTURES = join(import.meta.dirname, "fixtures");
 
 /** The bundled kernel with the fixture's deeds and some edits, and the program that asks for them. */
-async function build(edits) {
-  const dir = scratch();
-  cpSync(join(ROOT, "xv6"), dir, {
-    recursive: true,
-    dereference: true,
-    filter: (path) => !/\/(bugs|prebuilt)$/.test(path),
+async function build(shape, edits = []) {
+  const tree = await changedKernel({
+    shape,
+    files: { "kernel/deeds.c": readFileSync(join(FIXTURES, "deeds.c"), "utf8") },
+    edits: [["kernel/sysproc.c", "int sys_hello(", "int greet("], ...edits],
   });
-  cpSync(join(FIXTURES, "deeds.c"), join(dir, "kernel/deeds.c"));
-  for (const [file, from, to] of [["kernel/sysproc.c", "int sys_hello(", "int greet("], ...edits]) {
-    const text = readFileSync(join(dir, file), "utf8");
-    expect(text).toContain(from);
-    writeFileSync(join(dir, file), text.replace(from, to));
-  }
-  return (await (await openTree(dir)).withProgram(join(FIXTURES, "act.c"))).system;
+  return (await tree.withProgram(join(FIXTURES, "act.c"))).system;
 }
 
+const canBuild = needs("gcc", "make", "patch");
 const OPTIONS = { depth: 1, keepGoing: true, limit: 20_000_000 };
 
-describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
+describe.runIf(canBuild).each(SHAPES)("each kind of finding, in the %s shape", (shape) => {
   let system;
-  beforeAll(async () => (system = await build([])));
+  beforeAll(async () => (system = await build(shape)));
   const act = (words, options) => explore(system, `act ${words}`, { ...OPTIONS, ...options });
 
   // What is done, the one finding, the mark on its line, its message, and the mark on the other side's line.
-  test.each([
+  const DEEDS = [
     ["free_twice", "double-free", "second free", /already been freed/, "first free"],
     [
       "use_freed",
@@ -77,7 +71,13 @@ describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
     ["spin_blindly", "hang", undefined, /in a loop that reads no memory/],
     ["loop", "hang", "endless", /never returns from hello/],
     ["complain", "output", "complain", /"sum FAILED: 3"/],
-  ])("%s: %s", async (words, kind, mark, message, otherMark = undefined) => {
+  ];
+  // leak follows the kernel's own 4 KiB map, by which every page looks reachable.
+  const leakTest = shape === "classic" ? test.fails : test;
+  test.each(DEEDS.filter(([, kind]) => kind !== "leak"))("%s: %s", isFound);
+  leakTest.each(DEEDS.filter(([, kind]) => kind === "leak"))("%s: %s", isFound);
+
+  async function isFound(words, kind, mark, message, otherMark = undefined) {
     const result = await act(words);
     expect(result.kinds).toEqual([kind]);
     const [finding] = result.findings;
@@ -85,7 +85,7 @@ describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
     if (mark) expect(result.textAt(finding)).toContain(`// ${mark}`);
     if (otherMark) expect(finding.sides[0].stack.map(result.textAt).join("\n")).toContain(`// ${otherMark}`);
     expect(result.replayed()).toMatchObject(finding);
-  });
+  }
 
   test.each([
     ["regrow", "gives the same bytes again after a shrink"],
@@ -98,7 +98,7 @@ describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
 
   test("the advice tells locks taken in opposite orders from a lost wakeup", async () => {
     expect((await act("thread one_two two_one join")).findings[0].advice).toMatch(/one order/);
-    expect((await explore(loadBundled("lost-wakeup"), "test_lock")).findings[0].advice).toMatch(
+    expect((await explore(await loadShape(shape, "lost-wakeup"), "test_lock")).findings[0].advice).toMatch(
       /wakeup was probably lost/,
     );
   });
@@ -152,17 +152,17 @@ describe.runIf(needs("gcc", "make"))("each kind of finding", () => {
     ]);
   });
 
-  test("a trap excuses what follows, unless it was expected", async () => {
+  leakTest("a trap excuses what follows, unless it was expected", async () => {
     const words = "thread crash join lose_page";
     expect((await act(words)).kinds).toEqual(["user-trap"]);
     expect((await act(words, { judgement: { ignore: ["user-trap"] } })).kinds).toEqual(["leak"]);
   });
 });
 
-describe.runIf(needs("gcc", "make"))("a kernel with other habits", () => {
+describe.runIf(canBuild).each(SHAPES)("a kernel with other habits, in the %s shape", (shape) => {
   let system;
   beforeAll(async () => {
-    system = await build([
+    system = await build(shape, [
       // It fills the pages that it hands out.
       [
         "kernel/kalloc.c",
@@ -203,10 +203,10 @@ describe.runIf(needs("gcc", "make"))("a kernel with other habits", () => {
   });
 });
 
-test.runIf(needs("objcopy"))(
-  "a detector that lacks what it needs says so, and the others carry on",
-  async () => {
-    const system = loadBundled("sbrk-stale-break");
+test.runIf(canBuild && needs("objcopy")).each(SHAPES)(
+  "a detector that lacks what it needs says so, and the others carry on, in the %s shape",
+  async (shape) => {
+    const system = await loadShape(shape, "sbrk-stale-break");
     const path = join(scratch(), "kernel");
     writeFileSync(path, system.kernel);
     execFileSync("objcopy", ["--strip-symbol=kfree", path]);

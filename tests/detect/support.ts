@@ -10,6 +10,7 @@ import { recordTrace } from "../../dist/trace/record.js";
 export { loadBundled } from "../../dist/tree/bundled.js";
 export { openTree } from "../../dist/tree/index.js";
 export { suiteTests } from "../../dist/tree/suite.js";
+export { changedKernel, loadShape, SHAPES } from "../support/kernels.ts";
 
 export async function explore(system, command, { cpus = 2, judgement = {}, ...options } = {}) {
   const session = new Session({ system, cpus, judgement: { ignore: [], ...judgement } });

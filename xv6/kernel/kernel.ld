@@ -8,10 +8,12 @@ PHDRS {
 
 SECTIONS {
   . = 0x80100000;
+  PROVIDE(read_only_start = .);
   .text : AT(0x100000) { *(.text .text.*) } :code
   .rodata : { *(.rodata .rodata.*) } :code
 
   . = ALIGN(4096);
+  PROVIDE(read_only_end = .);
   .data : { *(.data .data.*) } :variables
   .bss : { *(.bss .bss.* COMMON) } :variables
   end = .;

@@ -10,6 +10,9 @@ struct spinlock {
   uint locked;
   const char *name;
   struct cpu *cpu; // the holder
+#ifdef CLASSIC
+  uint pcs[10]; // the return addresses of the calls that took it, innermost first
+#endif
 };
 
 // May be held across a sleep. A waiter sleeps.

@@ -17,6 +17,7 @@ int main(void) {
   idt_build();
   cpu_init();
   kmem_init();
+  kmap_init();
 
   spaces_init();
   fdtables_init();

@@ -1,0 +1,102 @@
+// The bundled kernel in either shape, with a seeded bug, patches or edits.
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, readFileSync, rmSync, utimesSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { sourcePaths } from "../../dist/tree/bundle-sources.js";
+import { bugPatchPath, bundledTreeDir, loadBundled } from "../../dist/tree/bundled.js";
+import { readFiles, writeFiles } from "../../dist/tree/files.js";
+import { openTree } from "../../dist/tree/index.js";
+
+export const SHAPES = ["default", "classic"] as const;
+export type Shape = (typeof SHAPES)[number];
+
+/** Replaces the first `from` in a file, which must have one. */
+export type Edit = [file: string, from: string, to: string];
+
+/** Made in this order. */
+export interface Changes {
+  shape?: Shape;
+  bug?: string;
+  /** The paths of patches for `patch -p1`. */
+  patches?: string[];
+  /** The text of files to add, by path in the tree. Those in `kernel/` are linked in. */
+  files?: Record<string, string>;
+  edits?: Edit[];
+}
+
+const LONG_AGO = new Date("2001-01-01");
+
+const original = (path: string) => readFileSync(join(bundledTreeDir(), path));
+const sources = () => sourcePaths(bundledTreeDir()).filter((path) => !path.startsWith("bugs/"));
+
+async function inFolder<T>(use: (dir: string) => T | Promise<T>) {
+  const dir = mkdtempSync(join(tmpdir(), "xv6-kernel-"));
+  try {
+    return await use(dir);
+  } finally {
+    rmSync(dir, { recursive: true, force: true });
+  }
+}
+
+function applyPatch(dir: string, path: string) {
+  execFileSync("patch", ["-p1", "--force", "--no-backup-if-mismatch"], {
+    cwd: dir,
+    input: readFileSync(path),
+  });
+}
+
+function applyEdit(dir: string, [file, from, to]: Edit) {
+  const text = readFileSync(join(dir, file), "utf8");
+  if (!text.includes(from)) throw new Error(`${file} has no ${JSON.stringify(from)}`);
+  const edited = text.replace(from, () => to);
+  writeFileSync(join(dir, file), edited);
+}
+
+/** Writes the changed sources into a folder, where a plain `make` builds them in their shape. */
+export function writeKernel(dir: string, changes: Changes = {}) {
+  const { shape = "default", bug, patches = [], files = {}, edits = [] } = changes;
+  for (const path of sources()) writeFiles(dir, [[path, original(path)]]);
+  applyEdit(dir, ["Makefile", "SHAPE = default", `SHAPE = ${shape}`]);
+  for (const path of bug ? [bugPatchPath(bug), ...patches] : patches) applyPatch(dir, path);
+  writeFiles(dir, Object.entries(files));
+  for (const edit of edits) applyEdit(dir, edit);
+
+  // A fault planted in the file that is left out would make a test of nothing.
+  const locks = ["kernel/spinlock.c", "kernel/classic/spinlock.c"];
+  const [built, leftOut] = shape === "classic" ? locks.toReversed() : locks;
+  const isChanged = (path: string) => !original(path).equals(readFileSync(join(dir, path)));
+  if (isChanged(leftOut) && !isChanged(built))
+    throw new Error(`the ${shape} shape builds ${built}, not ${leftOut}`);
+}
+
+/** The changed kernel, built like anyone's tree: use its `system`, or `withProgram`. Needs gcc and make. */
+export function changedKernel(changes: Changes = {}) {
+  return inFolder((dir) => (writeKernel(dir, changes), openTree(dir)));
+}
+
+const makeBootDisk = (dir: string) => execFileSync("make", ["--silent", "xv6.img"], { cwd: dir });
+
+let classicObjects: Promise<Map<string, Buffer>> | undefined;
+
+/**
+ * As `loadBundled`, in a shape. Quicker than `changedKernel`: the shapes have the same programs, so
+ * only the classic kernel is compiled, and for each bug only what its patch touches.
+ */
+export async function loadShape(shape: Shape, bug?: string) {
+  const prebuilt = loadBundled(bug);
+  if (shape === "default") return prebuilt;
+  const built = await (classicObjects ??= inFolder((dir) => {
+    writeKernel(dir, { shape });
+    makeBootDisk(dir);
+    return readFiles(dir);
+  }));
+  return inFolder((dir) => {
+    writeFiles(dir, built);
+    for (const path of built.keys()) utimesSync(join(dir, path), LONG_AGO, LONG_AGO);
+    if (bug) applyPatch(dir, bugPatchPath(bug));
+    makeBootDisk(dir);
+    const [bootDisk, kernel] = ["xv6.img", "kernel/kernel"].map((path) => readFileSync(join(dir, path)));
+    return { ...prebuilt, name: `${prebuilt.name}, in the classic shape`, bootDisk, kernel };
+  });
+}
