@@ -1,11 +1,11 @@
 // The bundled kernel in QEMU, so that it and our emulator cannot be wrong in the same way.
 import { execFileSync } from "node:child_process";
-import { cpSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
-import { sourcePaths } from "../../src/tree/bundle-sources.ts";
-import { bundledTreeDir, loadBundled } from "../../src/tree/bundled.ts";
+import { loadBundled } from "../../src/tree/bundled.ts";
+import { scratch } from "../support/cli.ts";
+import { loadShape, SHAPES, writeKernel } from "../support/kernels.ts";
 import { bootInQemu, QEMU } from "../support/qemu.ts";
 import { needs } from "../support/tools.ts";
 
@@ -17,11 +17,12 @@ async function boot(...args: Parameters<typeof bootInQemu>) {
   return machine;
 }
 
-describe.runIf(needs(QEMU))("the bundled kernel on two CPUs", () => {
-  const system = loadBundled();
+const canBuild = needs("make", "gcc");
+
+describe.runIf(needs(QEMU)).each(canBuild ? SHAPES : ["default"])("the %s shape on two CPUs", (shape) => {
   let machine: Awaited<ReturnType<typeof bootInQemu>>;
   beforeAll(async () => {
-    machine = await bootInQemu(system);
+    machine = await bootInQemu(await loadShape(shape));
   });
   afterAll(() => machine?.stop());
 
@@ -30,9 +31,10 @@ describe.runIf(needs(QEMU))("the bundled kernel on two CPUs", () => {
     expect(machine.bootLog).toContain("cpu1: starting");
   });
 
-  const tests = Object.keys(system.programs).filter((name) => name.startsWith("test_"));
+  const { programs, sources } = loadBundled();
+  const tests = Object.keys(programs).filter((name) => name.startsWith("test_"));
   it.each(tests)("passes %s", async (name) => {
-    const mayTrap = system.sources[`tests/${name}.c`].includes("// expects: user-trap");
+    const mayTrap = sources[`tests/${name}.c`].includes("// expects: user-trap");
     for (let round = 0; round < 5; round++) {
       const output = await machine.run(name);
       expect(mayTrap ? output.replace(/.*--kill proc\n/, "") : output).toBe("PASS\n");
@@ -42,6 +44,15 @@ describe.runIf(needs(QEMU))("the bundled kernel on two CPUs", () => {
   it("passes selftest", async () => {
     expect(await machine.run("selftest")).toMatch(/\nPASS: \d+ checks\n$/);
   });
+});
+
+describe.runIf(needs(QEMU))("the programs and the file system", () => {
+  const system = loadBundled();
+  let machine: Awaited<ReturnType<typeof bootInQemu>>;
+  beforeAll(async () => {
+    machine = await bootInQemu(system);
+  });
+  afterAll(() => machine?.stop());
 
   it.each([
     ["hello", "Hello from the xv6 kernel!\n"],
@@ -89,17 +100,31 @@ describe.runIf(needs(QEMU))("the bundled kernel on two CPUs", () => {
   });
 });
 
-describe.runIf(needs(QEMU, "make", "gcc"))("make", () => {
+describe.runIf(canBuild && needs(QEMU))("make", () => {
+  let tree: string;
+  const make = (...args: string[]) => execFileSync("make", ["-j2", ...args], { cwd: tree, stdio: "pipe" });
+  const read = (path: string) => readFileSync(join(tree, path));
+  beforeAll(() => {
+    tree = join(scratch(), "xv6 build");
+    writeKernel(tree);
+    make();
+  });
+
   it("builds a kernel that boots, in a folder with a space in its name", async () => {
-    const tree = mkdtempSync(join(tmpdir(), "xv6 build-"));
-    onTestFinished(() => rmSync(tree, { recursive: true, force: true }));
-    for (const path of sourcePaths(bundledTreeDir())) {
-      cpSync(join(bundledTreeDir(), path), join(tree, path));
-    }
-    execFileSync("make", ["-j2"], { cwd: tree });
-    const read = (path: string) => readFileSync(join(tree, path));
     expect(read("kernel/kernel").includes(tree)).toBe(false);
     const machine = await boot({ bootDisk: read("xv6.img"), fileDisk: read("fs.img") });
     expect(await machine.run("test_clone")).toBe("PASS\n");
+  });
+
+  it("changes shape with no make clean, and keeps the programs", async () => {
+    const before = read("fs.img");
+    make("SHAPE=classic");
+    expect(read("xv6.img").equals((await loadShape("classic")).bootDisk)).toBe(true);
+    expect(read("fs.img").equals(before)).toBe(true);
+    expect(make("SHAPE=classic").toString()).not.toContain("gcc");
+  });
+
+  it("refuses a shape that there is not", () => {
+    expect(() => make("SHAPE=clasic")).toThrow('SHAPE is "clasic", and must be default or classic');
   });
 });
