@@ -122,19 +122,20 @@ async function searchInTime(
 }
 
 function assumptionsOf(
-  { setup }: Session,
+  { setup, guest }: Session,
   { preemptConsole, reduce }: SearchOptions,
-  { usedQuantum, isConcurrent }: SearchResult,
+  { usedQuantum }: SearchResult,
   isExhaustive: boolean,
 ): string[] {
   const ignored = [...new Set(setup.judgement.ignore)];
   const ofSchedules = [
     "memory is sequentially consistent",
     !preemptConsole && "no preemption falls inside a write to the console (--preempt-console)",
-    "the kernel's spinlock code is right, so its own plain accesses are not raced",
+    guest.spinlock.isSound &&
+      "acquire and release, which were right in every interleaving on one lock, are so on all",
     isExhaustive && reduce && "two states with the same hash are the same state (--no-reduce)",
     usedQuantum && "it does not matter where the fairness quantum ends a long turn: one place was tried",
   ];
   const ofJudgement = [ignored.length > 0 && `${ignored.join(" or ")} is no failure here`];
-  return [...(isConcurrent ? ofSchedules : []), ...ofJudgement].filter((line) => line !== false);
+  return [...ofSchedules, ...ofJudgement].filter((line) => line !== false);
 }

@@ -22,9 +22,16 @@ const CONSEQUENCES: Record<FindingKind, readonly FindingKind[]> = {
   hang: [],
   panic: FINDING_KINDS,
   "triple-fault": FINDING_KINDS,
+  spinlock: FINDING_KINDS,
 };
 
-const CORRUPTING: FindingKind[] = ["pgdir-freed-in-use", "double-free", "use-after-free", "stale-tlb"];
+const CORRUPTING: FindingKind[] = [
+  "pgdir-freed-in-use",
+  "double-free",
+  "use-after-free",
+  "stale-tlb",
+  "spinlock",
+];
 
 /** Sets of kinds are kept as bits. */
 export const bitOf = (kind: FindingKind): number => 1 << FINDING_KINDS.indexOf(kind);

@@ -14,6 +14,7 @@ export const FINDING_KINDS = [
   "triple-fault",
   "user-trap",
   "output",
+  "spinlock",
 ] as const;
 
 export type FindingKind = (typeof FINDING_KINDS)[number];

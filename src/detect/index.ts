@@ -7,6 +7,7 @@ import { output } from "./output.ts";
 import { panic } from "./panic.ts";
 import { pgdirFreed } from "./pgdir-freed.ts";
 import { sbrkOverlap } from "./sbrk-overlap.ts";
+import { spinlock } from "./spinlock.ts";
 import { tripleFault } from "./triple-fault.ts";
 import { useAfterFree } from "./use-after-free.ts";
 import { userTrap } from "./user-trap.ts";
@@ -17,6 +18,7 @@ export const CRASH_DETECTORS: Detector[] = [panic, tripleFault];
 
 /** Where several report at the same moment, the earlier one here is nearer the cause. */
 export const DETECTORS: Detector[] = [
+  spinlock,
   sbrkOverlap,
   pgdirFreed,
   doubleFree,

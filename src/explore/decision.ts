@@ -12,7 +12,7 @@ export type Action =
   | { kind: "stall" }
   | { kind: "command"; text: string }
   | { kind: "input"; text: string }
-  /** The program is about to make its second thread: the search and the digest count from here. */
+  /** The program is about to make its second thread, or to begin: the search and the digest count from here. */
   | { kind: "root" }
   | { kind: "end"; ending: Ending };
 

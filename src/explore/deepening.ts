@@ -16,7 +16,7 @@ const hangLimit = (longestRun: number): number => 100_000_000 + 20 * longestRun;
 
 /**
  * The exhaustive search: one preemption more at a time, so that the first failure is a shortest one. A depth
- * is covered only by a pass that finds no new racing access; any other is made again with the new points.
+ * is covered only by a pass that learns nothing new; any other is made again with the new points.
  */
 export class Deepening {
   /** The deepest bound searched in full. */
@@ -106,7 +106,7 @@ export class Deepening {
       depth === 0 && tally.longestRun > 0
         ? Math.min(run.referee.limit, hangLimit(tally.longestRun))
         : run.referee.limit;
-    const next = { number: number + 1, points: [...run.points.active.members], limit };
+    const next = { number: number + 1, points: run.points.sources, limit };
     return hasGrown ? { ...next, validFrom: number + 1, depth: 1 } : { ...next, validFrom, depth: depth + 1 };
   }
 

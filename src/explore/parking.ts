@@ -15,7 +15,7 @@ const IDLE_LAPS = 4;
 
 /** The lowest rank in a loop is where it parks, so that the place depends on the loop and not on its entry. */
 const NOT_A_PARKING_PLACE = Infinity;
-const HOLDS_A_LOCK = 2 ** 53;
+const HOLDS_A_LOCK = 2 ** 52;
 
 /**
  * Tells when the running CPU is spinning: when the whole machine is back in a state that it was in during
@@ -57,10 +57,12 @@ export class Parking {
     this.guest.machine.hadInterruptsOn();
   }
 
-  atAtomic(hash: Hash): Arrival {
+  /** `hasYielded` is for a thread that has given up the CPU in this turn and has been given it again. */
+  atAtomic(hash: Hash, hasYielded: boolean): Arrival {
     const isOutermost = this.guest.machine.hadInterruptsOn();
     this.probe = undefined;
     this.slice = FIRST_SLICE;
+    if (hasYielded && isOutermost) return "park";
     const previous = this.remember(hash, this.rank(hash) + (isOutermost ? 0 : HOLDS_A_LOCK));
     if (previous >= 0) {
       const own = this.ranks[(this.arrivals - 1) % REMEMBERED];
@@ -90,7 +92,7 @@ export class Parking {
     if (key === probe.anchor) probe.isLoop = true;
     if (probe.isLoop && key === probe.best) return "park";
     probe.anchor ??= key;
-    const rank = this.rank(hash);
+    const rank = this.rank(hash) + (this.guest.machine.cpu.interruptsOn ? 0 : HOLDS_A_LOCK);
     if (rank < probe.bestRank) [probe.best, probe.bestRank] = [key, rank];
     if (--probe.stepsLeft < (probe.isLoop ? -MOST_LOGGED_INSTRUCTIONS : 0)) {
       this.probe = undefined;

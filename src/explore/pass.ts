@@ -1,6 +1,6 @@
 import type { Warning } from "../detect/finding.ts";
 import type { Driver } from "./driver.ts";
-import type { RacingAccess } from "./points.ts";
+import type { PointSource } from "./points.ts";
 import type { StateCache } from "./state-cache.ts";
 import { Exhaustive } from "./strategies/exhaustive.ts";
 import type { Tally } from "./tally.ts";
@@ -11,7 +11,7 @@ export interface Pass {
   /** The first pass that had these points. */
   validFrom: number;
   depth: number;
-  points: RacingAccess[];
+  points: PointSource[];
   limit: number;
 }
 
@@ -20,7 +20,7 @@ export interface PassReport {
   isFinished: boolean;
   isTruncated: boolean;
   branches: number;
-  fresh: RacingAccess[];
+  fresh: PointSource[];
 }
 
 export interface WorkerReport extends PassReport {

@@ -3,6 +3,7 @@ import type { Machine } from "../machine/machine.ts";
 
 /** An access that was seen to race, and so is a place to preempt. Plain data, so workers can share it. */
 export interface RacingAccess {
+  kind: "race";
   /** Signed. */
   eip: number;
   user: boolean;
@@ -13,6 +14,25 @@ export interface RacingAccess {
   other: { eip: number; user: boolean; write: boolean };
 }
 
+/** An instruction that depends on which CPU runs it, when it is reached with the interrupt flag as given. */
+export interface CpuBoundSite {
+  kind: "cpu";
+  eip: number;
+  user: boolean;
+  interruptsOn: boolean;
+}
+
+/** A page of code that was written to after it had run. Its fetches are logged, so that they can race. */
+export interface PatchedPage {
+  kind: "code";
+  /** Linear. */
+  page: number;
+  user: boolean;
+}
+
+/** What the search learns as it goes. A pass that learns any is made again. */
+export type PointSource = RacingAccess | CpuBoundSite | PatchedPage;
+
 interface Site {
   words: Set<number>;
   pages: Set<number>;
@@ -22,8 +42,7 @@ interface Site {
 const wordOf = (address: number, user: boolean): number => (user ? address & (PAGE_SIZE - 1) : address) >> 2;
 
 /** A set of accesses, each an instruction and a word. */
-export class AccessSet {
-  readonly members: RacingAccess[] = [];
+class AccessSet {
   private readonly kernelSites = new Map<number, Site>();
   private readonly userSites = new Map<number, Site>();
 
@@ -37,53 +56,94 @@ export class AccessSet {
     return false;
   }
 
-  /** False if it was a member already. */
-  add(access: RacingAccess): boolean {
-    const { eip, address, user } = access;
-    if (this.has(eip, address, 1, user)) return false;
+  add({ eip, address, user }: RacingAccess): void {
     const sites = user ? this.userSites : this.kernelSites;
     const site = sites.get(eip) ?? { words: new Set(), pages: new Set() };
     sites.set(eip, site);
     site.words.add(wordOf(address, user));
     site.pages.add(address >> PAGE_SHIFT);
-    this.members.push(access);
-    return true;
   }
 }
 
-/** The racing accesses that the machine stops at, and those seen since that it does not stop at yet. */
+class SourceSet {
+  readonly members: PointSource[] = [];
+  readonly races = new AccessSet();
+  private readonly others = new Set<string>();
+
+  /** False if it was a member already. */
+  add(source: PointSource): boolean {
+    if (this.has(source)) return false;
+    if (source.kind === "race") this.races.add(source);
+    else this.others.add(JSON.stringify(source));
+    this.members.push(source);
+    return true;
+  }
+
+  has(source: PointSource): boolean {
+    return source.kind === "race"
+      ? this.races.has(source.eip, source.address, 1, source.user)
+      : this.others.has(JSON.stringify(source));
+  }
+}
+
+/** What the machine stops at, and what has been learned since that it does not stop at yet. */
 export class Points {
-  readonly active = new AccessSet();
-  private fresh = new AccessSet();
+  private readonly active = new SourceSet();
+  private fresh = new SourceSet();
   private readonly machine: Machine;
 
   constructor(machine: Machine) {
     this.machine = machine;
-    machine.observers.watcher = (eip, address, size, user) => this.active.has(eip, address, size, user);
+    machine.observers.watcher = (eip, address, size, user) => this.active.races.has(eip, address, size, user);
+    machine.observers.onCodeWrite = (linear, user) =>
+      this.notice({ kind: "code", page: linear & -PAGE_SIZE, user });
   }
 
-  get hasFresh(): boolean {
-    return this.fresh.members.length > 0;
+  /** Those that are in force. */
+  get sources(): PointSource[] {
+    return [...this.active.members];
+  }
+
+  /** All that have been seen. */
+  get races(): RacingAccess[] {
+    return [...this.active.members, ...this.fresh.members].filter((source) => source.kind === "race");
   }
 
   knows(eip: number, address: number, user: boolean): boolean {
-    return this.active.has(eip, address, 1, user) || this.fresh.has(eip, address, 1, user);
+    return this.active.races.has(eip, address, 1, user) || this.fresh.races.has(eip, address, 1, user);
   }
 
-  notice(access: RacingAccess): void {
-    this.fresh.add(access);
+  /** Whether the running CPU's next instruction stops at an access to a linear address. */
+  stopsAt(linear: number): boolean {
+    const { cpu } = this.machine;
+    const physical = this.machine.resolve(linear);
+    return physical !== undefined && this.active.races.has(cpu.eip, physical, 4, cpu.privilege === 3);
   }
 
-  takeFresh(): RacingAccess[] {
+  notice(source: PointSource): void {
+    if (!this.active.has(source)) this.fresh.add(source);
+  }
+
+  takeFresh(): PointSource[] {
     const { members } = this.fresh;
-    this.fresh = new AccessSet();
+    this.fresh = new SourceSet();
     return members;
   }
 
-  /** Makes points of these. Returns whether any was new. */
-  activate(accesses: RacingAccess[]): boolean {
-    const added = accesses.filter((access) => this.active.add(access));
-    for (const { eip, user } of added) this.machine.observers.watch(eip, user);
+  /** Puts these in force. Returns whether any was new. */
+  activate(sources: PointSource[]): boolean {
+    const { observers, cpu, log } = this.machine;
+    const added = sources.filter((source) => this.active.add(source));
+    for (const source of added) {
+      if (source.kind === "race") observers.watch(source.eip, source.user);
+      else if (source.kind === "code") observers.logFetches(source.page, source.user);
+      else
+        observers.pauseAt(
+          source.eip,
+          () => log.enabled && cpu.interruptsOn === source.interruptsOn,
+          source.user,
+        );
+    }
     return added.length > 0;
   }
 }

@@ -1,9 +1,10 @@
 import type { Guest } from "../guest/guest.ts";
-import { spinlockCode, type Span } from "../guest/locks.ts";
+import { contains, spinlockCode, type Span } from "../guest/locks.ts";
 import { kernelStackTop } from "../guest/threads.ts";
 import { Places, type Hash } from "../machine/hash.ts";
-import { PAGE_SIZE } from "../machine/layout.ts";
+import { PAGE_SIZE, RAM_SIZE } from "../machine/layout.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../machine/memory/access.ts";
+import { CpuDependence } from "./cpu-dependence.ts";
 import type { Points, RacingAccess } from "./points.ts";
 import { setsUsedBits, type Stretch } from "./stretches.ts";
 import { Window } from "./window.ts";
@@ -11,18 +12,17 @@ import { Window } from "./window.ts";
 /** A window whose thread is stopped. Immutable, so a snapshot can share it. */
 export interface OpenWindow {
   window: Window;
-  /** The CPU that was switched away from, or -1. The window closes when that CPU runs again. */
+  /** The CPU that was switched away from, if any. The window closes when that CPU runs again. */
   cpu: number;
-  /** The physical address of an interrupt's saved EIP, or -1. The window closes when that is popped. */
+  /** The physical address of an interrupt's saved EIP, if any. The window closes when that is popped. */
   frame: number;
   /** For each CPU, how much of the window is known to come before all that it now does. */
   ordered: readonly number[];
 }
 
 const NONE = -1;
-
-const within = (spans: Span[], address: number): boolean =>
-  spans.some((span) => (address - span.address) >>> 0 < span.size);
+/** In place of the CPU or the frame: the window closes when the stall ends. */
+const STALLED = -2;
 
 const describe = (entries: Int32Array, at: number): RacingAccess["other"] => ({
   eip: entries[at + 1],
@@ -43,8 +43,9 @@ export class RaceLearner {
   open: readonly OpenWindow[] = [];
   private readonly guest: Guest;
   private readonly points: Points;
+  /** The code of a spinlock that has passed its model check. Its accesses to the lock need no points. */
   private readonly lockCode: Span[];
-  private readonly perCpuData: Span;
+  private readonly dependence: CpuDependence;
   private readonly nothingOrdered: number[];
   private awaitingFrame: Window | undefined;
 
@@ -52,9 +53,8 @@ export class RaceLearner {
     const { machine, kernel } = guest;
     this.guest = guest;
     this.points = points;
-    this.lockCode = spinlockCode(kernel);
-    const cpus = kernel.symbol("cpus");
-    this.perCpuData = { address: (cpus && machine.resolve(cpus.address)) ?? 0, size: cpus?.size ?? 0 };
+    this.lockCode = guest.spinlock.isSound ? spinlockCode(kernel) : [];
+    this.dependence = new CpuDependence(guest);
     this.nothingOrdered = Array<number>(machine.cpuCount).fill(0);
     machine.observers.traps.push({ entered: (_vector, _fromUser, frame) => this.interrupted(frame) });
   }
@@ -74,10 +74,27 @@ export class RaceLearner {
   }
 
   /** The running thread is about to be interrupted, when it would have run `stretch`. */
-  interrupt({ accesses }: Stretch): void {
-    if (!accesses) return;
+  interrupt(stretch: Stretch): void {
+    this.awaitingFrame = this.windowAhead(stretch);
+  }
+
+  /** The running thread is about to stall, with `stretch` just behind it or just ahead. */
+  stall(stretch: Stretch, isAhead: boolean): void {
+    const window = isAhead ? this.windowAhead(stretch) : stretch.accesses && new Window(stretch.accesses);
+    if (window) this.add(window, isAhead ? NONE : STALLED, STALLED);
+  }
+
+  endStall(): void {
+    this.open = this.open.filter(({ frame }) => frame !== STALLED);
+  }
+
+  private windowAhead({ accesses, endsWithInterruptsOn = false }: Stretch): Window | undefined {
+    if (!accesses) return undefined;
     const { machine, threads } = this.guest;
-    // The handler is bound to use the thread's kernel stack and the CPU's own data, and neither is a race.
+    const { dependence, points } = this;
+    for (const site of dependence.sitesIn(accesses, endsWithInterruptsOn)) points.notice(site);
+    // The handler is bound to use the thread's kernel stack, which is no race, and the CPU's own data, which
+    // has just been given its points.
     const size = threads?.stackSize ?? PAGE_SIZE;
     const inThread = machine.cpu.privilege === 3 || threads?.slotOn(machine.cpu) !== undefined;
     const bottom =
@@ -88,11 +105,11 @@ export class RaceLearner {
     let length = 0;
     for (let at = from; at < to; at += ENTRY_WORDS) {
       const address = entries[at];
-      if ((address - bottom) >>> 0 < size || (address - this.perCpuData.address) >>> 0 < this.perCpuData.size)
+      if ((address - bottom) >>> 0 < size || address >= RAM_SIZE || contains(dependence.perCpuData, address))
         continue;
       for (let i = 0; i < ENTRY_WORDS; i++) kept[length++] = entries[at + i];
     }
-    if (length > 0) this.awaitingFrame = new Window({ entries: kept, from: 0, to: length });
+    return length > 0 ? new Window({ entries: kept, from: 0, to: length }) : undefined;
   }
 
   restore(open: readonly OpenWindow[]): void {
@@ -150,16 +167,19 @@ export class RaceLearner {
     while (at < entries.length && entries[at + 2] & Access.walk) at += ENTRY_WORDS;
     const [eip, info] = [entries[own + 1], entries[at + 2]];
     const user = (info & Access.user) !== 0;
-    if (entries[at + 1] !== eip || info & Access.atomic || (!user && within(this.lockCode, eip)))
-      return false;
+    if (entries[at + 1] !== eip || info & Access.atomic || (!user && this.isLocking(eip))) return false;
 
     const from = at === own ? Math.max(entries[at], others[other]) : entries[at];
     const to =
       at === own ? Math.min(entries[at] + sizeOf(info), others[other] + sizeOf(others[other + 2])) : from + 1;
     for (let address = from & ~3; address < to; address += 4) {
       if (this.points.knows(eip, address, user)) continue;
-      this.points.notice({ ...describe(entries, at), address, other: describe(others, other) });
+      this.points.notice({ kind: "race", ...describe(entries, at), address, other: describe(others, other) });
     }
     return true;
+  }
+
+  private isLocking(eip: number): boolean {
+    return this.lockCode.some((span) => contains(span, eip)) && !this.guest.spinlock.outsiders.has(eip);
   }
 }

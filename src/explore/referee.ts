@@ -87,15 +87,19 @@ export class Referee {
     return isEndless;
   }
 
-  /** When all CPUs are parked and no interrupt waits: types a line, ticks the clock, or ends the run. */
-  breakSilence(): void {
+  /**
+   * When all CPUs are parked and no interrupt waits: types a line, ticks the clock, or ends the run. A thread that
+   * parks by yielding may be at work, so the tick then costs little.
+   */
+  breakSilence(isYielding: boolean): void {
     const { session, untyped } = this;
     const standing = session.guest.command.standing();
     if (standing !== "stuck") this.suspicion = undefined;
     if (standing === "done") return this.end("done");
     if (standing === "stuck" && this.outlastsGrace()) return;
     if (standing !== "input") {
-      this.waited += standing === "busy" ? TICK_COST.busy : standing === "timed" ? TICK_COST.timed : 0;
+      if (standing !== "stuck")
+        this.waited += standing === "busy" && !isYielding ? TICK_COST.busy : TICK_COST.timed;
       if (!this.endsIfEndless()) session.tick("idle");
     } else if (untyped.value === "") {
       this.end("input");

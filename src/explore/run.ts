@@ -1,14 +1,18 @@
 import type { Stop } from "../machine/cpu/processor.ts";
+import { Reg } from "../machine/cpu/state.ts";
 import { Hash, Places } from "../machine/hash.ts";
 import type { Machine } from "../machine/machine.ts";
 import { ConsoleWrites } from "./console-writes.ts";
 import type { Reason } from "./decision.ts";
 import { Parking } from "./parking.ts";
 import { Points } from "./points.ts";
+import { Quantum } from "./quantum.ts";
 import { RaceLearner, type OpenWindow } from "./race-learner.ts";
 import { Referee, TICK_COST, type End, type Failure } from "./referee.ts";
 import type { Session, SessionSnapshot } from "./session.ts";
+import { Stall } from "./stall.ts";
 import { Stretches, type Stretch } from "./stretches.ts";
+import { Yields } from "./yields.ts";
 
 export interface RunOptions {
   /** A run that is still going after this many instructions is a hang. */
@@ -19,7 +23,10 @@ export interface RunOptions {
   preemptConsole: boolean;
 }
 
-export type Preemption = { kind: "switch"; cpu: number } | { kind: "timer" } | { kind: "interrupts" };
+export type Preemption = ({ kind: "switch"; cpu: number } | { kind: "timer" | "interrupts" | "stall" }) & {
+  /** It falls between the read and the write of the next instruction. */
+  split?: boolean;
+};
 
 /** A `switch` point is before an atomic or racing access; an `interrupt` point is the first chance after one. */
 export interface Point {
@@ -40,8 +47,6 @@ export interface RunSnapshot {
   waited: number;
 }
 
-/** After this long without an interrupt, the default schedule gives everyone a turn. */
-const QUANTUM = 3_000_000;
 /** A longer stretch gets a point of its own, which keeps the learner's windows small. */
 const LONGEST_STRETCH = 32_000;
 /** Threads that have only spun for this long may be starving each other. */
@@ -68,21 +73,31 @@ export class Run {
   /** Whether any run has been changed by the fairness quantum. */
   usedQuantum = false;
 
+  /** Set once the CPU that the last preemption went to has only found its lock held, which changes nothing. */
+  preemptedInVain = false;
+
   private readonly machine: Machine;
   private readonly learner: RaceLearner;
   private readonly stretches = new Stretches();
   private readonly parking: Parking;
+  private readonly quantum: Quantum;
+  private readonly yields: Yields;
+  private readonly stall: Stall;
+  /** Where a spinlock with no atomic instruction begins. It stands in for one. */
+  private readonly lockEntry: number | undefined;
   private readonly consoleWrites: ConsoleWrites | undefined;
   private readonly machineHash = new Hash();
   private wantsInterruptPoint = false;
   private pointRequested = false;
   private isAtRace = false;
   private stretchStart = 0;
-  private quantumEnd = 0;
+  /** In the turn that a switch began: where its CPU was, and the hash of memory. */
+  private switchedTo: { eip: number; memory: number } | undefined;
   private lastPreemptionAt = -1;
   /** The states at which CPUs have parked since the last interrupt, and how many turns in a row changed nothing. */
   private parkedStates: number[] = [];
   private stillTurns = 0;
+  private hasYielder = false;
 
   constructor(session: Session, options: RunOptions) {
     const { machine, guest } = session;
@@ -92,6 +107,13 @@ export class Run {
     this.points = new Points(machine);
     this.learner = new RaceLearner(guest, this.points);
     this.parking = new Parking(guest);
+    this.quantum = new Quantum(machine);
+    this.yields = new Yields(guest);
+    this.stall = new Stall(guest);
+    this.lockEntry = guest.spinlock.usesAtomics ? undefined : guest.functionNamed("acquire")?.address;
+    if (this.lockEntry !== undefined) machine.observers.pauseAt(this.lockEntry, () => machine.log.enabled);
+    for (const eip of guest.spinlock.isSound ? guest.spinlock.openings : [])
+      machine.observers.pauseAt(eip, () => this.mayPreempt && machine.log.enabled && this.hasRival);
     this.consoleWrites = options.preemptConsole
       ? undefined
       : new ConsoleWrites(guest, {
@@ -125,99 +147,158 @@ export class Run {
 
   resume(snapshot: RunSnapshot): void {
     this.drain();
-    this.stretches.end();
+    this.endStretch();
     this.learner.restore(snapshot.windows);
     this.session.restore(snapshot.session);
     this.machine.log.enabled = true;
     this.preemptions = snapshot.preemptions;
     this.referee.restart(snapshot.waited);
-    this.pointRequested = this.isAtRace = false;
+    this.pointRequested = this.isAtRace = this.preemptedInVain = false;
+    this.quantum.forgetWaiters();
     this.afterInterrupt();
   }
 
   /** The departures from the default schedule that are open at the point just reached. */
-  choices({ kind }: Point): Preemption[] {
+  choices({ kind, isRace }: Point): Preemption[] {
     const { machine } = this;
-    const { current, board } = machine;
+    const { current, board, cpu } = machine;
     if (this.session.monitor.hasNothingToFind) return [];
     const choices: Preemption[] = kind === "interrupt" ? [{ kind: "timer" }] : [];
-    // Leaving a CPU that has only just been switched to is the same as not going there.
-    if (kind === "switch" && machine.count === this.lastPreemptionAt) return choices;
-    for (let cpu = 0; kind === "switch" && cpu < machine.cpuCount; cpu++) {
-      if (cpu !== current && machine.canRun(cpu)) choices.push({ kind: "switch", cpu });
+    for (let other = 0; kind === "switch" && other < machine.cpuCount; other++) {
+      if (other !== current && machine.canRun(other)) choices.push({ kind: "switch", cpu: other });
     }
     const target = board.heldFor;
     if (target !== undefined && (target === current) === (kind === "interrupt"))
       choices.push({ kind: "interrupts" });
+    const mayStall = (kind === "interrupt" || machine.cpuCount > 1) && this.stall.isWorthwhile;
+    const stalls: Preemption[] = mayStall ? [{ kind: "stall" }] : [];
+    if (kind === "interrupt") return [...choices, ...stalls];
+
+    const splits = isRace && machine.cpuCount > 1 && this.isSplitDistinct ? [...choices, ...stalls] : [];
+    // Leaving a CPU that has only just been switched to is the same as not going there.
+    if (machine.count === this.lastPreemptionAt) choices.length = 0;
+    // With interrupts on, a stall here is the same as one at the interrupt point before.
+    if (!cpu.interruptible) choices.push(...stalls);
+    for (const choice of splits) choices.push({ ...choice, split: true });
     return choices;
   }
 
   preempt(choice: Preemption, { kind, stretch }: Point): void {
-    const { session, machine, learner } = this;
+    const { session, machine, learner, stall } = this;
     this.preemptions++;
     this.lastPreemptionAt = machine.count;
-    if (kind === "switch") learner.leaveCpu(stretch);
+    const endsStall = stall.isUnderWay;
+    if (endsStall) this.endStall();
+    if (choice.split) {
+      session.decide({ kind: "split" }, "preemption");
+      this.drain();
+    }
+    if (choice.kind === "stall") learner.stall(stretch, kind === "interrupt");
+    else if (kind === "switch") learner.leaveCpu(stretch);
     else learner.interrupt(stretch);
-    this.stretches.end();
-    if (choice.kind === "timer") session.decide({ kind: "timer", cpu: machine.current }, "preemption");
-    else
-      this.switchTo(
-        choice.kind === "switch" ? choice.cpu : session.releaseInterrupts("preemption")!,
-        "preemption",
-      );
+    this.endStretch();
+
+    if (choice.kind === "switch") this.switchTo(choice.cpu, "preemption");
+    else if (choice.kind === "interrupts")
+      this.switchTo(session.releaseInterrupts("preemption")!, "preemption");
+    else if (choice.kind === "timer") session.decide({ kind: "timer", cpu: machine.current }, "preemption");
+    else {
+      session.decide({ kind: "stall" }, "preemption");
+      stall.begin();
+    }
     this.afterInterrupt();
+    if (choice.kind === "switch" && !endsStall)
+      this.switchedTo = { eip: machine.cpu.eip, memory: this.memoryHash };
   }
 
   /** Runs on to the next event. There is none after an `end`. */
   next(): RunEvent {
-    const { session, referee } = this;
+    const { referee, stall } = this;
     for (;;) {
       if (referee.verdicts.length > 0) return referee.verdicts.shift()!;
-      const awaitsPoint = this.wantsInterruptPoint && this.mayPreempt && !this.isQuiet;
-      const stop = session.run(this.parking.budget, awaitsPoint ? "interruptible" : "loose");
-      this.drain();
-      const event = referee.look() ? undefined : this.stopped(stop);
+      const event = stall.holdsCpu ? this.passTurn(true) : this.advance();
       if (event) return event;
     }
+  }
+
+  private advance(): RunEvent | undefined {
+    const awaitsPoint = this.wantsInterruptPoint && this.mayPreempt && !this.isQuiet;
+    const until = awaitsPoint || this.quantum.awaitsInterrupts ? "interruptible" : "loose";
+    const stop = this.session.run(this.parking.budget, until);
+    this.drain();
+    if (this.referee.look()) return undefined;
+    if (stop !== "interruptible") return this.stopped(stop);
+    if (this.quantum.mayEnd) return this.expireQuantum();
+    this.wantsInterruptPoint = false;
+    if (!awaitsPoint || this.isQuiet) return undefined;
+    return { kind: "interrupt", stretch: this.stretches.lookAhead(), isRace: this.isAtRace };
   }
 
   private get isQuiet(): boolean {
     return this.referee.suspectsDeadlock || this.consoleWrites?.isInside === true;
   }
 
+  /** Whether another CPU could do anything while this one holds a lock. */
+  private get hasRival(): boolean {
+    const { machine } = this;
+    for (let cpu = 0; cpu < machine.cpuCount; cpu++) {
+      if (cpu === machine.current || !machine.canRun(cpu)) continue;
+      if (machine.board.hasInterrupt(cpu) || !this.session.guest.isIdle(machine.cpuAt(cpu))) return true;
+    }
+    return machine.cpuCount > 1 && machine.board.heldFor !== undefined;
+  }
+
+  /** A copy that is split comes to the same as a preemption just before or after it, unless both its ends race. */
+  private get isSplitDistinct(): boolean {
+    const { splittable, cpu } = this.machine;
+    if (!splittable?.copies) return splittable !== undefined;
+    return this.points.stopsAt(cpu.words[Reg.esi]) && this.points.stopsAt(cpu.words[Reg.edi]);
+  }
+
+  private get memoryHash(): number {
+    return this.machine.history.hash.key + this.machine.ledger.hash.low;
+  }
+
   private drain(): void {
-    const { log } = this.machine;
-    this.learner.observe(log.entries, log.length);
-    if (this.mayPreempt && this.learns && !this.isQuiet) this.stretches.append(log.entries, log.length);
+    const { entries, length } = this.machine.log;
+    this.learner.observe(entries, length);
+    this.quantum.observe(entries, length);
+    if (this.mayPreempt && this.learns && !this.isQuiet) this.stretches.append(entries, length);
     this.machine.absorbLog();
   }
 
-  private stopped(stop: Stop): RunEvent | undefined {
+  private endStretch(): Stretch {
+    return this.stretches.end(this.machine.cpu.interruptsOn);
+  }
+
+  private stopped(stop: Exclude<Stop, "interruptible">): RunEvent | undefined {
     const { machine, parking, machineHash } = this;
-    if (stop === "interruptible") {
-      this.wantsInterruptPoint = false;
-      return this.isQuiet
-        ? undefined
-        : { kind: "interrupt", stretch: this.stretches.lookAhead(), isRace: this.isAtRace };
-    }
+    const { eip, privilege } = machine.cpu;
     const isRequested = this.pointRequested;
     this.pointRequested = false;
     if (stop === "requested" && !isRequested) return PAUSE;
 
+    const isInKernel = stop === "watched" && privilege === 0;
+    const isAtAtomic = stop === "atomic" || (isInKernel && eip >>> 0 === this.lockEntry);
+    const { isSound, openings } = this.session.guest.spinlock;
+    // Only a run that may be preempted stops there, so that stop must have no say in the default schedule.
+    const isAtOpening = isInKernel && isSound && openings.has(eip);
     machine.hashInto(machineHash);
-    const arrival =
-      stop === "atomic"
-        ? parking.atAtomic(machineHash)
+    if (!isAtOpening) {
+      const arrival = isAtAtomic
+        ? parking.atAtomic(machineHash, this.yields.isBack)
         : stop === "budget"
           ? parking.atJump(machineHash)
           : stop === "halted"
             ? "park"
             : parking.atAccess(machineHash);
-    if (arrival === "park") return this.park(stop === "atomic");
-    if (machine.count >= this.quantumEnd) return this.expireQuantum();
-    if (arrival === "repeat" || (this.isQuiet && !isRequested)) return undefined;
+      if (arrival === "park") return this.park(isAtAtomic);
+      if (this.quantum.mayEnd) return this.expireQuantum();
+      if (arrival === "repeat") return undefined;
+    }
+    if (this.isQuiet && !isRequested) return undefined;
     if (stop === "budget" && machine.count - this.stretchStart < LONGEST_STRETCH) return undefined;
-    this.isAtRace = stop === "watched" || (stop === "atomic" && machine.cpu.privilege === 3);
+    this.isAtRace = isAtAtomic ? privilege === 3 : stop === "watched" && !isAtOpening;
     return this.switchPoint();
   }
 
@@ -229,28 +310,44 @@ export class Run {
     this.approach = machine.cpuCount > 1 ? this.stretches.digest : 0;
     this.stretchStart = machine.count;
     this.wantsInterruptPoint = true;
-    return { kind: "switch", stretch: this.stretches.end(), isRace: this.isAtRace };
+    return { kind: "switch", stretch: this.endStretch(), isRace: this.isAtRace };
   }
 
   private park(isAtAtomic: boolean): RunEvent | undefined {
-    const { machine, parking, learner } = this;
+    const { machine, parking, switchedTo } = this;
+    const { cpu } = machine;
     const { key } = this.machineHash;
-    const isStill =
-      this.parkedStates.includes(key) || (isAtAtomic && !parking.hasWorked && this.session.guest.isIdle());
-    this.stillTurns = isStill ? this.stillTurns + 1 : 1;
+    const isIdle = isAtAtomic && !parking.hasWorked && this.session.guest.isIdle();
+    const isStill = this.parkedStates.includes(key) || isIdle || this.yields.isInLoop;
     this.parkedStates = [...this.parkedStates.slice(-4 * machine.cpuCount), key];
-    const stretch = this.stretches.end();
+    this.hasYielder ||= this.yields.isBack;
+    this.preemptedInVain ||=
+      isAtAtomic && !cpu.interruptsOn && switchedTo?.eip === cpu.eip && switchedTo.memory === this.memoryHash;
+    this.quantum.parked(isAtAtomic);
     // A loop with an atomic has had its points. Any other leaves the stretch before it without one.
-    if (!isAtAtomic && machine.cpuCount > 1) learner.leaveCpu(stretch);
+    if (!isAtAtomic && machine.cpuCount > 1) this.learner.leaveCpu(this.endStretch());
+    return this.passTurn(isStill);
+  }
+
+  /** `isStill` says that another turn of this CPU would change nothing. */
+  private passTurn(isStill: boolean): RunEvent | undefined {
+    const { machine } = this;
+    this.endStretch();
+    this.stillTurns = isStill ? this.stillTurns + 1 : 1;
     if (this.stillTurns >= machine.cpuCount) return this.allParked();
-    if (machine.count >= this.quantumEnd) return this.expireQuantum();
+    if (this.quantum.isOverdue) return this.expireQuantum();
     this.switchTo((machine.current + 1) % machine.cpuCount, "parked");
     return undefined;
   }
 
   private allParked(): RunEvent {
-    const { session, referee } = this;
-    if (this.machine.board.heldFor === undefined) referee.breakSilence();
+    const { session, referee, stall } = this;
+    if (this.machine.board.heldFor === undefined) {
+      if (!stall.isUnderWay) referee.breakSilence(this.hasYielder);
+      else if (stall.lastsAnotherTick()) session.tick("idle");
+      else this.endStall();
+      stall.ticked();
+    }
     if (referee.verdicts.length > 0) return PAUSE;
     this.switchTo(session.releaseInterrupts("idle") ?? 0, "idle");
     this.afterInterrupt();
@@ -258,16 +355,23 @@ export class Run {
   }
 
   private expireQuantum(): RunEvent {
-    const { session, machine } = this;
+    const { session, machine, stall } = this;
     if (this.referee.endsIfEndless()) return PAUSE;
     this.usedQuantum = true;
-    const stretch = this.stretches.end();
+    const stretch = this.endStretch();
     if (machine.cpuCount > 1) this.learner.leaveCpu(stretch);
+    if (stall.isUnderWay && !stall.lastsAnotherTick()) this.endStall();
+    stall.ticked();
     session.releaseInterrupts("quantum");
     session.tick("quantum");
     this.switchTo((machine.current + 1) % machine.cpuCount, "quantum");
     this.afterInterrupt();
     return PAUSE;
+  }
+
+  private endStall(): void {
+    this.stall.end();
+    this.learner.endStall();
   }
 
   private switchTo(cpu: number, reason: Reason): void {
@@ -278,15 +382,19 @@ export class Run {
 
   private beginTurn(): void {
     this.parking.beginTurn();
+    this.yields.beginTurn();
     this.parking.shuffles = this.referee.waited > SHUFFLE_AFTER;
     this.stretchStart = this.machine.count;
     this.wantsInterruptPoint = true;
+    this.switchedTo = undefined;
   }
 
   private afterInterrupt(): void {
     this.beginTurn();
     this.parkedStates = [];
     this.stillTurns = 0;
-    this.quantumEnd = this.machine.count + QUANTUM;
+    this.hasYielder = false;
+    this.yields.interrupted();
+    this.quantum.restart();
   }
 }

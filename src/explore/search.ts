@@ -35,7 +35,7 @@ export interface SearchResult {
   shortfall: Shortfall | undefined;
   /** The deepest bound searched in full. */
   depthCovered: number | null;
-  /** False if the program made no second thread or process, and so had one schedule. */
+  /** False if the program made no second thread or process. */
   isConcurrent: boolean;
   schedules: number;
   completeRuns: number;
@@ -71,7 +71,7 @@ export async function search(
     });
   }
 
-  const samples = isConcurrent && options.strategy !== "exhaustive";
+  const samples = options.strategy !== "exhaustive";
   const schedules =
     options.schedules ?? (samples && options.seconds === undefined ? DEFAULT_SAMPLES : undefined);
   const shared = createShared();
@@ -96,10 +96,10 @@ export async function search(
   const deepening = samples ? undefined : new Deepening(driver, command, options, shared);
   const bound = options.depth ?? DEFAULT_DEPTH;
   if (isCancelled() || isLate()) driver.stop();
-  await (deepening ? deepening.searchTo(isConcurrent ? bound : 0) : sample(driver, options, isCancelled));
+  await (deepening ? deepening.searchTo(bound) : sample(driver, options, isCancelled));
 
   const { tally } = driver;
-  const depthCovered = !isConcurrent && deepening?.covered === 0 ? bound : (deepening?.covered ?? null);
+  const depthCovered = deepening?.covered ?? null;
   const isShort = deepening ? depthCovered !== bound : isCancelled() || tally.completeRuns === 0;
   const whyShort = (): Shortfall =>
     isCancelled() ? "interrupted" : !driver.isStopped ? "too-long" : isLate() ? "time" : "schedules";
@@ -114,7 +114,7 @@ export async function search(
     ...summarise(tally),
     seconds: elapsed(),
     warnings: session.monitor.warnings,
-    races: [...run.points.active.members, ...run.points.takeFresh()],
+    races: run.points.races,
   };
 }
 

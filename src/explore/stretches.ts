@@ -1,9 +1,7 @@
 import { Access, ENTRY_WORDS } from "../machine/memory/access.ts";
-import { RAM_SIZE } from "../machine/layout.ts";
 import { digestOf, type Accesses } from "./window.ts";
 
 const STRIDE = ENTRY_WORDS;
-const RAM_END = RAM_SIZE;
 const CHUNK_WORDS = 1 << 18;
 const SETS_USED_BITS = Access.walk | Access.write;
 const KEPT_INFO = ~(Access.watched | Access.modify);
@@ -11,6 +9,7 @@ const KEPT_INFO = ~(Access.watched | Access.modify);
 /** The accesses between two points. `accesses` is filled in when the second is reached. */
 export interface Stretch {
   accesses?: Accesses;
+  endsWithInterruptsOn?: boolean;
 }
 
 const EMPTY: Stretch = {};
@@ -38,7 +37,7 @@ export class Stretches {
     let { to } = this;
     for (let at = 0; at < length; at += STRIDE) {
       const info = log[at + 2];
-      if (log[at] >= RAM_END || setsUsedBits(info)) continue;
+      if (setsUsedBits(info)) continue;
       entries[to++] = log[at];
       entries[to++] = log[at + 1];
       entries[to++] = info & KEPT_INFO;
@@ -49,17 +48,19 @@ export class Stretches {
 
   /** The rest of the present stretch, which is known only once it ends. */
   lookAhead(): Stretch {
-    const stretch: Stretch = { accesses: undefined };
+    const stretch: Stretch = { accesses: undefined, endsWithInterruptsOn: false };
     this.upcoming.push({ stretch, skipped: this.to - this.from });
     return stretch;
   }
 
   /** Ends the present stretch, and returns it. */
-  end(): Stretch {
+  end(interruptsOn: boolean): Stretch {
     const { entries, from, to } = this;
     if (this.upcoming.length > 0) {
-      for (const { stretch, skipped } of this.upcoming)
+      for (const { stretch, skipped } of this.upcoming) {
         stretch.accesses = { entries, from: from + skipped, to };
+        stretch.endsWithInterruptsOn = interruptsOn;
+      }
       this.upcoming = [];
     }
     this.from = to;

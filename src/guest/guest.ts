@@ -6,6 +6,7 @@ import { Binary, type ElfSymbol } from "./binary.ts";
 import { Command } from "./command.ts";
 import { Console } from "./console.ts";
 import type { GuestMemory } from "./memory.ts";
+import { checkSpinlock, type SpinlockModel } from "./spinlock-model.ts";
 import { SystemCalls, type SystemCall } from "./system-calls.ts";
 import { kernelStackTop, ThreadTable } from "./threads.ts";
 
@@ -24,6 +25,7 @@ export class Guest {
   /** RAM by the kernel's addresses, which stays readable when the page tables have been ruined. */
   readonly kernelMemory: GuestMemory;
   private readonly programs = new Map<string, Binary>();
+  private checkedSpinlock: SpinlockModel | undefined;
 
   constructor(machine: Machine, system: System) {
     this.machine = machine;
@@ -41,6 +43,11 @@ export class Guest {
     this.calls = new SystemCalls(machine, this.kernel);
     this.console = new Console(this);
     this.command = new Command(this);
+  }
+
+  /** To be asked first at the prompt, before any snapshot is taken. */
+  get spinlock(): SpinlockModel {
+    return (this.checkedSpinlock ??= checkSpinlock(this));
   }
 
   /** Calls `handler` at the first instruction of a kernel function. False if there is no such function. */

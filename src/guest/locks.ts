@@ -5,16 +5,36 @@ export interface Span {
   size: number;
 }
 
+export const contains = (span: Span, address: number): boolean => (address - span.address) >>> 0 < span.size;
+
 const SPINLOCK_FUNCTIONS = ["acquire", "release", "holding", "getcallerpcs"];
 const LARGEST_ARRAY = 4096;
 
-/** The code of the spinlock itself, whose accesses are the synchronisation and not races. */
+/** The code of the spinlock itself. */
 export function spinlockCode(kernel: Binary): Span[] {
   return kernel.functions().filter(({ name }) => SPINLOCK_FUNCTIONS.includes(name));
 }
 
+/** One of the kernel's spinlocks, which is free whenever every CPU has interrupts on. */
+export function staticSpinlock(kernel: Binary): Span | undefined {
+  for (const name of ["tickslock", "ptable", "kmem"]) {
+    const { address = 0, type } = kernel.global(name) ?? {};
+    const members = type?.kind === "struct" ? [{ offset: 0, type }, ...type.members] : [];
+    const lock = members.find((member) => member.type.kind === "struct" && member.type.name === "spinlock");
+    if (lock) return { address: address + lock.offset, size: lock.type.size };
+  }
+  return kernel.symbol("tickslock");
+}
+
 /** Where the static spinlocks note who last took them. Only a debugger reads that, so states may differ in it. */
 export function spinlockDebugFields(kernel: Binary): Span[] {
+  if (!debugFields.has(kernel)) debugFields.set(kernel, findDebugFields(kernel));
+  return debugFields.get(kernel)!;
+}
+
+const debugFields = new WeakMap<Binary, Span[]>();
+
+function findDebugFields(kernel: Binary): Span[] {
   const callers = kernel.struct("spinlock")?.members.find(({ name }) => name === "pcs");
   if (!callers) return [];
   const offsetsIn = (type: Type, depth: number): number[] => {

@@ -2,6 +2,7 @@ import type { CpuState } from "../machine/cpu/state.ts";
 import type { Guest } from "./guest.ts";
 import type { Registers } from "./memory.ts";
 import { callerOf } from "./stack.ts";
+import { nameAddress } from "./variables.ts";
 
 /** A CPU that is in `acquire`, for a lock that is held. */
 export interface Spinner {
@@ -26,21 +27,32 @@ function lockWantedBy(guest: Guest, cpu: CpuState): number | undefined {
   return undefined;
 }
 
+function fieldOf({ kernel, kernelMemory }: Guest, lock: number, name: string): number | undefined {
+  const member = kernel.struct("spinlock")?.members.find((each) => each.name === name);
+  return member && kernelMemory.read(lock + member.offset, 4);
+}
+
+/** The CPU that a spinlock names as its holder. */
+export function namedHolder(guest: Guest, lock: number): number | undefined {
+  const cpus = guest.kernel.global("cpus");
+  if (cpus?.type.kind !== "array") return undefined;
+  const holder = ((fieldOf(guest, lock, "cpu") ?? 0) - cpus.address) / cpus.type.element.size;
+  return Number.isInteger(holder) && holder >= 0 && holder < guest.machine.cpuCount ? holder : undefined;
+}
+
+export function spinlockName({ kernel }: Guest, lock: number): string {
+  return (
+    nameAddress(kernel, lock, kernel.struct("spinlock")?.size)?.name ?? `the lock at 0x${lock.toString(16)}`
+  );
+}
+
 function spinnerAt(guest: Guest, index: number): Spinner | undefined {
-  const { machine, kernel } = guest;
-  const cpu = machine.cpuAt(index);
+  const cpu = guest.machine.cpuAt(index);
   const lock = cpu.privilege === 3 || cpu.interruptsOn ? undefined : lockWantedBy(guest, cpu);
   if (lock === undefined) return undefined;
-  const field = (name: string): number | undefined => {
-    const member = kernel.struct("spinlock")?.members.find((each) => each.name === name);
-    return member && machine.peek(lock + member.offset, 4, cpu);
-  };
-  if (!field("locked")) return undefined;
-  const cpus = kernel.global("cpus");
-  const holder =
-    cpus?.type.kind === "array" ? ((field("cpu") ?? 0) - cpus.address) / cpus.type.element.size : -1;
-  const isCpu = Number.isInteger(holder) && holder >= 0 && holder < machine.cpuCount;
-  return { cpu: index, lock, holder: isCpu ? holder : undefined };
+  // A ticket lock has no such word, and is known to be held by the CPU that it names.
+  const isHeld = fieldOf(guest, lock, "locked") ?? fieldOf(guest, lock, "cpu");
+  return isHeld ? { cpu: index, lock, holder: namedHolder(guest, lock) } : undefined;
 }
 
 /**

@@ -36,6 +36,8 @@ const SAVED_ESP = 12;
 export class SystemCalls {
   readonly onEntry: ((call: SystemCall) => void)[] = [];
   readonly onReturn: ((call: SystemCall, result: number) => void)[] = [];
+  /** Told at the first instruction of a new program. */
+  readonly onExec: ((call: SystemCall) => void)[] = [];
   private readonly machine: Machine;
   private readonly kernel: Binary;
   private readonly underWay: Table<SystemCall>;
@@ -100,8 +102,9 @@ export class SystemCalls {
     if (!call) return;
     this.underWay.set(call.caller | 0, undefined);
     // Elsewhere, it is a successful exec, or a new thread on the stack of one that died in a call.
-    if (this.machine.cpu.eip >>> 0 !== call.eip) return;
-    for (const listener of this.onReturn) listener(call, this.machine.cpu.words[Reg.eax]);
+    if (this.machine.cpu.eip >>> 0 === call.eip)
+      for (const listener of this.onReturn) listener(call, this.machine.cpu.words[Reg.eax]);
+    else if (call.name === "exec") for (const listener of this.onExec) listener(call);
   }
 
   /** The kernel function that serves a call. */

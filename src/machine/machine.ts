@@ -9,10 +9,10 @@ import { runFirmware } from "./firmware.ts";
 import { Places, type Hash } from "./hash.ts";
 import { CpuWord, PAGE_SHIFT, PAGE_SIZE } from "./layout.ts";
 import { Ledger, type LedgerMark } from "./ledger.ts";
-import { AccessLog } from "./memory/access.ts";
+import { Access, AccessLog, SIZE_SHIFT } from "./memory/access.ts";
 import { History, type HistoryMark } from "./memory/history.ts";
 import { resolve } from "./memory/paging.ts";
-import { PageFlag, Ram } from "./memory/ram.ts";
+import { isRam, PageFlag, Ram } from "./memory/ram.ts";
 import { Tlb, type TlbEntry } from "./memory/tlb.ts";
 
 /** Changes whenever the same decisions could lead the guest to another state. Traces record it. */
@@ -148,6 +148,16 @@ export class Machine {
     }
     const bytes = Array.from({ length: size }, (_, i) => this.peek(linear + i, 1, cpu, cr3));
     return bytes.includes(undefined) ? undefined : Buffer.from(bytes as number[]).readUIntLE(0, size);
+  }
+
+  /** Writes an aligned word as the running CPU might have, so that snapshots undo it. False where there is no RAM. */
+  poke(linear: number, value: number): boolean {
+    const physical = this.resolve(linear);
+    if (physical === undefined || !isRam(physical)) return false;
+    this.history.beforeWrite(physical >> PAGE_SHIFT);
+    this.log.append(physical, this.cpu.eip, Access.write | (4 << SIZE_SHIFT));
+    this.ram.write(physical, 4, value);
+    return true;
   }
 
   /** Whether the observers' page guards hear of accesses to a physical page. Not part of a snapshot. */

@@ -26,7 +26,7 @@ export function replayCommand(trace: string): string {
 
 /** What a search did and did not cover, in a sentence or two. */
 export function describeCoverage(result: RunResult): string {
-  const { verdict, strategy, depthCovered, stoppedBy, concurrent, findings } = result;
+  const { verdict, strategy, depthCovered, stoppedBy, findings } = result;
   const why = stoppedBy ? [WHY_STOPPED[stoppedBy]] : [];
   if (strategy === "schedule")
     return [...why, "This one schedule was run, which says nothing of the others."].join(" ");
@@ -35,13 +35,11 @@ export function describeCoverage(result: RunResult): string {
     const isShortest = depthCovered !== null && depthCovered >= findings[0].preemptions - 1;
     const shortest =
       findings[0].preemptions > 0 && isShortest ? ["No schedule with fewer preemptions fails."] : [];
-    const seenAll = concurrent && depthCovered !== null && depthCovered >= findings[0].preemptions;
+    const seenAll = depthCovered !== null && depthCovered >= findings[0].preemptions;
     return [...why, ...shortest, ...(seenAll ? [`Depth ${depthCovered} was searched in full.`] : [])].join(
       " ",
     );
   }
-  if (!concurrent && !stoppedBy)
-    return "The program makes no second thread or process, so it has one schedule.";
   if (strategy !== "exhaustive")
     return [...why, `These schedules were a sample (${strategy}), so others may still fail.`].join(" ");
   if (depthCovered === null) return [...why, "Not even the default schedule was run to its end."].join(" ");
@@ -124,7 +122,7 @@ export function renderRun(
   const closing = [
     style.bold(label) + summary.slice(verdict.length),
     sentence(describeCoverage(result)),
-    ...(isClaim && result.concurrent ? [style.dim(sentence(DEFAULT_SCHEDULE))] : []),
+    ...(isClaim ? [style.dim(sentence(DEFAULT_SCHEDULE))] : []),
     ...(verdict !== "fail" && assumptions.length > 0
       ? ["Assumed:", ...assumptions.map((line) => indent(sentence(`- ${line}`, "  ")))].map(style.dim)
       : []),

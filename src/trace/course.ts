@@ -25,6 +25,7 @@ export interface CourseListener {
   ran?(from: number, log: Int32Array, length: number): void;
   /** Just before a decision is carried out. */
   deciding?(decision: Decision): void;
+  /** Just after. The read of a split is then in the machine's log. */
   decided?(decision: Decision): void;
   found?(finding: Finding): void;
 }
@@ -136,6 +137,7 @@ export class Course {
       withinPatternTime(() => session.decide(action, reason));
     else session.decide(action, reason);
     this.listener.decided?.(decision);
+    session.machine.absorbLog();
     this.tellFindings();
   }
 

@@ -52,6 +52,7 @@ export class Exhaustive implements Strategy {
   }
 
   atPoint(run: Run, point: Point): boolean {
+    if (run.preemptedInVain) return false;
     const visit = point.kind === "switch" ? this.visit(run) : "first";
     // Every worker makes the first run, and all must find the same branches in it.
     if (visit !== "first" && run.preemptions > 0) return visit === "another";

@@ -50,7 +50,9 @@ export class Pct extends Sampler {
       if (choice.kind !== "switch") return isWaiting && choice.kind === "timer";
       return threads.slotOn(machine.cpuAt(choice.cpu)) === (isWaiting ? undefined : best);
     };
-    const choice = run.choices(point).find(leadsToBest);
+    // There are two where the instruction can be split.
+    const ways = run.choices(point).filter(leadsToBest);
+    const choice = ways.at(ways.length > 1 ? this.below(ways.length) : 0);
     if (choice) this.tries.set(best, (this.tries.get(best) ?? 0) + 1);
     if ((this.tries.get(best) ?? 0) >= MOST_TRIES) this.demote(best);
     return choice;

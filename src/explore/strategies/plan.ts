@@ -50,7 +50,9 @@ export class Plan implements Strategy {
   atPoint(run: Run, point: Point): boolean {
     const { site, visit } = this.places.count(run, point);
     const step = this.steps.find((each) => each.site === site && each.visit === visit);
-    const alike = step ? run.choices(point).filter(({ kind }) => kind === step.choice.kind) : [];
+    const isAlike = ({ kind, split }: Preemption): boolean =>
+      kind === step!.choice.kind && split === step!.choice.split;
+    const alike = step ? run.choices(point).filter(isAlike) : [];
     // Without an earlier preemption the thread may be on another CPU, and then any other will do.
     const choice = alike.find((each) => JSON.stringify(each) === JSON.stringify(step!.choice)) ?? alike.at(0);
     if (!choice) return true;

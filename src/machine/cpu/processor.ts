@@ -322,7 +322,7 @@ export class Processor implements MemoryBus, TrapListener {
       mmu.eip = eip;
       try {
         if (info & Access.fetch) return mmu.read(linear, info & INFO_MASK);
-        if (latch.isFull) return latch.take();
+        if (latch.isFull) return latch.take(info & Access.modify);
         const value = mmu.read(linear, info & INFO_MASK);
         if (latch.isFilling) latch.put(value);
         return latch.isFull ? this.abandon(AFTER_READ, eip, info) : value;
@@ -333,7 +333,7 @@ export class Processor implements MemoryBus, TrapListener {
     const write: HostFunction = (linear, value, eip, info) => {
       mmu.eip = eip;
       try {
-        mmu.write(linear, info & INFO_MASK, value);
+        mmu.write(linear, (info & INFO_MASK) | latch.writeFlags, value);
         return 0;
       } catch (reason) {
         return this.abandon(reason, eip, info);

@@ -50,6 +50,8 @@ export function splittableAt(
 
 /** Carries the values that a split instruction has read over to its second half. They are part of the CPU's state. */
 export class ReadLatch {
+  /** For the write of the second half, so that the log shows it to complete a read. */
+  writeFlags = 0;
   private readonly words: Int32Array;
   private wanted = 0;
   private next = 0;
@@ -79,10 +81,11 @@ export class ReadLatch {
 
   /** Before each attempt at the second half. */
   rewind(): void {
-    this.next = 0;
+    this.next = this.writeFlags = 0;
   }
 
-  take(): number {
+  take(writeFlags: number): number {
+    this.writeFlags = writeFlags;
     return this.words[CpuWord.latch + (this.next++ % this.words[CpuWord.latchedReads])];
   }
 

@@ -2,6 +2,8 @@
 import { stackOfThread, type Frame } from "../../guest/call-stack.ts";
 import type { Guest } from "../../guest/guest.ts";
 import { threadName } from "../../guest/thread-name.ts";
+import { CpuWord } from "../../machine/layout.ts";
+import type { Machine } from "../../machine/machine.ts";
 import type { Player } from "../player.ts";
 import type { Story } from "../story/types.ts";
 import { nameWaitedFor } from "../timeline/describe.ts";
@@ -18,6 +20,18 @@ export function inert(text: string): string {
 }
 
 const whereIs = ({ file, line }: Pick<Frame, "file" | "line">): string => (file ? ` at ${file}:${line}` : "");
+
+/** gdb shows such a CPU as just before its instruction, with no sign that half of it is done. */
+export function describeSplits(machine: Machine): string[] {
+  return Array.from({ length: machine.cpuCount }, (_, index) => machine.cpuAt(index)).flatMap(
+    (cpu, index) => {
+      const value = `0x${(cpu.words[CpuWord.latch] >>> 0).toString(16)}`;
+      return cpu.isSplit
+        ? [`CPU ${index} is in mid-instruction: it has read ${value}, and has yet to write.`]
+        : [];
+    },
+  );
+}
 
 export class Monitor {
   private readonly player: Player;
@@ -40,7 +54,10 @@ export class Monitor {
       case "story":
         return this.tellStory();
       case "when":
-        return `Moment ${position}, in a recording from ${start} to ${end}. CPU ${machine.current} is running.`;
+        return [
+          `Moment ${position}, in a recording from ${start} to ${end}. CPU ${machine.current} is running.`,
+          ...describeSplits(machine),
+        ].join("\n");
       case "threads":
         return describeThreads(guest);
       case "console":

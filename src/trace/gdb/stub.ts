@@ -5,7 +5,7 @@ import type { Story } from "../story/types.ts";
 import type { Direction } from "../timeline/find.ts";
 import { Debuggee, type Motion, type Stop, type Watch } from "./debuggee.ts";
 import { readMemory, watchedMemory } from "./memory.ts";
-import { inert, Monitor } from "./monitor.ts";
+import { describeSplits, inert, Monitor } from "./monitor.ts";
 import { PACKET_SIZE, toHex } from "./packets.ts";
 import { readRegisters, TARGET_DESCRIPTION } from "./registers.ts";
 
@@ -190,6 +190,8 @@ export class Stub {
       return this.report(debuggee.arrive(owed.stop));
 
     const from = this.player.position;
+    const wasSplit =
+      step !== undefined && direction === "forwards" && this.player.machine.cpuAt(step).isSplit;
     this.moving = new AbortController();
     const stop = await debuggee.move(motion, this.moving.signal);
     const { passedOver } = debuggee;
@@ -207,8 +209,9 @@ export class Stub {
       return this.stopped(step, Signal.none);
     }
     const others = Math.abs(stop.at - from) - 1;
+    const where = wasSplit ? "between this instruction's read and its write" : "here";
     if (stop.cpu === step && stop.reason !== "interrupt" && others > 0)
-      this.say(`[CPU ${step} waited here while others ran ${others} instructions.]`);
+      this.say(`[CPU ${step} waited ${where} while others ran ${others} instructions.]`);
     return this.report(stop);
   }
 
@@ -222,6 +225,7 @@ export class Stub {
 
   private report(stop: Stop): string {
     const { cpu } = stop;
+    for (const split of describeSplits(this.player.machine)) this.say(`[${split}]`);
     switch (stop.reason) {
       case "watch":
         return this.stopped(cpu, Signal.trap, `${WATCH_STOPS[stop.kind]}:${stop.address.toString(16)};`);

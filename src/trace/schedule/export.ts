@@ -15,6 +15,7 @@ import { perform } from "./run.ts";
 import {
   MOST_INSTRUCTIONS_AFTER,
   oneLine,
+  SCHEDULE_VERSION,
   type Schedule,
   type ScheduleAction,
   type ScheduleStep,
@@ -52,7 +53,11 @@ export function scheduleOf(trace: Trace): Exported {
     return { schedule: { ...header, steps: [] }, isFaithful: true };
 
   const input = trace.decisions.map(({ action }) => (action.kind === "input" ? action.text : "")).join("");
-  const { run } = prepare(new Session(trace.setup), trace.command, { ...DEFAULT_SEARCH, input });
+  const startsAtCommand = trace.decisions.filter(({ action }) => action.kind === "root").length === 1;
+  const options = { ...DEFAULT_SEARCH, input, startsAtCommand };
+  const { run, isConcurrent } = prepare(new Session(trace.setup), trace.command, options);
+  const fitsVersion1 =
+    (isConcurrent || startsAtCommand) && preemptions.every(({ kind, split }) => kind !== "stall" && !split);
   const endsAlike = (steps: ScheduleStep[]): boolean => {
     const { found, misfit, output: printed } = perform(run, steps, true);
     const kind = trace.finding?.kind;
@@ -70,7 +75,7 @@ export function scheduleOf(trace: Trace): Exported {
       if (better) [steps, isFaithful] = [better, true];
     }
   }
-  return { schedule: { ...header, steps }, isFaithful };
+  return { schedule: { ...header, ...(!fitsVersion1 && { version: SCHEDULE_VERSION }), steps }, isFaithful };
 }
 
 function wordingsOf({ player, survey }: Timeline, preemption: Preemption, since: number): Wordings {
@@ -105,7 +110,10 @@ function wordingsOf({ player, survey }: Timeline, preemption: Preemption, since:
   });
 
   const isNext = toCpu === (cpu + 1) % machine.cpuCount;
-  const action: ScheduleAction = kind === "switch" && !isNext ? { kind, cpu: toCpu } : { kind };
+  const action: ScheduleAction = {
+    ...(kind === "switch" && !isNext ? { kind, cpu: toCpu } : { kind }),
+    ...(preemption.split && { split: true }),
+  };
   const exact = places
     .map(({ place }, i) => ({ thread, place, visit: counts[i].count, after: at - counts[i].lastAt, action }))
     .filter(({ visit }) => visit > 0);

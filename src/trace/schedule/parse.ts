@@ -80,10 +80,12 @@ function readLine(raw: string, lineNumber: number, schedule: Schedule): void {
 function readSetting(keyword: string, value: string, schedule: Schedule): void {
   const setting = keyword.toLowerCase();
   if (setting === "version") {
-    if (numberOf(value, "the version", 1, 1_000_000) > SCHEDULE_VERSION)
+    const version = numberOf(value, "the version", 1, 1_000_000);
+    if (version > SCHEDULE_VERSION)
       throw new Mistake(
-        `version ${value} needs a newer xv6-explore; this one reads version ${SCHEDULE_VERSION}`,
+        `version ${value} needs a newer xv6-explore; this one reads up to version ${SCHEDULE_VERSION}`,
       );
+    if (version > 1) schedule.version = version;
   } else if (schedule[setting === "run" ? "command" : "cpus"] !== undefined) {
     throw new Mistake(`"${setting}" is given twice`);
   } else if (setting === "cpus") {
@@ -117,8 +119,12 @@ function readStep(words: string): ScheduleStep {
   if (!file && !name) throw expected('a place, as in "at proc.c:163" or "in growproc"');
   const [visit = "1"] = take(/visit ([^ ,;:]+)/) ?? [];
   const [after = "0"] = take(/after (\S+) instructions?/) ?? [];
-  const [kind, cpu] = take(/(timer|device|switch)(?: to cpu ?(\d+))?\.?/) ?? [];
-  if (!kind) throw expected('what happens there: "switch", "timer" or "device"');
+  const isSplit = take(/split(?:[ ,]+(?:and|then))?/) !== undefined;
+  const [kind = isSplit ? "switch" : "", cpu] =
+    take(/(timer|device|switch|stall)(?: to cpu ?(\d+))?\.?/) ?? [];
+  if (!kind) throw expected('what happens there: "switch", "timer", "device" or "stall"');
+  if (isSplit && /timer/i.test(kind))
+    throw new Mistake('a CPU takes no interrupt inside an instruction, so "timer" cannot split one');
   if (rest !== "") throw expected("the end of the line");
   return {
     thread: child ? `child ${child}` : other.toLowerCase(),
@@ -128,13 +134,13 @@ function readStep(words: string): ScheduleStep {
     },
     visit: numberOf(visit, "the visit", 1, MOST_VISITS),
     after: numberOf(after, "the count of instructions", 0, MOST_INSTRUCTIONS_AFTER),
-    action: actionOf(kind.toLowerCase(), cpu),
+    action: { ...actionOf(kind.toLowerCase(), cpu), ...(isSplit && { split: true }) },
   };
 }
 
 function actionOf(kind: string, cpu: string | undefined): ScheduleAction {
   if (cpu === undefined)
-    return { kind: kind === "device" ? "interrupts" : kind === "timer" ? "timer" : "switch" };
+    return { kind: kind === "device" ? "interrupts" : (kind as "timer" | "stall" | "switch") };
   if (kind !== "switch") throw new Mistake('only "switch" takes a CPU');
   return { kind, cpu: numberOf(cpu, "the CPU", 0, MAX_CPUS - 1) };
 }

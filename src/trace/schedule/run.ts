@@ -8,6 +8,9 @@ import { Listening } from "../timeline/listening.ts";
 import { Cast, findSite, Visits } from "./places.ts";
 import { describePlace, type Schedule, type ScheduleStep } from "./schedule.ts";
 
+/** About a line's worth. */
+const MOST_INSTRUCTIONS_TO_SPLIT = 30;
+
 export interface ScheduleResult extends SearchResult {
   /** Why the schedule could not be followed to its last step. The verdict is then never `pass`. */
   misfit?: string;
@@ -31,7 +34,7 @@ export function runSchedule(
   options: RunOptions & { keepGoing?: boolean },
 ): ScheduleResult {
   const startedAt = performance.now();
-  const { run, isConcurrent } = prepare(session, command, options);
+  const { run, isConcurrent } = prepare(session, command, { ...options, startsAtCommand: !schedule.version });
   const { found, path, output, end, misfit } = perform(run, schedule.steps, options.keepGoing);
   const shortfall = end?.how === "input" ? "input" : undefined;
   const hasFailed = found.length > 0;
@@ -136,16 +139,17 @@ class Director {
       this.trouble = `${step.thread} does not get that far past the place`;
       return;
     }
+    if (step.action.split && !this.advanceToSplit()) {
+      this.trouble = `${step.thread} comes to no unlocked instruction there that reads and writes memory`;
+      return;
+    }
     const choice = this.choiceFor(step);
     if (typeof choice === "string") {
       this.trouble = choice;
       return;
     }
-    this.run.preempt(choice, {
-      kind: choice.kind === "switch" ? "switch" : "interrupt",
-      stretch: {},
-      isRace: false,
-    });
+    const kind = choice.kind === "switch" ? "switch" : "interrupt";
+    this.run.preempt({ ...choice, split: step.action.split }, { kind, stretch: {}, isRace: false });
     this.index++;
     this.awaitStep();
   }
@@ -176,12 +180,20 @@ class Director {
     return true;
   }
 
+  private advanceToSplit(): boolean {
+    const { machine } = this.run.session;
+    for (let i = 0; i < MOST_INSTRUCTIONS_TO_SPLIT && !machine.splittable; i++)
+      if (!this.advance(1)) return false;
+    return machine.splittable !== undefined;
+  }
+
   private choiceFor({ action }: ScheduleStep): Preemption | string {
     const { machine } = this.run.session;
     const { current, cpuCount, board } = machine;
-    if (action.kind === "timer") return action;
-    if (action.kind === "interrupts")
-      return board.heldFor === undefined ? "no device has an interrupt waiting there" : action;
+    if (action.split && cpuCount === 1) return "with one CPU nothing can come inside an instruction";
+    if (action.kind === "interrupts" && board.heldFor === undefined)
+      return "no device has an interrupt waiting there";
+    if (action.kind !== "switch") return { kind: action.kind };
     if (action.cpu === current) return `CPU ${current} is already the one that is running there`;
     const others = Array.from({ length: cpuCount - 1 }, (_, i) => (current + 1 + i) % cpuCount);
     const cpu = others.find((each) => each === (action.cpu ?? each) && machine.canRun(each));

@@ -1,6 +1,6 @@
 /** A readable schedule, as docs/schedules.md describes it. Plain data. */
 
-export const SCHEDULE_VERSION = 1;
+export const SCHEDULE_VERSION = 2;
 
 /** More than this could overflow the machine's access log. */
 export const MOST_INSTRUCTIONS_AFTER = 20_000;
@@ -14,7 +14,12 @@ export interface SourcePlace {
   text?: string;
 }
 
-export type ScheduleAction = { kind: "switch"; cpu?: number } | { kind: "timer" } | { kind: "interrupts" };
+export type ScheduleAction = (
+  { kind: "switch"; cpu?: number } | { kind: "timer" | "interrupts" | "stall" }
+) & {
+  /** It falls between the read and the write of the next instruction that has both. */
+  split?: boolean;
+};
 
 /** One preemption. */
 export interface ScheduleStep {
@@ -31,6 +36,8 @@ export interface ScheduleStep {
 }
 
 export interface Schedule {
+  /** Left out for version 1, in which a program with one thread starts where it is typed. */
+  version?: number;
   /** What to run, and on how many CPUs, unless the command line says otherwise. */
   command?: string;
   cpus?: number;
@@ -53,15 +60,16 @@ function formatStep({ thread, place, visit, after, action }: ScheduleStep): stri
   ];
   const target = action.kind === "switch" && action.cpu !== undefined ? ` to cpu ${action.cpu}` : "";
   const what = action.kind === "interrupts" ? "device" : action.kind + target;
-  return oneLine(`${when.join(", ")}: ${what}${place.text ? ` | ${place.text}` : ""}`);
+  return oneLine(
+    `${when.join(", ")}: ${action.split ? "split and " : ""}${what}${place.text ? ` | ${place.text}` : ""}`,
+  );
 }
 
-export function formatSchedule({ command, cpus, steps }: Schedule, comments: string[] = []): string {
-  const settings = [
-    `version ${SCHEDULE_VERSION}`,
-    command && `run ${oneLine(command)}`,
-    cpus && `cpus ${cpus}`,
-  ];
+export function formatSchedule(
+  { version = 1, command, cpus, steps }: Schedule,
+  comments: string[] = [],
+): string {
+  const settings = [`version ${version}`, command && `run ${oneLine(command)}`, cpus && `cpus ${cpus}`];
   const parts = [
     comments.map((comment) => oneLine(`# ${comment}`)),
     settings.filter(Boolean),

@@ -104,9 +104,13 @@ function explain({ kind, before, other, after }: Conflict): Clue["explain"] {
     const changed = `${theirs.who} changed it to ${theirs.value} at ${theirs.where}`;
     if (kind === "overwritten" || kind === "stale") {
       const opening = `${own.who} read ${own.name} = ${own.value} at ${own.where}. While it was stopped, ${changed}`;
+      const isOneInstruction = before!.splitBy !== undefined && after?.eip === before!.eip;
+      const aside = isOneInstruction
+        ? " The read and the write are one instruction, which is not atomic."
+        : "";
       return kind === "stale"
         ? `${opening}, so what ${own.who} had read was stale.`
-        : `${opening}. Then ${own.who} wrote ${tell(after!).value} at ${tell(after!).where}, going by the stale ${own.value}.`;
+        : `${opening}. Then ${own.who} wrote ${tell(after!).value} at ${tell(after!).where}, going by the stale ${own.value}.${aside}`;
     }
     if (kind === "missed")
       return `${theirs.who} read ${theirs.name} = ${theirs.value} at ${theirs.where}, too early to see the ${own.value} that ${own.who} went on to write at ${own.where}.`;

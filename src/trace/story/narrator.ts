@@ -99,7 +99,8 @@ export class Narrator {
     const inner = frame && stack[stack.indexOf(frame) - 1];
     const inside = inner && !inner.file?.endsWith(".S") ? ` in ${inner.function}` : "";
     const leaves = describePreemption(preemption);
-    return { kind: "preemption", at, thread, text: `preempted${inside}`, place: this.placeOf(frame), leaves };
+    const text = preemption.split ? "preempted in mid-instruction" : `preempted${inside}`;
+    return { kind: "preemption", at, thread, text, place: this.placeOf(frame), leaves };
   }
 
   /** A wait that never ended. */
@@ -125,8 +126,11 @@ export class Narrator {
 
   private look(touch: Touch): Seen {
     const { timeline } = this;
-    const at = pinpoint(timeline, touch);
-    const place = this.placeOf(frameOfAccess(timeline.stackAt(at), timeline.player.guest.system.sources));
+    const { splitBy } = touch;
+    const at = splitBy ? touch.from : pinpoint(timeline, touch);
+    const stack = splitBy ? this.stackOfCpuAt(splitBy.at, splitBy.cpu) : timeline.stackAt(at);
+    const place = this.placeOf(frameOfAccess(stack, timeline.player.guest.system.sources));
+    if (splitBy) return { at, place, access: splitBy.split! };
     const [{ accesses }] = timeline.instructions({ from: at, to: at + 1 });
     const alike = accesses.filter(({ physical }) => physical === touch.physical);
     return { at, place, access: (touch.isWrite ? alike.at(-1) : alike.at(0)) ?? accesses[0] };

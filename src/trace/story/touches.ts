@@ -1,3 +1,4 @@
+import type { Decision } from "../../explore/decision.ts";
 import type { Binary } from "../../guest/binary.ts";
 import { kernelStackTop } from "../../guest/threads.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
@@ -5,7 +6,7 @@ import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
 import { isRam } from "../../machine/memory/ram.ts";
 import { valuesAt } from "../timeline/instruction.ts";
 import { Listening } from "../timeline/listening.ts";
-import type { Call, Span, Timeline } from "../timeline/timeline.ts";
+import type { Call, Preemption, Span, Timeline } from "../timeline/timeline.ts";
 
 /**
  * An access by a thread to memory that others may share. It comes from the machine's log, so its time and its
@@ -29,6 +30,8 @@ export interface Touch {
   locks: readonly number[];
   /** In `kalloc`, `kfree` or the like. */
   isAllocator: boolean;
+  /** For the read of a split instruction, the preemption that follows it. */
+  splitBy?: Preemption;
 }
 
 /** A call of `kfree`. */
@@ -95,8 +98,8 @@ export function gather(timeline: Timeline): Evidence {
   const lockWords = new Set<number>();
   let held: (readonly number[])[] = [];
 
-  const ran = (from: number, log: Int32Array, length: number): void => {
-    const { thread, cpu } = timeline.turnAt(from);
+  const ran = (from: number, log: Int32Array, length: number, splitBy?: Preemption): void => {
+    const { thread, cpu } = splitBy ?? timeline.turnAt(from);
     const call = timeline.callAt(thread, from);
     const stack = kernelStackTop(machine, machine.cpu) - stackSize;
     let locks = held[cpu] ?? [];
@@ -133,9 +136,20 @@ export function gather(timeline: Timeline): Evidence {
         previous,
         locks,
         isAllocator,
+        splitBy,
       });
     }
     held[cpu] = locks;
+  };
+
+  // A read that has no count of its own goes with the instruction before.
+  const decided = ({ action, at }: Decision): void => {
+    const splitBy =
+      action.kind === "split" &&
+      timeline.survey.preemptions.find(
+        (each) => each.at === at && each.cpu === machine.current && each.split,
+      );
+    if (splitBy) ran(at - 1, machine.log.entries, machine.log.length, splitBy);
   };
 
   const endStretch = (): void => machine.stop();
@@ -151,7 +165,7 @@ export function gather(timeline: Timeline): Evidence {
     const hooks = new Listening().to(machine.observers.traps, { entered: endStretch, returned: endStretch });
     if (swtch !== undefined) hooks.until(machine.observers.breakAt(swtch, endStretch));
     if (kfree !== undefined) hooks.until(machine.observers.breakAt(kfree, freeing));
-    hooks.during(() => player.play(span.to, { ran }));
+    hooks.during(() => player.play(span.to, { ran, decided }));
   }
   if (machine.cpu.eip >>> 0 === kfree) freeing();
   return evidence;

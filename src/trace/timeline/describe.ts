@@ -91,6 +91,7 @@ export function nameWaitedFor(guest: Guest, address: number, kind: Wait["kind"])
 const ENDINGS: Record<TurnEnding, string> = {
   preempted: "is preempted",
   timer: "loses its CPU at a timer interrupt",
+  stalled: "is stalled",
   sleep: "sleeps",
   yield: "yields its CPU",
   exit: "exits",
@@ -107,9 +108,12 @@ export function describeEnding(ending: TurnEnding, wait?: Wait): string {
   return wait.kind === "spin" ? `waits for ${wait.name}` : `sleeps on ${wait.name}`;
 }
 
-export function describePreemption({ kind, cpu, toCpu }: Preemption): string {
-  if (kind === "switch") return `CPU ${cpu} pauses, CPU ${toCpu} runs`;
-  return kind === "timer" ? `the timer interrupts CPU ${cpu}` : `a device interrupts CPU ${toCpu}`;
+export function describePreemption({ kind, cpu, toCpu, split }: Preemption): string {
+  const where = split ? " between its read and its write" : "";
+  if (kind === "switch") return `CPU ${cpu} pauses${where}, CPU ${toCpu} runs`;
+  if (kind === "stall") return `it stalls${where}, while the clock runs on`;
+  if (kind === "timer") return `the timer interrupts CPU ${cpu}`;
+  return `${split ? `CPU ${cpu} pauses${where}, ` : ""}a device interrupts CPU ${toCpu}`;
 }
 
 const VECTORS: Record<number, string> = {

@@ -54,7 +54,8 @@ export function findAccess(
       for (const { physical, size, kind } of watched) {
         const info = log[i + 2];
         if (log[i] >= physical + size || log[i] + sizeOf(info) <= physical || info & Access.walk) continue;
-        if (kind === "any" || (kind === "write") === ((info & Access.write) !== 0)) return true;
+        const isWrite = (info & Access.write) !== 0;
+        if (kind === "any" || (kind === "write" ? isWrite : !isWrite || info & Access.modify)) return true;
       }
     }
     return false;

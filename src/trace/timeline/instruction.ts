@@ -5,7 +5,7 @@ import { sourceLine } from "../../guest/sources.ts";
 import { formatValue, nameAccess, type Named } from "../../guest/variables.ts";
 import { Decoder, disassemble, type RegisterOperand } from "../../machine/cpu/decode.ts";
 import { Seg } from "../../machine/cpu/state.ts";
-import { PAGE_SIZE } from "../../machine/layout.ts";
+import { CPU_REGISTERS, PAGE_SIZE } from "../../machine/layout.ts";
 import type { Machine } from "../../machine/machine.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
 import type { Player } from "../player.ts";
@@ -85,6 +85,44 @@ export function valuesAt(
   return { value, previous };
 }
 
+type NamedOperand = ReturnType<typeof namedOperands>[number];
+
+/** An access that is still in the log, by an instruction with these operands. */
+function accessOf(machine: Machine, operands: NamedOperand[], physical: number, info: number): MemoryAccess {
+  const isWrite = (info & Access.write) !== 0;
+  const isStack = (info & Access.stack) !== 0;
+  // The page tables may no longer agree with the TLB, so an operand is known by its offset in the page.
+  const fitting = isStack ? [] : operands.filter(({ address }) => (address - physical) % PAGE_SIZE === 0);
+  const operand = isWrite ? fitting.at(0) : fitting.at(-1);
+  const { value, previous } = valuesAt(machine, physical, sizeOf(info));
+  // To test one bit of a word, a compiler reads one byte. The name is the word's, and so is the value shown.
+  const isPart = operand?.type?.size === 4 && sizeOf(info) < 4 && operand.type.kind !== "struct";
+  const shown = isPart ? valuesAt(machine, physical & ~3, 4) : { value, previous };
+  return {
+    kind: isWrite && info & (Access.modify | Access.atomic) ? "update" : isWrite ? "write" : "read",
+    physical,
+    address: operand?.address,
+    size: sizeOf(info),
+    isAtomic: (info & Access.atomic) !== 0,
+    isStack,
+    value,
+    previous,
+    name: operand?.name,
+    valueText: formatValue(operand?.type, shown.value),
+    previousText: formatValue(operand?.type, shown.previous),
+  };
+}
+
+/** Just after a split, while its read is in the log. */
+export function splitRead(guest: Guest): MemoryAccess | undefined {
+  const { entries, length } = guest.machine.log;
+  for (let i = 0; i < length; i += ENTRY_WORDS) {
+    if (!(entries[i + 2] & Access.walk))
+      return accessOf(guest.machine, namedOperands(guest), entries[i], entries[i + 2]);
+  }
+  return undefined;
+}
+
 /** Runs one instruction, and tells what it did. The player must not be at its end. */
 export function execute(player: Player): Executed {
   const { guest, machine, position: at } = player;
@@ -93,6 +131,7 @@ export function execute(player: Player): Executed {
   const operands = namedOperands(guest);
   const frames = framesAt(runningBinary(guest), eip, user);
   let { text } = disassemble(nextBytes(machine), eip);
+  if (cpu.isSplit) text += "  # the write; its read came before the preemption";
   const accesses: MemoryAccess[] = [];
 
   const note = (physical: number, info: number): void => {
@@ -100,28 +139,8 @@ export function execute(player: Player): Executed {
     const isWrite = (info & Access.write) !== 0;
     const isSame = last?.physical === physical && last.kind === "read" && isWrite;
     if (isSame) accesses.pop();
-    const isStack = (info & Access.stack) !== 0;
-    // The page tables may no longer agree with the TLB, so an operand is known by its offset in the page.
-    const fitting = isStack ? [] : operands.filter(({ address }) => (address - physical) % PAGE_SIZE === 0);
-    const operand = isWrite ? fitting.at(0) : fitting.at(-1);
-    const { value, previous } = valuesAt(machine, physical, sizeOf(info));
-    // To test one bit of a word, a compiler reads one byte. The name is the word's, and so is the value shown.
-    const isPart = operand?.type?.size === 4 && sizeOf(info) < 4 && operand.type.kind !== "struct";
-    const shown = isPart ? valuesAt(machine, physical & ~3, 4) : { value, previous };
-    accesses.push({
-      kind:
-        isSame || (isWrite && info & (Access.modify | Access.atomic)) ? "update" : isWrite ? "write" : "read",
-      physical,
-      address: operand?.address,
-      size: sizeOf(info),
-      isAtomic: (info & Access.atomic) !== 0,
-      isStack,
-      value,
-      previous,
-      name: operand?.name,
-      valueText: formatValue(operand?.type, shown.value),
-      previousText: formatValue(operand?.type, shown.previous),
-    });
+    const access = accessOf(machine, operands, physical, info);
+    accesses.push(isSame ? { ...access, kind: "update" } : access);
   };
   const trap = {
     entered(vector: number): void {
@@ -134,7 +153,7 @@ export function execute(player: Player): Executed {
     player.play(at + 1, {
       ran(_from, log, length) {
         for (let i = 0; i < length; i += ENTRY_WORDS)
-          if (!(log[i + 2] & Access.walk)) note(log[i], log[i + 2]);
+          if (!(log[i + 2] & Access.walk) && log[i] !== CPU_REGISTERS) note(log[i], log[i + 2]);
       },
     });
   } finally {

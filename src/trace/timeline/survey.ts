@@ -4,10 +4,10 @@ import { readString } from "../../guest/memory.ts";
 import type { SystemCall } from "../../guest/system-calls.ts";
 import type { Player } from "../player.ts";
 import { nameWaitedFor, pathArguments } from "./describe.ts";
-import { nextOperands } from "./instruction.ts";
+import { nextOperands, splitRead } from "./instruction.ts";
 import { Listening } from "./listening.ts";
 import { Roster } from "./roster.ts";
-import type { Call, Survey, TurnEnding, Wait } from "./types.ts";
+import type { Call, MemoryAccess, Survey, TurnEnding, Wait } from "./types.ts";
 
 const TIMER_VECTOR = 32;
 const LONGEST_STRING = 200;
@@ -29,6 +29,9 @@ class Surveyor {
   /** By thread. */
   private readonly openCalls = new Map<number, Call>();
   private readonly openWaits = new Map<number, Wait>();
+  /** The read of the split that was the latest decision. */
+  private split: MemoryAccess | undefined;
+  private stalled: { thread: number | undefined; eip: number } | undefined;
   private turnStart: number;
 
   constructor(player: Player) {
@@ -64,7 +67,10 @@ class Surveyor {
     const first = player.trace.decisions.findLastIndex(({ action }) => action.kind === "root") + 1;
     for (const decision of player.trace.decisions.slice(first, first + 2))
       if (decision.at === player.start) this.notePreemption(decision);
-    hooks.during(() => player.play(player.end, { deciding: (decision) => this.deciding(decision) }));
+    const decided = ({ action }: Decision): void => {
+      this.split = action.kind === "split" ? splitRead(guest) : undefined;
+    };
+    hooks.during(() => player.play(player.end, { deciding: (decision) => this.deciding(decision), decided }));
     this.noteLastWrite();
     this.roster.update();
     this.endTurn("end");
@@ -73,6 +79,10 @@ class Surveyor {
 
   private get thread(): number | undefined {
     return this.running[this.guest.machine.current];
+  }
+
+  private get isStalled(): boolean {
+    return this.stalled?.eip === this.guest.machine.cpu.eip && this.stalled.thread === this.thread;
   }
 
   private endTurn(ending: TurnEnding): void {
@@ -86,10 +96,12 @@ class Surveyor {
     const { action, reason } = decision;
     const { thread } = this;
     this.notePreemption(decision);
+    if (action.kind === "stall") this.stalled = { thread, eip: this.guest.machine.cpu.eip };
     if (action.kind !== "switch") return;
     this.endSpin(this.running[action.cpu]);
     if (reason === "preemption") return this.endTurn("preempted");
     if (reason === "quantum") return this.endTurn("quantum");
+    if (this.isStalled) return this.endTurn("stalled");
     this.endTurn(thread === undefined ? "idle" : "spin");
     if (thread === undefined) return;
     const address = nextOperands(this.guest.machine).at(0)?.address;
@@ -101,12 +113,21 @@ class Surveyor {
 
   private notePreemption({ action, reason, at }: Decision): void {
     const { kind } = action;
-    if (reason !== "preemption" || (kind !== "switch" && kind !== "timer" && kind !== "interrupts")) return;
+    if (reason !== "preemption") return;
+    if (kind !== "switch" && kind !== "timer" && kind !== "interrupts" && kind !== "stall") return;
     const cpu = this.guest.machine.current;
     const toCpu = action.kind === "switch" ? action.cpu : cpu;
     const last = this.found.preemptions.at(-1);
     if (last?.at === at && last.kind === "interrupts") last.toCpu = toCpu;
-    else this.found.preemptions.push({ at, kind, cpu, thread: this.thread, toCpu });
+    else
+      this.found.preemptions.push({
+        at,
+        kind,
+        cpu,
+        thread: this.thread,
+        toCpu,
+        ...(this.split && { split: this.split }),
+      });
   }
 
   private switchingContext(): void {

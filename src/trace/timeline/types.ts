@@ -32,6 +32,8 @@ export type TurnEnding =
   | "preempted"
   /** The kernel took the CPU from the thread at a timer interrupt. */
   | "timer"
+  /** The thread is still held by a stall. */
+  | "stalled"
   | "sleep"
   | "yield"
   | "exit"
@@ -55,7 +57,9 @@ export interface Turn extends Span {
 /** One of the search's departures from the default schedule. */
 export interface Preemption {
   at: number;
-  kind: "switch" | "timer" | "interrupts";
+  kind: "switch" | "timer" | "interrupts" | "stall";
+  /** Where it falls inside an instruction: the read that came before it. The write comes when the CPU next runs. */
+  split?: MemoryAccess;
   cpu: number;
   thread: number | undefined;
   /** The CPU that runs next. */

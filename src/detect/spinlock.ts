@@ -1,0 +1,152 @@
+import { stackOfCpu } from "../guest/call-stack.ts";
+import type { Guest } from "../guest/guest.ts";
+import type { SpinlockFault } from "../guest/spinlock-model.ts";
+import { namedHolder, spinlockName, stuckSpinners } from "../guest/spinners.ts";
+import { runnerName } from "../guest/thread-name.ts";
+import { framesOfTrail, nameOfTrail, takeTrail, type Trail } from "../guest/trail.ts";
+import type { Table } from "../machine/ledger.ts";
+import { startOf } from "./blame.ts";
+import type { Detector, Report, Watch } from "./detector.ts";
+import { FIRST_INTERRUPT } from "./faults.ts";
+import { leading } from "./wording.ts";
+
+/** How far below a call of `acquire` or `release` its helpers and an interrupt's frame may reach. */
+const CALL_DEPTH = 256;
+
+const ADVICE: Record<SpinlockFault["kind"], string> = {
+  exclusion:
+    "acquire must test the lock and take it in one atomic instruction, such as xchg or lock xadd, and wait until that succeeds.",
+  panic:
+    "Only the holder may write the lock's other fields: acquire sets them after it has the lock, and release clears them before it opens the lock.",
+  interrupts:
+    "Interrupts must be off while a spinlock is held: pushcli comes first in acquire, and popcli last in release.",
+  stuck:
+    "release must leave the lock so that exactly one of those that wait can take it, however their steps fall.",
+};
+
+const FAILS: Record<SpinlockFault["kind"], string> = {
+  exclusion: "can let two CPUs in at once",
+  panic: "can panic when it is used rightly",
+  interrupts: "can be held with interrupts on",
+  stuck: "can keep a CPU waiting for ever",
+};
+
+interface Holder {
+  trail: Trail;
+  /** It has called `release`, which has not yet returned. */
+  isLeaving: boolean;
+}
+
+/** Follows every lock of a kernel whose spinlock has failed its model check, to catch it failing in a real run. */
+function follow(watch: Watch, fault: SpinlockFault): void {
+  const { guest } = watch;
+  const { machine } = guest;
+  const { ledger, observers, cpu } = machine;
+  /** The lock of each call under way, by stack pointer. It follows from the stacks. */
+  const acquiring = ledger.table<number>();
+  /** Likewise, of the calls that the holder makes. */
+  const releasing = ledger.table<number>();
+  const holders = ledger.table<Holder>(({ trail, isLeaving }) => 2 * trail.cpu + Number(isLeaving) + 1);
+  /** The locks that were held when their CPU took an interrupt. */
+  const interrupted = ledger.table<boolean>(() => 1);
+  const held = (): number[] =>
+    [...holders.entries()].flatMap(([lock, { trail }]) => (trail.cpu === machine.current ? [lock] : []));
+  const locksOf = (calls: Table<number>): number[] =>
+    [...calls.entries()].flatMap(([esp, lock]) => ((esp - cpu.esp) >>> 0 < CALL_DEPTH ? [lock] : []));
+
+  guest.onFunction("acquire", () => acquiring.set(cpu.esp, guest.argument(0) | 0));
+  guest.onFunction("release", () => {
+    const lock = guest.argument(0) | 0;
+    if (!held().includes(lock)) return;
+    releasing.set(cpu.esp, lock);
+    holders.set(lock, { ...holders.get(lock)!, isLeaving: true });
+  });
+  const returning = (): void => {
+    const [taken, opened] = [acquiring.get(cpu.esp), releasing.get(cpu.esp)];
+    acquiring.set(cpu.esp, undefined);
+    releasing.set(cpu.esp, undefined);
+    if (opened !== undefined) interrupted.set(opened, undefined);
+    if (opened !== undefined && held().includes(opened)) holders.set(opened, undefined);
+    if (taken === undefined) return;
+    const other = holders.get(taken);
+    holders.set(taken, { trail: takeTrail(guest), isLeaving: false });
+    if (other && !other.isLeaving && other.trail.cpu !== machine.current)
+      watch.report("spinlock", () => describeBoth(guest, fault, taken, other.trail));
+  };
+  for (const exit of guest.spinlock.exits) observers.breakAt(exit, returning);
+  observers.traps.push({
+    entered(vector, fromUser) {
+      if (fromUser || vector < FIRST_INTERRUPT || fault.kind !== "interrupts") return;
+      for (const lock of [...held(), ...locksOf(acquiring)])
+        if (machine.peek(lock, 4)) interrupted.set(lock, true);
+    },
+  });
+
+  /** What the spinlock has done to cause the trouble that is about to be reported, if anything. */
+  const cause = (): string | undefined => {
+    const name = (lock: number): string => spinlockName(guest, lock >>> 0);
+    const [[open] = []] = interrupted.entries();
+    if (open !== undefined)
+      return `A CPU took an interrupt while it held ${name(open)}, and never got to release it.`;
+    const who = leading(runnerName(guest));
+    if (cpu.eip >>> 0 === guest.functionNamed("panic")?.address) {
+      const lost =
+        locksOf(releasing).at(0) ?? held().find((lock) => namedHolder(guest, lock) !== machine.current);
+      if (lost !== undefined)
+        return `${who} holds ${name(lost)}, but another CPU overwrote the record of that, and the kernel panicked.`;
+      const foreign = locksOf(acquiring).find((lock) => !held().includes(lock));
+      if (foreign !== undefined)
+        return `${who} panicked in acquire for ${name(foreign)}, which it does not hold.`;
+    }
+    const ownerless =
+      fault.kind === "stuck" && stuckSpinners(guest).find(({ lock }) => !holders.get(lock | 0));
+    return ownerless
+      ? `CPU ${ownerless.cpu} waits for ${name(ownerless.lock)}, which nobody holds.`
+      : undefined;
+  };
+  let isTelling = false;
+  watch.onTrouble(() => {
+    const message = isTelling || watch.isExplained("spinlock") ? undefined : cause();
+    if (message === undefined) return;
+    isTelling = true;
+    watch.report("spinlock", () => describe(guest, fault, message));
+    isTelling = false;
+  });
+}
+
+function describe(guest: Guest, fault: SpinlockFault, message: string): Report {
+  const place = startOf(guest, fault.eip >>> 0);
+  return {
+    message: `${message} The fault is in ${place?.function ?? "the spinlock"}.`,
+    advice: ADVICE[fault.kind],
+    stack: stackOfCpu(guest),
+    place,
+  };
+}
+
+function describeBoth(guest: Guest, fault: SpinlockFault, lock: number, first: Trail): Report {
+  const [one, other] = [nameOfTrail(guest, first), runnerName(guest)];
+  return {
+    ...describe(guest, fault, ""),
+    message: `acquire gave ${spinlockName(guest, lock >>> 0)} to ${other} while ${one} held it.`,
+    sides: [{ message: `${leading(one)} took it here.`, stack: framesOfTrail(guest, first) }],
+  };
+}
+
+export const spinlock: Detector = {
+  kinds: ["spinlock"],
+  attach(watch) {
+    watch.onCommand(() => {
+      const { isSound, fault } = watch.guest.spinlock;
+      if (isSound) return;
+      const place = fault && startOf(watch.guest, fault.eip >>> 0);
+      const where = place ? ` (${place.function}, ${place.file}:${place.line})` : "";
+      const what = fault ? `${FAILS[fault.kind]}${where}` : "could not be checked by itself";
+      watch.warn({
+        kind: "spinlock",
+        message: `the spinlock ${what}, so all its accesses are raced, which makes the search slower`,
+      });
+      if (fault) follow(watch, fault);
+    });
+  },
+};

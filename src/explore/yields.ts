@@ -1,0 +1,54 @@
+import type { Guest } from "../guest/guest.ts";
+
+/**
+ * Notices threads that give up their CPU while they could go on. Such a thread is waiting for another, so it
+ * parks when it gets the CPU back, even if a counter keeps the state from ever repeating. This is the rule of
+ * fair stateless model checking (Musuvathi and Qadeer, PLDI 2008).
+ */
+export class Yields {
+  private readonly guest: Guest;
+  /** By slot. */
+  private readonly inTurn = new Set<number>();
+  private readonly sinceInterrupt = new Map<number, number>();
+  /** The timer makes a thread yield too, which says nothing of the thread. */
+  private isInHandler = false;
+
+  constructor(guest: Guest) {
+    const { machine, threads, calls } = guest;
+    this.guest = guest;
+    machine.observers.traps.push({
+      entered: (_vector, fromUser) => (this.isInHandler = !fromUser || calls.current === undefined),
+      returned: () => (this.isInHandler = false),
+    });
+    guest.onFunction("swtch", () => {
+      const slot = this.isInHandler || !machine.log.enabled ? undefined : threads?.slotOn(machine.cpu);
+      this.isInHandler = false;
+      if (slot === undefined || threads!.state(slot) !== "runnable") return;
+      this.inTurn.add(slot);
+      this.sinceInterrupt.set(slot, (this.sinceInterrupt.get(slot) ?? 0) + 1);
+    });
+  }
+
+  /** Whether the running thread has yielded in this turn. */
+  get isBack(): boolean {
+    return this.inTurn.size > 0 && this.inTurn.has(this.slot);
+  }
+
+  /** Whether it had done so before as well, so that only an interrupt is likely to help it. */
+  get isInLoop(): boolean {
+    return this.isBack && this.sinceInterrupt.get(this.slot)! > 1;
+  }
+
+  beginTurn(): void {
+    if (this.inTurn.size > 0) this.inTurn.clear();
+  }
+
+  interrupted(): void {
+    if (this.sinceInterrupt.size > 0) this.sinceInterrupt.clear();
+    this.isInHandler = false;
+  }
+
+  private get slot(): number {
+    return this.guest.threads!.slotOn(this.guest.machine.cpu) ?? -1;
+  }
+}
