@@ -1,4 +1,5 @@
 // The library: what the commands do, for a grader's own scripts. docs/library.md describes it.
+export { BootFailure } from "./api/boot-failure.ts";
 export { check, type CheckOptions, type CheckProgress } from "./api/check/check.ts";
 export { merge } from "./api/check/merge.ts";
 export { explore, type ExploreOptions } from "./api/explore.ts";

@@ -1,15 +1,19 @@
 // One search of one program, from power-on to its saved traces.
-import type { Finding } from "../detect/finding.ts";
+import { leavesPassOpen } from "../detect/detector.ts";
+import { SAYS_PASS } from "../detect/verdict-words.ts";
+import type { Finding, Warning } from "../detect/finding.ts";
 import { UserError } from "../errors.ts";
 import { DEFAULT_DEPTH, type SearchOptions } from "../explore/options.ts";
 import { search, type SearchHooks, type SearchResult } from "../explore/search.ts";
-import { Session } from "../explore/session.ts";
+import { Session, type Setup } from "../explore/session.ts";
 import type { Path } from "../explore/tally.ts";
 import type { RunResult } from "../report/result.ts";
 import { recordTrace } from "../trace/record.ts";
 import { saveTrace } from "../trace/save.ts";
 import type { Schedule } from "../trace/schedule/parse.ts";
 import type { Trace } from "../trace/trace.ts";
+import { explainingBoot } from "./boot-failure.ts";
+import { dissentIn, mostSayPass } from "./dissent.ts";
 import { cpusOf, DEFAULT_OUT, searchOptionsOf, type SearchSettings } from "./options.ts";
 import { judgementFor, type Target } from "./program.ts";
 
@@ -42,15 +46,19 @@ export async function examine(
 ): Promise<Examination> {
   const options = searchOptionsOf({ ...settings, limit: settings.limit ?? (test && SUITE_LIMIT) });
   const cpus = cpusOf(settings);
-  const session = new Session({ system, cpus, judgement: judgementFor(test, settings) });
-  const searched: SearchResult & { misfit?: string } = schedule
-    ? await (await import("../trace/schedule/run.ts")).runSchedule(session, command, schedule, options)
-    : await searchInTime(session, command, options, settings);
-  const { verdict, depthCovered, schedules, completeRuns, instructions, found, outcomes, misfit } = searched;
+  const judgement = judgementFor(test, settings);
+  const { session, searched } = await explainingBoot(settings.out, () =>
+    searchAndCompare({ system, cpus, judgement }, command, options, settings, schedule),
+  );
+  const { depthCovered, schedules, completeRuns, instructions, found, outcomes, misfit } = searched;
+  const isUnchecked = found.length === 0 && searched.warnings.some(({ kind }) => kind === "unchecked");
   const strategy = schedule ? "schedule" : options.strategy;
   const [program] = command.split(/\s/);
 
-  const warnings = [...searched.warnings, ...(misfit ? [{ kind: "schedule", message: misfit }] : [])];
+  const warnings: Warning[] = [
+    ...searched.warnings,
+    ...(misfit ? [{ kind: "schedule", message: misfit }] : []),
+  ];
   const record = (path: Path, finding?: Finding): Trace =>
     recordTrace(session, command, path, finding, { strategy, seed: options.seed });
   const save = (trace: Trace): string | null => {
@@ -68,7 +76,7 @@ export async function examine(
   const savesOutcomes = !test && outcomes.length > 1 && (found.length === 0 || options.keepGoing);
 
   const result: RunResult = {
-    verdict,
+    verdict: isUnchecked ? "incomplete" : searched.verdict,
     depthCovered,
     schedules,
     completeRuns,
@@ -84,7 +92,7 @@ export async function examine(
       trace: save(traces[i]),
     })),
     warnings,
-    stoppedBy: searched.shortfall ?? null,
+    stoppedBy: isUnchecked ? "unchecked" : (searched.shortfall ?? null),
     command,
     kernel: system.name,
     cpus,
@@ -93,9 +101,46 @@ export async function examine(
     concurrent: searched.isConcurrent,
     assumptions: assumptionsOf(session, options, searched, strategy === "exhaustive"),
   };
+  const dissent = found.length === 0 && !test && settings.expect === undefined && dissentIn(outcomes);
+  if (dissent) {
+    const trace = (dissent.path && save(record(dissent.path))) ?? undefined;
+    warnings.push({ kind: "missing-line", message: dissent.message, trace });
+  }
   if (settings.races)
     result.races = (await import("./races.ts")).describeRaces(session.guest, program, searched.races);
   return { result, session, traces };
+}
+
+interface Attempt {
+  session: Session;
+  searched: SearchResult & { misfit?: string };
+}
+
+/** Searches, and does so again, demanding PASS, if only other schedules show that the program should print it. */
+async function searchAndCompare(
+  setup: Setup,
+  command: string,
+  options: SearchOptions,
+  settings: ExamineOptions,
+  schedule: Schedule | undefined,
+): Promise<Attempt> {
+  const attempt = async (given: Schedule | undefined, pass = setup.judgement.pass): Promise<Attempt> => {
+    const session = new Session({ ...setup, judgement: { ...setup.judgement, pass } });
+    const searched = given
+      ? (await import("../trace/schedule/run.ts")).runSchedule(session, command, given, options)
+      : await searchInTime(session, command, options, settings);
+    return { session, searched };
+  };
+  const first = await attempt(schedule);
+  const { found, outcomes } = first.searched;
+  const lacksPass = outcomes.some(({ text }) => !SAYS_PASS.test(text));
+  if (found.length > 0 || !lacksPass || !leavesPassOpen(first.session.setup.judgement)) return first;
+  const others = schedule?.steps.length
+    ? (await attempt({ ...schedule, steps: [] })).searched.outcomes
+    : outcomes;
+  if (!mostSayPass(others)) return first;
+  const second = await attempt(schedule, "usual");
+  return second.searched.found.length > 0 ? second : first;
 }
 
 async function searchInTime(
@@ -136,6 +181,10 @@ function assumptionsOf(
     isExhaustive && reduce && "two states with the same hash are the same state (--no-reduce)",
     usedQuantum && "it does not matter where the fairness quantum ends a long turn: one place was tried",
   ];
-  const ofJudgement = [ignored.length > 0 && `${ignored.join(" or ")} is no failure here`];
+  const { trapsIn = [] } = setup.judgement;
+  const ofJudgement = [
+    ignored.length > 0 && `${ignored.join(" or ")} is no failure here`,
+    trapsIn.length > 0 && `a user-trap in ${trapsIn.join(" or ")} is part of the test`,
+  ];
   return [...ofSchedules, ...ofJudgement].filter((line) => line !== false);
 }

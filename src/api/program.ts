@@ -7,7 +7,7 @@ import { listDisk } from "../guest/disk.ts";
 import { didYouMean } from "../nearest.ts";
 import type { System } from "../system.ts";
 import type { SystemWithProgram } from "../tree/index.ts";
-import { type SuiteTest, suiteTestPath, suiteTests } from "../tree/suite.ts";
+import { isEarlierSource, type SuiteTest, suiteTestPath, suiteTests } from "../tree/suite.ts";
 import type { Kernel, OnNote } from "./kernel.ts";
 
 /** xv6's shell reads 99 bytes at a time, line feed included, and takes the rest for another command. */
@@ -30,11 +30,11 @@ export function programsOf(system: System): string[] {
 
 /** A test of the suite must say that it passed, and what it declares that it expects is no finding. */
 export function judgementFor(test: SuiteTest | undefined, given: Partial<Judgement> = {}): Judgement {
-  return {
-    expect: given.expect ?? (test && "\\bPASS\\b"),
-    failOn: given.failOn,
-    ignore: [...(given.ignore ?? []), ...((test?.expects ?? []) as FindingKind[])],
-  };
+  const { expect, failOn, ignore = [] } = given;
+  if (!test) return { expect, failOn, ignore };
+  const { expects, trapsIn } = test;
+  const anywhere = expects.filter((kind) => kind !== "user-trap" || trapsIn.length === 0) as FindingKind[];
+  return { expect, failOn, ignore: [...ignore, ...anywhere], pass: "test", trapsIn };
 }
 
 /** A program on the disk comes first, then a test of the suite. A name that ends in `.c` is a file to compile. */
@@ -56,7 +56,8 @@ export async function findTarget(
   if (name.endsWith(".c")) {
     if (!existsSync(name)) throw new UserError(`cannot read ${name}: no such file`);
     added = await kernel.withProgram(name);
-  } else if (test && !onDisk.includes(name)) added = await addSuiteTest(kernel, name, onNote);
+  } else if (test && (!onDisk.includes(name) || hasEarlierSource(kernel.system, name)))
+    added = await addSuiteTest(kernel, name, onNote);
   else if (!["", "cd", ...onDisk].includes(name.replace(/^\.?\//, "")) && onDisk.length > 0)
     throw new UserError(noSuchProgram(name, onDisk, kernel.system));
   if (added?.leftOut.length) onNote(`left off the disk to make room: ${added.leftOut.join(", ")}`);
@@ -80,6 +81,13 @@ async function addSuiteTest(kernel: Kernel, name: string, onNote: OnNote): Promi
 /** A student may well have a program of their own under the name of one of ours. */
 function hasOurSource(system: System, name: string): boolean {
   return Object.values(system.sources).includes(readFileSync(suiteTestPath(name), "utf8"));
+}
+
+/** A tree that was copied from the bundled kernel of an earlier release has that release's tests on its disk. */
+function hasEarlierSource(system: System, name: string): boolean {
+  return (
+    !hasOurSource(system, name) && Object.values(system.sources).some((text) => isEarlierSource(name, text))
+  );
 }
 
 function noSuchProgram(name: string, onDisk: string[], system: System): string {

@@ -3,6 +3,9 @@ import { FINDING_KINDS, type FindingKind } from "./finding.ts";
 /** The machine cannot go on from these. */
 export const FATAL_KINDS: FindingKind[] = ["panic", "triple-fault"];
 
+/** The ways in which a run stops short of its end, which is all that a run with no search is watched for. */
+export const STOPPING_KINDS: FindingKind[] = [...FATAL_KINDS, "deadlock", "hang"];
+
 /** Once the kernel's memory is corrupt anything may happen, except that `sbrk` hands out bytes twice. */
 const CORRUPTION = FINDING_KINDS.filter((kind) => kind !== "sbrk-overlap");
 const UNFINISHED: FindingKind[] = ["deadlock", "hang", "zombie", "leak"];

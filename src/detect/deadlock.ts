@@ -73,7 +73,8 @@ function adviceFor(parties: Party[]): string {
 
 function describeSleeping(guest: Guest, locks: UserLocks): Report {
   const threads = guest.threads!;
-  const owned = guest.command.slots().filter((slot) => threads.state(slot) !== "zombie");
+  const suspects = guest.command.hasBegun ? guest.command.slots() : threads.used();
+  const owned = suspects.filter((slot) => threads.state(slot) !== "zombie");
   // With none of the program's threads left, it is the shell that was never woken.
   const slots =
     owned.length > 0

@@ -12,6 +12,20 @@ export interface Judgement {
   failOn?: string;
   /** Kinds of finding to look past. */
   ignore: FindingKind[];
+  /**
+   * Why the program must print PASS. A `test` must, and must not print FAIL, whatever the fields above say. For any
+   * other program it is `usual` once the default schedule has printed it.
+   */
+  pass?: "test" | "usual";
+  /** The functions of the program in which a trap is meant to happen. */
+  trapsIn?: string[];
+  /** Only the detectors of these kinds are run. */
+  only?: FindingKind[];
+}
+
+/** Whether nobody has said what the program should print, which leaves it to the program's other schedules. */
+export function leavesPassOpen({ pass, expect, ignore }: Judgement): boolean {
+  return pass === undefined && expect === undefined && !ignore.includes("output");
 }
 
 /**
@@ -38,6 +52,9 @@ export interface Watch {
   report(kind: FindingKind, describe: () => Report): void;
   /** Whether this run has already gone wrong in that way. */
   hasSeen(kind: FindingKind): boolean;
+  /** Something happened that the program declares to be part of its test. It excuses nothing else. */
+  allow(kind: FindingKind): void;
+  hasAllowed(kind: FindingKind): boolean;
   /** Whether a finding of this kind would now merely follow from an earlier one. */
   isExplained(kind: FindingKind): boolean;
   warn(warning: Warning): void;

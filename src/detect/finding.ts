@@ -47,6 +47,8 @@ export interface Finding {
 export interface Warning {
   kind: string;
   message: string;
+  /** The path of a trace that shows it, for the few that have one. */
+  trace?: string;
 }
 
 /** Findings with the same key are the same mistake, reached by different schedules. */

@@ -1,3 +1,4 @@
+import { isAdrift } from "../guest/adrift.ts";
 import { stackOfCpu, stackOfThread, type Frame } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import { readBytes } from "../guest/memory.ts";
@@ -18,6 +19,7 @@ const LONGEST_BLIND_LOOP = 32;
 
 const ADVICE = {
   loop: "A loop waits for something that never happens; if the program is only long, raise --limit.",
+  boot: "A loop waits for something that never happens: check the order in which the kernel sets itself up, and what init starts.",
   hoisted:
     "If this loop waits for another thread, the compiler has taken the read out of it: make the variable volatile, or read it atomically.",
   starved:
@@ -65,6 +67,20 @@ function partyOf(guest: Guest, slot: number, locks: UserLocks, waited: number): 
   return { ...who, doing: "is still running", rank, place: inProgram };
 }
 
+/** A CPU that loops with no thread, outside its scheduler. One that waits for a spinlock is seldom the reason. */
+function partiesAdrift(guest: Guest): Party[] {
+  const { machine, command } = guest;
+  // Later, a CPU that is merely idle may be caught anywhere in an interrupt.
+  const cpus = Array.from({ length: command.hasBegun ? 0 : machine.cpuCount }, (_, cpu) => cpu);
+  return cpus
+    .filter((cpu) => isAdrift(guest, cpu))
+    .map((cpu) => {
+      const stack = stackOfCpu(guest, machine.cpuAt(cpu));
+      const rank = stack.some((frame) => frame.function === "acquire") ? 4 : cpu === 0 ? 0 : -1;
+      return { name: `CPU ${cpu}`, doing: "never reaches its scheduler", stack, rank };
+    });
+}
+
 function describe(guest: Guest, parties: Party[]): Report {
   const [first, ...others] = parties.toSorted((a, b) => a.rank - b.rank);
   const {
@@ -72,12 +88,12 @@ function describe(guest: Guest, parties: Party[]): Report {
     doing,
     stack,
     place,
-    advice = ADVICE.loop,
+    advice = guest.command.hasBegun ? ADVICE.loop : ADVICE.boot,
   }: Omit<Party, "rank"> = parties.length > 0
     ? first
     : { name: runnerName(guest), doing: "is still running", stack: stackOfCpu(guest) };
   return {
-    message: `${leading(name)} ${doing}, and the program had not ended at the limit.`,
+    message: `${leading(name)} ${doing}, and ${guest.command.hasBegun ? "the program had not ended at the limit" : "the shell never asked for a command"}.`,
     advice,
     stack,
     place,
@@ -106,14 +122,16 @@ export const hang: Detector = {
       if (ending !== "endless") return;
       watch.report("hang", () => {
         const slots = (threads?.used() ?? []).filter(
-          (slot) => threads!.isLive(slot) && (command.owns(slot) || threads!.state(slot) !== "sleeping"),
+          (slot) =>
+            threads!.isLive(slot) &&
+            (command.owns(slot) || !command.hasBegun || threads!.state(slot) !== "sleeping"),
         );
         const waited = (slot: number): number =>
           interrupts.value - (lastRan.get(guest.stackTopOf(slot) | 0) ?? 0);
-        return describe(
-          guest,
-          slots.map((slot) => partyOf(guest, slot, locks, waited(slot))),
-        );
+        return describe(guest, [
+          ...partiesAdrift(guest),
+          ...slots.map((slot) => partyOf(guest, slot, locks, waited(slot))),
+        ]);
       });
     });
   },

@@ -9,12 +9,10 @@ import { pgdirFreed } from "./pgdir-freed.ts";
 import { sbrkOverlap } from "./sbrk-overlap.ts";
 import { spinlock } from "./spinlock.ts";
 import { tripleFault } from "./triple-fault.ts";
+import { unstarted } from "./unstarted.ts";
 import { useAfterFree } from "./use-after-free.ts";
 import { userTrap } from "./user-trap.ts";
 import { zombie } from "./zombie.ts";
-
-/** Those that see the machine die, which is all that a plain boot needs. */
-export const CRASH_DETECTORS: Detector[] = [panic, tripleFault];
 
 /** Where several report at the same moment, the earlier one here is nearer the cause. */
 export const DETECTORS: Detector[] = [
@@ -23,11 +21,13 @@ export const DETECTORS: Detector[] = [
   pgdirFreed,
   doubleFree,
   useAfterFree,
-  ...CRASH_DETECTORS,
+  panic,
+  tripleFault,
   userTrap,
   deadlock,
   hang,
   output,
+  unstarted,
   zombie,
   leak,
 ];

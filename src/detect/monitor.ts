@@ -12,12 +12,12 @@ import {
   FATAL_KINDS,
   isCorrupt,
   obscuredBy,
+  STOPPING_KINDS,
 } from "./consequences.ts";
 import type { Detector, Ending, Judgement, Report, Watch } from "./detector.ts";
 import type { Finding, FindingKind, Warning } from "./finding.ts";
 
 const MOST_WARNINGS = 100;
-const BOOT_ENDING_KINDS: FindingKind[] = [...FATAL_KINDS, "deadlock", "hang"];
 
 /** The kinds that a run has had, and those that they explain, as bits. */
 interface Past {
@@ -42,6 +42,7 @@ export class Monitor implements Watch {
   private heldBack: string[] = [];
   private mayGoOn = false;
   private readonly past: Cell<Past>;
+  private readonly allowed: Cell<number>;
   private readonly followed: { pages?: Pages; userLocks?: UserLocks } = {};
   private readonly booted: (() => void)[] = [];
   private readonly commanded: (() => void)[] = [];
@@ -54,7 +55,9 @@ export class Monitor implements Watch {
     this.guest = guest;
     this.judgement = judgement;
     this.past = machine.ledger.cell(UNTROUBLED, ({ seen }) => seen);
+    this.allowed = machine.ledger.cell<number>(0, (bits) => bits);
     for (const detector of detectors) {
+      if (judgement.only && !detector.kinds.some((kind) => judgement.only!.includes(kind))) continue;
       const reason = detector.attach(this);
       if (reason)
         this.warn({
@@ -108,7 +111,7 @@ export class Monitor implements Watch {
     }
     const { hasBegun } = this.guest.command;
     // Nothing looks past what ends a boot, since no run would be left to judge.
-    const endsBoot = !hasBegun && BOOT_ENDING_KINDS.includes(kind);
+    const endsBoot = !hasBegun && STOPPING_KINDS.includes(kind);
     const isNews = endsBoot || !this.isExplained(kind);
     const isIgnored = !endsBoot && this.judgement.ignore.includes(kind);
     const obscurer = this.isAwaited(kind) || !hasBegun ? undefined : this.obscurerOf(kind);
@@ -135,6 +138,14 @@ export class Monitor implements Watch {
 
   hasSeen(kind: FindingKind): boolean {
     return (this.past.value.seen & bitOf(kind)) !== 0;
+  }
+
+  allow(kind: FindingKind): void {
+    this.allowed.value |= bitOf(kind);
+  }
+
+  hasAllowed(kind: FindingKind): boolean {
+    return (this.allowed.value & bitOf(kind)) !== 0;
   }
 
   isExplained(kind: FindingKind): boolean {

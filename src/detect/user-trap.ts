@@ -80,6 +80,11 @@ function describe(guest: Guest, exception: Exception, origin: Origin | undefined
     : report;
 }
 
+function isMeant(guest: Guest, { eip }: Exception, functions: string[] = []): boolean {
+  const program = functions.length > 0 ? guest.program(guest.command.program ?? "") : undefined;
+  return program?.locate(eip).some((frame) => functions.includes(frame.function)) === true;
+}
+
 /** An exception in a program is a finding once the kernel ends the thread for it, since some it may handle. */
 export const userTrap: Detector = {
   kinds: ["user-trap"],
@@ -117,6 +122,7 @@ export const userTrap: Detector = {
       const wasAbsent = vector === PAGE_FAULT && !(errorCode & PageFaultBit.present);
       // The kernel supplied the page, so the thread is ending for some other reason.
       if (wasAbsent && machine.resolve(address) !== undefined) return;
+      if (isMeant(guest, exception, watch.judgement.trapsIn)) return watch.allow("user-trap");
       watch.report("user-trap", () =>
         describe(guest, exception, origins.get(pages?.pageAt(self() - 1) ?? -1)),
       );

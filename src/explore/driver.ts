@@ -1,6 +1,9 @@
 import { setImmediate } from "node:timers/promises";
+import { leavesPassOpen } from "../detect/detector.ts";
+import { SAYS_PASS } from "../detect/verdict-words.ts";
 import type { End } from "./referee.ts";
 import type { Run } from "./run.ts";
+import type { Session } from "./session.ts";
 import { Shared } from "./shared.ts";
 import type { Strategy } from "./strategies/strategy.ts";
 import { addFound, addOutcome, emptyTally, type Tally } from "./tally.ts";
@@ -30,6 +33,11 @@ export async function breathing<T>(
     nextBreath = performance.now() + BREATH_MS;
     givesUp = shouldStop();
   }
+}
+
+/** Once the default schedule has printed PASS, so must every other. Workers and traces get that from the setup. */
+function noteUsualPass({ setup: { judgement }, guest }: Session): void {
+  if (leavesPassOpen(judgement) && SAYS_PASS.test(guest.console.transcript.text)) judgement.pass = "usual";
 }
 
 /** Takes a run through the schedules that a strategy chooses, and keeps the tally. */
@@ -108,6 +116,7 @@ export class Driver {
     tally.usedQuantum ||= run.usedQuantum;
     tally.waitedForInput ||= end?.how === "input";
     if (end?.how !== "endless") tally.longestRun = Math.max(tally.longestRun, run.referee.length);
+    if (run.preemptions === 0 && end?.how === "done") noteUsualPass(run.session);
     addOutcome(tally, guest.console.output, () => ({
       decisions: [...decisions],
       at: machine.count,

@@ -28,9 +28,10 @@ export interface SearchHooks {
 }
 
 /** Why a search with no finding has no answer either. */
-export type Shortfall = "time" | "schedules" | "interrupted" | "too-long" | "input";
+export type Shortfall = "time" | "schedules" | "interrupted" | "too-long" | "input" | "unchecked";
 
 export interface SearchResult {
+  /** Of the search alone: a warning of the kind `unchecked` is yet to be weighed. */
   verdict: "pass" | "fail" | "incomplete";
   shortfall: Shortfall | undefined;
   /** The deepest bound searched in full. */
@@ -105,7 +106,8 @@ export async function search(
     isCancelled() ? "interrupted" : !driver.isStopped ? "too-long" : isLate() ? "time" : "schedules";
   const hasFailed = tally.found.size > 0;
   const stoppedAtFinding = hasFailed && !options.keepGoing;
-  const shortfall = isShort && !stoppedAtFinding ? whyShort() : tally.waitedForInput ? "input" : undefined;
+  const shortfall =
+    tally.waitedForInput && !hasFailed ? "input" : isShort && !stoppedAtFinding ? whyShort() : undefined;
   return {
     verdict: hasFailed ? "fail" : shortfall ? "incomplete" : "pass",
     shortfall,

@@ -1,5 +1,6 @@
 import { findingKey, type Finding } from "../detect/finding.ts";
 import type { Decision } from "./decision.ts";
+import { missingLine } from "./missing-line.ts";
 
 /** The way to one moment of one run: every decision since power-on, and the instruction count to stop at. */
 export interface Path {
@@ -22,6 +23,8 @@ export interface Tally {
   instructions: number;
   /** The program's distinct outputs, the first few with a way to them. */
   outcomes: Map<string, Path | undefined>;
+  /** How many of them lack a line of the first. */
+  shortOutcomes: number;
   /** By `findingKey`, with the fewest preemptions seen. */
   found: Map<string, Found>;
   /** The most of the instruction limit that a run which ended has used. */
@@ -35,15 +38,22 @@ export const emptyTally = (): Tally => ({
   completeRuns: 0,
   instructions: 0,
   outcomes: new Map(),
+  shortOutcomes: 0,
   found: new Map(),
   longestRun: 0,
   waitedForInput: false,
   usedQuantum: false,
 });
 
-export function addOutcome({ outcomes }: Tally, text: string, pathTo: () => Path | undefined): void {
-  if (outcomes.has(text) || outcomes.size === MOST_OUTCOMES) return;
-  outcomes.set(text, outcomes.size < MOST_OUTCOME_PATHS ? pathTo() : undefined);
+export function addOutcome(tally: Tally, text: string, pathTo: () => Path | undefined): void {
+  const { outcomes } = tally;
+  if (outcomes.has(text)) return;
+  // The first is the default schedule's. One that stops short of it is kept however many there are.
+  const [usual = text] = outcomes.keys();
+  const isShort = tally.shortOutcomes < MOST_OUTCOME_PATHS && missingLine(usual, text) !== undefined;
+  if (isShort) tally.shortOutcomes++;
+  else if (outcomes.size >= MOST_OUTCOMES) return;
+  outcomes.set(text, isShort || outcomes.size < MOST_OUTCOME_PATHS ? pathTo() : undefined);
 }
 
 export function addFound(tally: Tally, found: Found): void {

@@ -30,7 +30,7 @@ export class Command {
     this.guest = guest;
     this.before = guest.machine.ledger.cell<Before | undefined>(undefined);
     this.ticks = guest.kernel.symbol("ticks")?.address;
-    guest.console.onWrite.push((text, call) => this.made(call) && guest.console.capture(text));
+    guest.console.onWrite.push((text, call) => this.made(call) && guest.console.capture(text, call.caller));
   }
 
   /** Whether some thread waits for a line to be typed. */

@@ -1,8 +1,19 @@
 // The report of `run`: each finding with its story, or else what was covered and what was assumed.
+import type { Warning } from "../detect/finding.ts";
 import type { System } from "../system.ts";
 import { fileAndLine, renderFinding, type TextOptions } from "./finding.ts";
 import type { Race, ReportedFinding, RunResult } from "./result.ts";
-import { columns, count, duration, indent, printable, printableLine, shellWord, wrap } from "./text.ts";
+import {
+  columns,
+  count,
+  duration,
+  indent,
+  PLAIN,
+  printable,
+  printableLine,
+  shellWord,
+  wrap,
+} from "./text.ts";
 
 const MOST_OUTCOMES = 20;
 const MOST_OUTPUT_LINES = 20;
@@ -18,10 +29,22 @@ const WHY_STOPPED: Record<NonNullable<RunResult["stoppedBy"]>, string> = {
   "too-long": "The program runs too long for all its schedules to be tried; --strategy pct samples them.",
   input:
     "The program waits for input, and none is left to type. Give it some with --input; '\\x04' is the end of input.",
+  unchecked: "Some runs could not be checked, as the warning says, so this is no pass.",
 };
 
 export function replayCommand(trace: string): string {
   return `xv6-explore replay ${shellWord(trace.startsWith("-") ? `./${trace}` : trace)}`;
+}
+
+/** A finding that no search made, with the command that replays it. */
+export function renderTraced(
+  finding: ReportedFinding,
+  sources: System["sources"],
+  options: TextOptions = {},
+): string {
+  const { style = PLAIN } = options;
+  const replay = finding.trace ? `\n\nTo see it again:\n  ${style.cyan(replayCommand(finding.trace))}` : "";
+  return renderFinding(finding, sources, options) + replay;
 }
 
 /** What a search did and did not cover, in a sentence or two. */
@@ -30,7 +53,7 @@ export function describeCoverage(result: RunResult): string {
   const why = stoppedBy ? [WHY_STOPPED[stoppedBy]] : [];
   if (strategy === "schedule")
     return [...why, "This one schedule was run, which says nothing of the others."].join(" ");
-  if (stoppedBy === "input") return WHY_STOPPED.input;
+  if (stoppedBy === "input" || stoppedBy === "unchecked") return WHY_STOPPED[stoppedBy];
   if (verdict === "fail") {
     const isShortest = depthCovered !== null && depthCovered >= findings[0].preemptions - 1;
     const shortest =
@@ -108,6 +131,10 @@ export function renderRun(
     const replay = trace ? ` To see it again:\n  ${style.cyan(replayCommand(trace))}` : "";
     return [renderFinding(finding, sources, options), stories[i] ?? "", needs + replay];
   };
+  const withTrace = ({ message, trace }: Warning): string[] => [
+    style.yellow(sentence(`warning: ${message}`, "  ")),
+    ...(trace ? [`  ${style.cyan(replayCommand(trace))}`] : []),
+  ];
 
   const label = {
     pass: style.green("PASS"),
@@ -117,7 +144,8 @@ export function renderRun(
   const found = findings.length > 0 ? count(findings.length, "finding") : "no finding";
   const cost = `${found} in ${count(schedules, "schedule")}, ${duration(seconds)}`;
   const summary = sentence(`${verdict} ${command} on ${kernel}, ${count(cpus, "CPU")}: ${cost}.`);
-  const isClaim = verdict !== "fail" && result.depthCovered !== null && result.stoppedBy !== "input";
+  const isUnanswered = result.stoppedBy === "input" || result.stoppedBy === "unchecked";
+  const isClaim = verdict !== "fail" && result.depthCovered !== null && !isUnanswered;
   const showsOutcomes = verdict !== "fail" || result.outcomeTraces.some(Boolean);
   const closing = [
     style.bold(label) + summary.slice(verdict.length),
@@ -131,7 +159,7 @@ export function renderRun(
     ...findings.flatMap(withStory),
     ...(showsOutcomes ? renderOutcomes(result, options) : []),
     ...(races ? renderRaces(races, options) : []),
-    warnings.map(({ message }) => style.yellow(sentence(`warning: ${message}`, "  "))).join("\n"),
+    warnings.flatMap(withTrace).join("\n"),
     closing.filter((line) => line !== "").join("\n"),
   ]
     .filter((part) => part !== "")

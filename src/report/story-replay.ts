@@ -20,7 +20,7 @@ export function renderReplay(
   const printed = `The program${isLong ? "'s output ended with" : " printed"}:\n${indent(lines.slice(-MOST_OUTPUT_LINES).join("\n"))}`;
   return [
     sentence(
-      `Replayed ${command} on ${kernel}, with ${count(cpus, "CPU")} and ${count(preemptions, "preemption")}.`,
+      `Replayed ${command ? `${command} on` : "the boot of"} ${kernel}, with ${count(cpus, "CPU")} and ${count(preemptions, "preemption")}.`,
     ),
     first ?? (result.verdict === "pass" ? "Nothing went wrong in this run." : ""),
     story,

@@ -42,7 +42,10 @@ export class Course {
   private readonly skimmer: Skimmer;
   private isPaused = false;
 
-  /** The session is new, or has a root that lies on the path. Either way, it is put at the root. */
+  /**
+   * The session is new, or has a root that lies on the path. Either way, it is put at the root. A path that has no
+   * root is given one at its end.
+   */
   constructor(session: Session, path: Path & { machineVersion?: number }) {
     this.session = session;
     this.path = path;
@@ -50,9 +53,11 @@ export class Course {
     if (!session.root) {
       vetLines(session);
       const root = path.decisions.findLastIndex(({ action }) => action.kind === "root");
-      this.follow(path.decisions[root].at, root + 1);
+      if (root < 0) this.runTo(path.at);
+      else this.follow(path.decisions[root].at, root + 1);
       this.findings.clear();
     }
+    if (!session.root) session.decide({ kind: "root" }, "boot");
     session.restore(session.root!);
     session.machine.log.enabled = true;
   }
@@ -156,13 +161,9 @@ function vetLines({ guest: { console }, setup }: Session): void {
   const { failOn } = setup.judgement;
   if (failOn === undefined) return;
   const pattern = new RegExp(failOn, "m");
-  console.onWrite.unshift((text) => {
-    if (!text.includes("\n")) return;
-    const lines = (
-      console.output.slice(console.output.lastIndexOf("\n") + 1) + Buffer.from(text, "latin1")
-    ).split("\n");
-    withinPatternTime(() => lines.some((line) => pattern.test(line)));
-  });
+  console.transcript.onLines.unshift(({ shown, own }) =>
+    withinPatternTime(() => [...shown, ...own].forEach((line) => pattern.test(line))),
+  );
 }
 
 function withinPatternTime(act: () => void): void {

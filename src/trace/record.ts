@@ -1,9 +1,12 @@
 import { findingKey, type Finding } from "../detect/finding.ts";
-import type { Session } from "../explore/session.ts";
-import type { Path } from "../explore/tally.ts";
+import { Session, type Setup } from "../explore/session.ts";
+import type { Found, Path } from "../explore/tally.ts";
 import { MACHINE_VERSION } from "../machine/machine.ts";
 import { Course } from "./course.ts";
 import type { RecordedFinding, Trace, TraceMeta } from "./trace.ts";
+
+/** How much of the end of a run with no search can be stepped through, in instructions. */
+export const FREE_RUN_WINDOW = 2_000_000;
 
 /** How a run ended. */
 export interface Outcome {
@@ -57,10 +60,31 @@ export function recordTrace(
   const course = new Course(session, path);
   const outcome = finish(course, at, finding);
   if (finding && !outcome.finding) throw course.diverged(`the ${finding.kind} did not happen again`);
+  return assemble(session, command, path, finding, outcome.digest, meta);
+}
+
+/** The trace of a run that has a root, and is at the moment of its finding. */
+export function traceOf(session: Session, { finding, ...path }: Found): Trace {
+  return assemble(session, commandOf(path)?.text ?? "", path, finding, session.machine.digest(), {});
+}
+
+function commandOf({ decisions }: Path): { text: string; at: number } | undefined {
+  const typed = decisions.find(({ action }) => action.kind === "command");
+  return typed?.action.kind === "command" ? { text: typed.action.text, at: typed.at } : undefined;
+}
+
+function assemble(
+  { setup }: Session,
+  command: string,
+  path: Path,
+  finding: Finding | undefined,
+  digest: string,
+  meta: TraceMeta,
+): Trace {
   return {
     ...path,
     machineVersion: MACHINE_VERSION,
-    setup: session.setup,
+    setup,
     command,
     finding: finding && {
       kind: finding.kind,
@@ -69,7 +93,22 @@ export function recordTrace(
       file: finding.file,
       line: finding.line,
     },
-    digest: outcome.digest,
+    digest,
     meta,
   };
+}
+
+/**
+ * Makes a trace of a run that had no search and so no root, by running it again on a new machine. The root goes
+ * shortly before the end, so that however long the run was, the part that is shown is short.
+ */
+export function recordFreeRun(setup: Setup, { finding, ...path }: Found): Trace {
+  const { decisions, at } = path;
+  const typed = commandOf(path);
+  const rootAt = Math.max(at - FREE_RUN_WINDOW, typed?.at ?? 0);
+  const session = new Session(setup);
+  const before = decisions.filter((each) => each.at <= rootAt && each.action.kind !== "end");
+  new Course(session, { ...path, decisions: before, at: rootAt });
+  const rooted = [...session.decisions, ...decisions.slice(before.length)];
+  return recordTrace(session, typed?.text ?? "", { ...path, decisions: rooted }, finding);
 }

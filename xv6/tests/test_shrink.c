@@ -1,6 +1,6 @@
 // test: once sbrk has taken a page away, no thread on any CPU can still use it
 // extra: yes
-// expects: user-trap
+// expects: user-trap in use_missing_page
 //
 // main both adds the page and removes it, once the thread exists, so the page is the last one
 // whatever the kernel does about stacks and sizes.
@@ -14,6 +14,9 @@ static volatile char *volatile page;
 static volatile int gone, survived;
 static int added[2], touched[2];
 
+// Must kill its caller. A trap anywhere else is the kernel's mistake.
+__attribute__((noinline)) void use_missing_page(void) { *page = 2; }
+
 static void use_page(void *unused) {
   char byte;
 
@@ -23,7 +26,7 @@ static void use_page(void *unused) {
   write(touched[1], "x", 1);
   uptime(); // a trip through the kernel, which gives main its chance
   if (gone) {
-    *page = 2; // must kill this thread
+    use_missing_page();
     survived = 1;
   }
 }

@@ -12,8 +12,7 @@ export const MOST_SHARDS = 10_000;
 const [text, number] = [z.string(), z.number().nonnegative()];
 const place = { file: text.nullable(), line: number.nullable() };
 const stack = z.array(z.looseObject({ function: text, ...place, user: z.boolean() }));
-const warnings = z.array(z.looseObject({ kind: text, message: text }));
-const trouble = z.looseObject({ message: text, ourFault: z.boolean() }).optional();
+const warnings = z.array(z.looseObject({ kind: text, message: text, trace: text.optional() }));
 const info = { name: text, description: text, extra: z.boolean() };
 const shard = z.int().min(1).max(MOST_SHARDS);
 
@@ -29,6 +28,10 @@ const finding = z.looseObject({
   trace: text.nullable(),
 });
 
+const trouble = z
+  .looseObject({ message: text, ourFault: z.boolean(), findings: z.array(finding).optional() })
+  .optional();
+
 const searched = z
   .looseObject({
     ...info,
@@ -40,7 +43,7 @@ const searched = z
     outcomeTraces: z.array(text.nullable()),
     findings: z.array(finding),
     warnings,
-    stoppedBy: z.enum(["time", "schedules", "interrupted", "too-long", "input"]).nullable(),
+    stoppedBy: z.enum(["time", "schedules", "interrupted", "too-long", "input", "unchecked"]).nullable(),
     command: text,
     kernel: text,
     cpus: number,

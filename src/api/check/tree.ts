@@ -84,7 +84,11 @@ export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Ver
       });
       if (failedToBoot) bootError = error;
       if (!result) notRun(test, error);
-      else if (result.verdict === "fail" || (result.depthCovered ?? -1) >= (earlier?.depthCovered ?? -1))
+      else if (
+        result.verdict === "fail" ||
+        result.stoppedBy === "unchecked" ||
+        (result.depthCovered ?? -1) >= (earlier?.depthCovered ?? -1)
+      )
         results.set(test, { ...infoOf(test), ...result });
       return result?.verdict === "incomplete" && result.stoppedBy === "time";
     },

@@ -1,8 +1,9 @@
 // The entry of a worker thread that makes one test's search at a time, apart from all the others.
-import { BootError, FreeRun } from "../../explore/free-run.ts";
+import { FreeRun } from "../../explore/free-run.ts";
 import { Session } from "../../explore/session.ts";
 import type { Trouble } from "../../report/check/result.ts";
 import type { RunResult } from "../../report/result.ts";
+import { BootFailure, explainingBoot } from "../boot-failure.ts";
 import { examine, type ExamineOptions } from "../examine.ts";
 import { cpusOf } from "../options.ts";
 import type { Target } from "../program.ts";
@@ -30,11 +31,11 @@ export default async function perform({ target, settings, stop }: Task): Promise
       return {
         result: (await examine(target, { ...settings, onProgress, signal: controller.signal })).result,
       };
-    new FreeRun(
-      new Session({ system: target.system, cpus: cpusOf(settings), judgement: { ignore: [] } }),
-    ).boot();
+    const setup = { system: target.system, cpus: cpusOf(settings), judgement: { ignore: [] } };
+    await explainingBoot(settings.out, () => new FreeRun(new Session(setup)).boot());
     return {};
   } catch (error) {
-    return { error: troubleOf(error), failedToBoot: error instanceof BootError };
+    if (!(error instanceof BootFailure)) return { error: troubleOf(error) };
+    return { error: { ...troubleOf(error), findings: error.findings }, failedToBoot: true };
   }
 }

@@ -16,6 +16,7 @@ interface BootOptions extends KernelOptions {
   cpus?: number;
   input?: string;
   time?: number;
+  out?: string;
 }
 
 export function registerBoot(program: Command): void {
@@ -23,7 +24,8 @@ export function registerBoot(program: Command): void {
     .command("boot")
     .description("an interactive xv6 shell")
     .option("--exec <command>", "run one command as fast as it goes, print its output and exit")
-    .option("--time <time>", "stop after this long", seconds);
+    .option("--time <time>", "stop after this long", seconds)
+    .option("--out <dir>", "where the trace of a finding goes (default: traces)");
   addCpusOption(addKernelOptions(addInputOption(command)))
     .addHelpText(
       "after",
@@ -57,11 +59,17 @@ async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void>
     isRead = false;
     stop();
   });
-  if (options.time !== undefined) setTimeout(stop, options.time * 1000).unref();
+  if (options.time !== undefined && !target) setTimeout(stop, options.time * 1000).unref();
   // The console rubs out a character with backspaces, which can do no harm.
   const onText = (text: string): void =>
     void process.stdout.write(text.split("\b").map(printable).join("\b"));
-  const shell = new Shell(system, { cpus, onText, signal: controller.signal });
+  const shell = new Shell(system, {
+    cpus,
+    onText,
+    signal: controller.signal,
+    out: options.out,
+    time: options.time,
+  });
   const ending = await (target ? shell.execute(target.command, options.input) : sit(shell, stop));
   if (ending.how === "stopped" && !(target && isRead)) process.exitCode = target ? EXIT.noAnswer : EXIT.ok;
   else process.exitCode = await conclude(ending, system);
@@ -93,25 +101,25 @@ async function sit(shell: Shell, leave: () => void): Promise<Ending> {
   }
 }
 
-async function conclude(ending: Ending, system: System): Promise<number> {
-  switch (ending.how) {
-    case "done":
-      return EXIT.ok;
-    case "input":
-      note("The command waits for input. Give it some with --input; '\\x04' is the end of input.");
-      return EXIT.noAnswer;
-    case "stopped":
-      note("The command was stopped before its end.");
-      return EXIT.noAnswer;
-    case "stuck":
-      note("deadlock: every thread of the command is asleep. `xv6-explore run` tells where.");
-      return EXIT.finding;
-    case "crash": {
-      const { renderFinding } = await import("../../report/finding.ts");
-      const options = { ...textOptions(), style: styleFor(process.stderr) };
-      for (const finding of ending.findings)
-        process.stderr.write(`\n${renderFinding(finding, system.sources, options)}\n`);
-      return EXIT.finding;
-    }
+const CODES: Record<Ending["how"], number> = {
+  done: EXIT.ok,
+  input: EXIT.noAnswer,
+  stopped: EXIT.noAnswer,
+  endless: EXIT.noAnswer,
+  stuck: EXIT.finding,
+  crash: EXIT.finding,
+};
+
+async function conclude({ how, findings, warnings }: Ending, system: System): Promise<number> {
+  if (findings.length > 0) {
+    const { renderTraced } = await import("../../report/run.ts");
+    const options = { ...textOptions(), style: styleFor(process.stderr) };
+    for (const finding of findings)
+      process.stderr.write(`\n${renderTraced(finding, system.sources, options)}\n`);
   }
+  for (const warning of warnings) note(`warning: ${warning}`);
+  if (how === "input")
+    note("The command waits for input. Give it some with --input; '\\x04' is the end of input.");
+  if (how === "stopped" || how === "endless") note("The command was stopped before its end.");
+  return CODES[how];
 }

@@ -39,8 +39,9 @@ export function registerExport(program: Command): void {
 async function asSchedule(trace: Trace): Promise<string> {
   const { scheduleOf } = await import("../../trace/schedule/export.ts");
   const { formatSchedule } = await import("../../trace/schedule/schedule.ts");
-  const { schedule, isFaithful } = scheduleOf(trace);
   const { finding, setup } = trace;
+  if (trace.command === "" || setup.judgement.only) return asEmptySchedule(trace);
+  const { schedule, isFaithful } = scheduleOf(trace);
   const { expect, failOn, ignore } = setup.judgement;
   const flags = [
     ...(expect === undefined ? [] : [`--expect ${shellWord(expect)}`]),
@@ -57,6 +58,19 @@ async function asSchedule(trace: Trace): Promise<string> {
     ...(wasTypedAt ? ["That run was given --input: give this one the same."] : []),
     ...(finding?.kind === "hang" ? ["If that run was given a --limit, give this one the same."] : []),
     ...(isFaithful ? [] : [doubt]),
+  ]);
+}
+
+/** A run that had no search has no preemptions, and `boot` makes it again. */
+async function asEmptySchedule({ command, setup, finding }: Trace): Promise<string> {
+  const { formatSchedule } = await import("../../trace/schedule/schedule.ts");
+  const again = `xv6-explore boot --cpus ${setup.cpus}${command && ` --exec ${shellWord(command)}`}`;
+  const doubt = `This run had no search, and its CPUs took turns as no schedule can say. \`${again}\` makes it again.`;
+  note(`warning: ${doubt}`);
+  return formatSchedule({ command: command || "echo", cpus: setup.cpus, steps: [] }, [
+    `From a run on ${setup.system.name}.`,
+    ...(finding ? [`${finding.kind}: ${finding.message}`] : []),
+    doubt,
   ]);
 }
 

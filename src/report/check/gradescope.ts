@@ -1,7 +1,7 @@
 // The results.json of a Gradescope autograder. Every text is marked as plain, since the default for some is HTML.
 import { printable, printableLine } from "../text.ts";
 import type { CheckResult, TestResult, TreeResult } from "./result.ts";
-import { detailsOf, gapsOf, remarksOf } from "./summary.ts";
+import { detailsOf, gapsOf, remarksOf, wasCutShort } from "./summary.ts";
 
 interface GradedTest {
   name: string;
@@ -16,7 +16,7 @@ interface GradedTest {
 function earnsPoint(test: TestResult): boolean | undefined {
   if (test.verdict === "skipped") return undefined;
   if (test.verdict !== "incomplete") return test.verdict === "pass";
-  return test.stoppedBy !== "input" && (test.depthCovered ?? 0) >= 1 ? true : undefined;
+  return wasCutShort(test) && (test.depthCovered ?? 0) >= 1 ? true : undefined;
 }
 
 function grade(test: TestResult, prefix: string): GradedTest {

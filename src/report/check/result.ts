@@ -1,6 +1,6 @@
 // What `check` comes to, as plain data. This is its JSON and what `merge` reads, so it has a version.
 import type { Warning } from "../../detect/finding.ts";
-import type { RunResult } from "../result.ts";
+import type { ReportedFinding, RunResult } from "../result.ts";
 
 export const CHECK_FORMAT = "xv6-explore check";
 /** Raise this only for a change that an older reader would misread. New fields need none. */
@@ -13,6 +13,8 @@ export interface Trouble {
   message: string;
   /** A fault of xv6-explore itself, and not of the tree. */
   ourFault: boolean;
+  /** Of a kernel that does not boot. The message tells them too. */
+  findings?: ReportedFinding[];
 }
 
 export interface TestInfo {

@@ -25,6 +25,16 @@ export function headlineOf(finding: ReportedFinding): string {
   return `${finding.kind}${placeOf(finding) && ` at ${placeOf(finding)}`} (${whenOf(finding)})`;
 }
 
+/** Whether a test is `incomplete` only because its search stopped, and not because of what a run did. */
+export function wasCutShort(test: TestResult): boolean {
+  return (
+    test.verdict === "incomplete" &&
+    !test.error &&
+    test.stoppedBy !== "input" &&
+    test.stoppedBy !== "unchecked"
+  );
+}
+
 /** How far the search of a test with no finding got, in a few words. */
 export function reachOf({ error, stoppedBy, depthCovered, schedules, strategy }: SearchedTest): string {
   if (error) return error.ourFault ? "a fault of xv6-explore" : "does not run";
@@ -36,6 +46,7 @@ export function reachOf({ error, stoppedBy, depthCovered, schedules, strategy }:
     interrupted: "interrupted",
     "too-long": "too long",
     input: "waits for input",
+    unchecked: "but a run could not be checked",
   };
   return stoppedBy ? `${reach}, ${why[stoppedBy]}` : reach;
 }

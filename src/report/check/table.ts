@@ -3,7 +3,7 @@ import type { TextOptions } from "../finding.ts";
 import type { ReportedFinding } from "../result.ts";
 import { columns, count, duration, indent, printable, printableLine, type Style, wrap } from "../text.ts";
 import type { CheckResult, TestResult, TreeResult } from "./result.ts";
-import { gapsOf, placeOf, reachOf, remarksOf, whenOf } from "./summary.ts";
+import { gapsOf, placeOf, reachOf, remarksOf, wasCutShort, whenOf } from "./summary.ts";
 
 const MOST_FINDINGS = 4;
 
@@ -73,6 +73,7 @@ function cellOf(test: TestResult | undefined): string {
   if (test.verdict === "fail")
     return test.findings[0].preemptions === 0 ? "ALWAYS" : `RACE ${test.findings[0].preemptions}`;
   if (test.error) return "error";
+  if (test.verdict === "incomplete" && !wasCutShort(test)) return test.stoppedBy!;
   return `${test.verdict === "pass" ? "pass" : "only"} ${test.depthCovered ?? ""}`.replace(/only $/, "?");
 }
 
@@ -121,7 +122,9 @@ export function renderCheck(result: CheckResult, options: Required<TextOptions>)
   const verdicts = trees.flatMap(({ tests }) => tests.map(({ verdict }) => verdict));
   const closing = [
     ...(verdicts.includes("fail") ? LEGEND.map(style.dim) : []),
-    ...(verdicts.includes("incomplete") ? [style.dim("--time gives each tree longer.")] : []),
+    ...(trees.some(({ tests }) => tests.some(wasCutShort))
+      ? [style.dim("--time gives each tree longer.")]
+      : []),
     style.bold(totalsOf(trees)),
     ...gapsOf(result),
   ];

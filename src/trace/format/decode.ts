@@ -1,7 +1,7 @@
 import { brotliDecompressSync } from "node:zlib";
 import { Unpackr } from "msgpackr/unpack";
 import { z } from "zod";
-import { FINDING_KINDS } from "../../detect/finding.ts";
+import { FINDING_KINDS, type FindingKind } from "../../detect/finding.ts";
 import { UserError } from "../../errors.ts";
 import { countPreemptions, type Action, type Decision } from "../../explore/decision.ts";
 import { Elf } from "../../guest/elf.ts";
@@ -37,6 +37,10 @@ const MANIFEST = z.object({
   expect: pattern,
   failOn: pattern,
   ignore: listOf(z.string(), 100),
+  // Version 1 lacks these three.
+  pass: z.enum(["test", "usual"]).nullish(),
+  trapsIn: listOf(z.string(), 100).nullish(),
+  only: listOf(z.string(), 100).nullish(),
   end: upTo(LIMITS.instructions),
   digest: z.string().regex(/^[0-9a-f]{32}$/),
   finding: z
@@ -131,7 +135,10 @@ function readContent(content: Buffer): Trace {
       judgement: {
         expect: manifest.expect ?? undefined,
         failOn: manifest.failOn ?? undefined,
-        ignore: FINDING_KINDS.filter((kind) => manifest.ignore.includes(kind)),
+        ignore: knownKinds(manifest.ignore),
+        pass: manifest.pass ?? undefined,
+        trapsIn: manifest.trapsIn ?? undefined,
+        only: manifest.only ? knownKinds(manifest.only) : undefined,
       },
     },
     command: manifest.command,
@@ -143,6 +150,8 @@ function readContent(content: Buffer): Trace {
     meta: Object.fromEntries(manifest.meta),
   };
 }
+
+const knownKinds = (names: string[]): FindingKind[] => FINDING_KINDS.filter((kind) => names.includes(kind));
 
 function readManifest(packed: Buffer): Manifest {
   if (packed.length > LIMITS.manifestBytes) throw damaged("its manifest is too large");
@@ -180,7 +189,8 @@ function readDecisions(bytes: Buffer, { cpus, texts, end }: Manifest): Decision[
   const landmarks = decisions
     .map(({ action }) => action.kind)
     .filter((kind) => /command|root|end/.test(kind));
-  return /^command(,root){1,2}(,end)?$/.test(landmarks.join()) ? decisions : wrong();
+  // A run that went wrong during boot has no command.
+  return /^(command(,root){1,2}|root)(,end)?$/.test(landmarks.join()) ? decisions : wrong();
 }
 
 function checkedElf(bytes: Uint8Array): Uint8Array {
