@@ -17,6 +17,8 @@ interface Before {
   program: string;
 }
 
+const TIMER_VECTOR = 32;
+
 const readsConsole = (call: SystemCall | undefined): boolean =>
   call?.isConsole === true && call.name !== "write";
 
@@ -25,11 +27,21 @@ export class Command {
   private readonly guest: Guest;
   private readonly before: Cell<Before | undefined>;
   private readonly ticks: number | undefined;
+  /** As bits, the CPUs that are in the handler of a device's interrupt. It follows from their stacks. */
+  private readonly interrupted: Cell<number>;
 
   constructor(guest: Guest) {
     this.guest = guest;
     this.before = guest.machine.ledger.cell<Before | undefined>(undefined);
     this.ticks = guest.kernel.symbol("ticks")?.address;
+    const { machine } = guest;
+    const interrupted = (this.interrupted = machine.ledger.cell<number>(0));
+    machine.observers.traps.push({
+      entered(vector, fromUser) {
+        if (!fromUser && vector > TIMER_VECTOR) interrupted.value |= 1 << machine.current;
+      },
+      returned: () => (interrupted.value &= ~(1 << machine.current)),
+    });
     guest.console.onWrite.push((text, call) => this.made(call) && guest.console.capture(text, call.caller));
   }
 
@@ -86,7 +98,8 @@ export class Command {
     const isBack = readsConsole(calls.of(this.before.value!.shell));
     const callOf = (slot: number): SystemCall | undefined => this.guest.callOf(slot);
     if (stuckSpinners(this.guest).length > 0) return "stuck";
-    if (threads.count("running", "runnable") > 0) return "busy";
+    // A handler that waits for a lock may be about to wake a thread, such as the shell with its command.
+    if (this.interrupted.value !== 0 || threads.count("running", "runnable") > 0) return "busy";
     if (alive.length === 0 && isBack) return "done";
     const isTimed = (slot: number): boolean =>
       threads.state(slot) === "sleeping" &&
