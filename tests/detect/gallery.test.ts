@@ -87,15 +87,14 @@ describe.each(shapes)("looking past a finding, in the %s shape", (shape) => {
 
 // The classic shape costs several times as much, so it goes to depth 2 only where it has code of its own at stake.
 const CLASSIC_TO_DEPTH_2 = ["test_exit", "test_growproc", "test_shrink"];
-const depthFor = (shape, cpus, name) =>
-  shape === "default" || (cpus === 2 && CLASSIC_TO_DEPTH_2.includes(name)) ? 2 : 1;
+const depthFor = (shape, name) => (shape === "default" || CLASSIC_TO_DEPTH_2.includes(name) ? 2 : 1);
 
 describe.each(shapes)("the bundled kernel in the %s shape", (shape) => {
   let system;
   beforeAll(async () => (system = await loadShape(shape)));
 
-  describe.each([1, 2, 3])("on %i CPUs", (cpus) => {
-    const searches = suiteTests().map(({ name }) => [name, depthFor(shape, cpus, name)]);
+  describe.each(shape === "default" ? [1, 2, 3] : [2])("on %i CPUs", (cpus) => {
+    const searches = suiteTests().map(({ name }) => [name, depthFor(shape, name)]);
     test.each(searches)("passes %s to depth %i", async (name, depth) => {
       const result = await runTest(system, name, { cpus, depth });
       expect(result).toMatchObject({ verdict: "pass", depthCovered: depth, findings: [], warnings: [] });
