@@ -79,7 +79,8 @@ describe.runIf(canBuild).each(SHAPES)("each kind of finding, in the %s shape", (
 
   async function isFound(words, kind, mark, message, otherMark = undefined) {
     const result = await act(words);
-    expect(result.kinds).toEqual([kind]);
+    // A switch of threads flushes the stale entry, and then the same touch faults.
+    expect(result.kinds).toEqual(kind === "stale-tlb" ? [kind, "user-trap"] : [kind]);
     const [finding] = result.findings;
     expect(finding.message).toMatch(message);
     if (mark) expect(result.textAt(finding)).toContain(`// ${mark}`);
@@ -121,7 +122,9 @@ describe.runIf(canBuild).each(SHAPES)("each kind of finding, in the %s shape", (
     ["release_unheld", "panic"],
   ])("%s: a pass that ignores %s warns that the rest went unchecked", async (words, kind) => {
     const judgement = { ignore: [kind] };
-    expect(await act(`${words} complain`, { judgement })).toMatchObject({
+    // With a preemption, the stale entry is flushed and the run goes on to a fault.
+    const depth = kind === "stale-tlb" ? 0 : 1;
+    expect(await act(`${words} complain`, { judgement, depth })).toMatchObject({
       verdict: "pass",
       warnings: [{ kind: "unchecked", message: expect.stringMatching(`^${kind} .* not checked$`) }],
     });
