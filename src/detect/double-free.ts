@@ -1,6 +1,6 @@
-import { stackOfCpu } from "../guest/call-stack.ts";
 import { runnerName } from "../guest/thread-name.ts";
 import { framesOfTrail, nameOfTrail } from "../guest/trail.ts";
+import { PAGE_SHIFT } from "../machine/layout.ts";
 import { NO_ALLOCATOR, type Detector } from "./detector.ts";
 import { hex, leading } from "./wording.ts";
 
@@ -12,19 +12,18 @@ export const doubleFree: Detector = {
     if (!pages) return NO_ALLOCATOR;
     pages.onFree.push((page, before) => {
       if (!before || before.state === "allocated") return;
-      // Two calls at once may each be dropping a reference of their own.
-      if (before.state === "freeing" && pages.countsReferences) return;
       watch.report("double-free", () => ({
         message: `${leading(runnerName(guest))} freed the page at ${hex(pages.pointerTo(page))}, which had already been freed.`,
         advice:
           "Two threads each took the page to be theirs to free: decide who is last, and act on it, under one hold of a lock.",
-        stack: stackOfCpu(guest),
+        stack: pages.stackOfFree(),
         sides: [
           {
             message: `${leading(nameOfTrail(guest, before.trail))} freed it first.`,
             stack: framesOfTrail(guest, before.trail),
           },
         ],
+        address: page << PAGE_SHIFT,
       }));
     });
     return undefined;

@@ -28,7 +28,7 @@ interface Suspicion {
   report: Report;
 }
 
-export function describeLoss(guest: Guest, { slots, cpus, field, what, advice }: Loss): Report {
+export function describeLoss(guest: Guest, pages: Pages, { slots, cpus, field, what, advice }: Loss): Report {
   const { machine, threads } = guest;
   const sides: Side[] = slots.map((slot) => {
     const cpu = guest.cpuOf(slot);
@@ -49,7 +49,7 @@ export function describeLoss(guest: Guest, { slots, cpus, field, what, advice }:
   return {
     message: `${leading(runnerName(guest))} freed ${what} that ${victim} is still using.`,
     advice,
-    stack: stackOfCpu(guest),
+    stack: pages.stackOfFree(),
     sides,
     ...(pointer !== undefined && { address: (pointer + guest.toPhysical) | 0 }),
   };
@@ -77,12 +77,12 @@ export function reportLosses(
     if (!loss) return;
     const { slots, cpus, field } = loss;
     const mayRunNow = machine.cpu.interruptsOn && slots.some((slot) => threads!.state(slot) === "runnable");
-    if (cpus.length > 0 || mayRunNow) return watch.report(kind, () => describeLoss(guest, loss));
+    if (cpus.length > 0 || mayRunNow) return watch.report(kind, () => describeLoss(guest, pages, loss));
     suspicion.value = {
       holders: slots.map((slot) => [slot, threads!.field(slot, field)]),
       field,
       freer: threads!.slotOn(machine.cpu),
-      report: describeLoss(guest, loss),
+      report: describeLoss(guest, pages, loss),
     };
   });
 

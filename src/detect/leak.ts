@@ -1,88 +1,77 @@
 import type { Guest } from "../guest/guest.ts";
-import type { Pages } from "../guest/pages.ts";
+import type { PageRecord, Pages } from "../guest/pages.ts";
 import { framesOfTrail, nameOfTrail } from "../guest/trail.ts";
-import { PAGE_SHIFT, PAGE_SIZE, RAM_PAGES } from "../machine/layout.ts";
-import { Pte } from "../machine/memory/tlb.ts";
 import { blame } from "./blame.ts";
 import { NO_ALLOCATOR, NO_PROCESS_TABLE, type Detector, type Report } from "./detector.ts";
+import type { Side } from "./finding.ts";
+import { removeReachable } from "./reachable-pages.ts";
+import { StalePointers } from "./stale-pointers.ts";
 import { leading } from "./wording.ts";
 
-const PAGE_WORDS = PAGE_SIZE / 4;
 const MOST_SIDES = 4;
-/** Full of pointers that are dead, or that lead only to free pages. */
-const NOT_ROOTS = ["stack", "cpus", "kmem"];
+const ADVICE = {
+  unfreed:
+    "Whoever is last to use an address space or a kernel stack must free it: look for a way in which each thread leaves it to another.",
+  counted:
+    "Each reference to a page must be dropped once, and whoever drops the last must free it: count down and test under one hold of a lock.",
+  unlisted: "Every page that is freed must go on the free list: link it under the lock that kalloc takes.",
+};
+const NO_FREE_LIST =
+  "leak is checked only in part: the allocator has no linked list of free pages, so a page whose count stays too high is missed";
 
-/** Takes out of `lost` every page that the kernel can still reach, as a cautious garbage collector would. */
-function removeReachable(guest: Guest, pages: Pages, lost: Set<number>): void {
-  const threads = guest.threads!;
-  const { words } = guest.machine.ram;
-  const seen = new Set<number>();
-  const toScan: number[] = [];
-  const keep = (page: number | undefined): boolean => {
-    if (page === undefined || page >= RAM_PAGES || seen.has(page)) return false;
-    lost.delete(page);
-    seen.add(page);
-    return true;
-  };
-  const keepMapped = (table: number | undefined, levels: number): void => {
-    if (!keep(table) || levels === 0) return;
-    for (const entry of words.subarray(table! * PAGE_WORDS, (table! + 1) * PAGE_WORDS))
-      if (entry & Pte.present && !(entry & Pte.large)) keepMapped(entry >>> PAGE_SHIFT, levels - 1);
-  };
-  const follow = (pointer: number): void => {
-    const page = pages.pageAt(pointer);
-    if (page !== undefined && pages.records.get(page)?.state === "allocated" && keep(page)) toScan.push(page);
-  };
-
-  // An unused slot keeps nothing, except that some kernels save its stack for the next thread.
-  const isStale = new Set<number>();
-  for (let slot = 0; slot < threads.size; slot++) {
-    const bottom = threads.field(slot, "kstack")!;
-    for (let at = 0; bottom !== 0 && at < threads.stackSize; at += PAGE_SIZE) keep(pages.pageAt(bottom + at));
-    if (threads.state(slot) !== "unused") keepMapped(pages.pageAt(threads.field(slot, "pgdir") ?? 0), 2);
-    for (const { address, type } of threads.structsOf(slot))
-      for (let at = 0; at < type.size; at += 4) isStale.add(address + at);
+/** The pages that are on no free list, and that nothing leads to. */
+function findLost(guest: Guest, pages: Pages, stale: StalePointers, excused: Set<PageRecord>): Set<number> {
+  const { freeLists } = pages;
+  const lost = new Set<number>();
+  const allocated: number[] = [];
+  for (const [page, record] of pages.records.entries()) {
+    if (excused.has(record)) continue;
+    if (record.state === "free" && freeLists) lost.add(page);
+    else if (pages.isSurelyAllocated(page)) allocated.push(page);
   }
-  for (const slot of threads.used()) {
-    for (const { address, type } of threads.structsOf(slot))
-      for (let at = 0; at < type.size; at += 4) isStale.delete(address + at);
-  }
-  for (const { name, address, size } of guest.kernel.variables()) {
-    if (NOT_ROOTS.includes(name)) continue;
-    for (let at = address & ~3; at < (address & ~3) + size; at += 4)
-      if (!isStale.has(at >>> 0)) follow(words[(at + guest.toPhysical) >> 2] ?? 0);
-  }
-  for (const page of toScan) {
-    const content = words.subarray(page * PAGE_WORDS, (page + 1) * PAGE_WORDS);
-    content.forEach(follow);
-    // It may be a page directory, reached through some struct that threads share.
-    for (const entry of content)
-      if (entry & Pte.present && lost.has(entry >>> PAGE_SHIFT)) keepMapped(entry >>> PAGE_SHIFT, 1);
-  }
+  // Looking for a page that is not on a list means going through all of it, so the allocated ones come last.
+  freeLists?.removeListed(lost);
+  for (const page of allocated) lost.add(page);
+  removeReachable(guest, pages, stale, lost);
+  freeLists?.removeListed(lost);
+  return lost;
 }
 
 function describe(guest: Guest, pages: Pages, lost: Set<number>): Report {
-  const groups = new Map<string, { count: number; by: string; stack: Report["stack"] }>();
+  const groups = new Map<string, { page: number; count: number; stack: Report["stack"] }>();
   for (const page of [...lost].sort((a, b) => a - b)) {
-    const { trail } = pages.records.get(page)!;
+    const { state, trail } = pages.records.get(page)!;
     const stack = framesOfTrail(guest, trail);
-    const key = JSON.stringify(blame(stack));
-    const group = groups.get(key) ?? { count: 0, by: nameOfTrail(guest, trail), stack };
+    const key = JSON.stringify([blame(stack), state]);
+    const group = groups.get(key) ?? { page, count: 0, stack };
     groups.set(key, { ...group, count: group.count + 1 });
   }
   const largest = [...groups]
     .sort(([k, a], [l, b]) => b.count - a.count || (k < l ? -1 : 1))
     .map(([, group]) => group);
-  return {
-    message: `${lost.size === 1 ? "A page was" : `${lost.size} pages were`} never freed, though every thread of the program is gone.`,
-    advice:
-      "Whoever is last to use an address space or a kernel stack must free it: look for a way in which each thread leaves it to another.",
-    stack: largest[0].stack,
-    sides: largest.slice(0, MOST_SIDES).map(({ count, by, stack }) => ({
-      message: `${leading(by)} allocated ${lost.size === 1 ? "it" : `${count} of them`} here.`,
-      stack,
-    })),
-  };
+  const isFreed = (page: number): boolean => pages.records.get(page)!.state === "free";
+  const sides: Side[] = largest.slice(0, MOST_SIDES).map(({ page, count, stack }) => {
+    const by = leading(nameOfTrail(guest, pages.records.get(page)!.trail));
+    const some = lost.size === 1 ? "it" : `${count} of them`;
+    return { message: `${by} ${isFreed(page) ? "freed" : "allocated"} ${some} here.`, stack };
+  });
+
+  const [{ page, stack }] = largest;
+  const subject = lost.size === 1 ? "A page was" : `${lost.size} pages were`;
+  if ([...lost].every(isFreed)) {
+    const message = `${subject} freed, and ${lost.size === 1 ? "is" : "are"} on no free list.`;
+    return { message, advice: ADVICE.unlisted, stack, sides };
+  }
+  // Where a whole address space is lost, the counts of its pages are not the cause.
+  const kept = [...lost].every((each) => pages.lastKept.get(each)) ? pages.lastKept.get(page) : undefined;
+  if (kept) {
+    sides.push({
+      message: `${leading(nameOfTrail(guest, kept))} was the last to pass ${lost.size === 1 ? "it" : "one"} to the allocator, which did not free it.`,
+      stack: framesOfTrail(guest, kept),
+    });
+  }
+  const message = `${subject} never freed, though every thread of the program is gone.`;
+  return { message, advice: kept ? ADVICE.counted : ADVICE.unfreed, stack, sides };
 }
 
 export const leak: Detector = {
@@ -92,12 +81,17 @@ export const leak: Detector = {
     const pages = watch.pages();
     if (!pages) return NO_ALLOCATOR;
     if (!guest.threads) return NO_PROCESS_TABLE;
+    const stale = new StalePointers(guest, pages);
+    /** What was lost before the command, which is the same in every run. */
+    const excused = guest.machine.ledger.cell(new Set<PageRecord>());
+    watch.onCommand(() => {
+      if (!pages.seesEveryFree) watch.warn({ kind: "detector-off", message: NO_FREE_LIST });
+      const lost = findLost(guest, pages, stale, new Set());
+      excused.value = new Set([...lost].map((page) => pages.records.get(page)!));
+    });
     watch.onEnd((ending) => {
       if (ending !== "done" || watch.isExplained("leak")) return;
-      const lost = new Set<number>();
-      for (const [page, { state, isCommands }] of pages.records.entries())
-        if (state === "allocated" && isCommands) lost.add(page);
-      if (lost.size > 0) removeReachable(guest, pages, lost);
+      const lost = findLost(guest, pages, stale, excused.value);
       if (lost.size > 0) watch.report("leak", () => describe(guest, pages, lost));
     });
     return undefined;

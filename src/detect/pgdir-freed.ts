@@ -1,6 +1,9 @@
 import type { Guest } from "../guest/guest.ts";
+import { isUserEntry } from "../guest/page-tables.ts";
+import type { Pages } from "../guest/pages.ts";
 import { threadName } from "../guest/thread-name.ts";
-import { PAGE_SHIFT, RAM_PAGES } from "../machine/layout.ts";
+import { Reg } from "../machine/cpu/state.ts";
+import { PAGE_SHIFT, PAGE_SIZE, RAM_PAGES } from "../machine/layout.ts";
 import type { Table } from "../machine/ledger.ts";
 import { Pte } from "../machine/memory/tlb.ts";
 import { NO_ALLOCATOR, type Detector, type Report, type Watch } from "./detector.ts";
@@ -9,7 +12,6 @@ import { describeLoss, reportLosses, type Loss } from "./freed-in-use.ts";
 const ENTRIES_SHIFT = PAGE_SHIFT - 2;
 /** Programs start at address 0, or a few pages above it. */
 const FIRST_PAGES = 4;
-const USER_PAGE = Pte.present | Pte.user;
 const ADVICE =
   "Threads share one page table, so only the last of them to go may free it: count its users, under a lock.";
 
@@ -31,9 +33,18 @@ function partOf({ machine, kernel }: Guest, directory: number, page: number): Pa
   if (page === first || page === tableAt(kernel.segments[0].vaddr >>> 22)) return "table";
   for (let i = 0; i < FIRST_PAGES; i++) {
     const pte = entry(first, i);
-    if ((pte & USER_PAGE) === USER_PAGE) return pte >>> PAGE_SHIFT === page ? "program" : undefined;
+    if (isUserEntry(pte)) return pte >>> PAGE_SHIFT === page ? "program" : undefined;
   }
   return undefined;
+}
+
+/** Whether the running thread has a pointer into a directory, in a register or on its stack, as one that frees it must. */
+function isInHand(guest: Guest, pages: Pages, directory: number): boolean {
+  const { cpu, ram } = guest.machine;
+  const slot = guest.threads!.slotOn(cpu);
+  const top = slot === undefined ? (cpu.esp | (PAGE_SIZE - 1)) + 1 : guest.stackTopOf(slot);
+  const stack = ram.words.subarray((cpu.esp + guest.toPhysical) >> 2, (top + guest.toPhysical) >> 2);
+  return [...cpu.words.subarray(0, Reg.edi + 1), ...stack].some((word) => pages.pageAt(word) === directory);
 }
 
 /** A thread that lost its address space during boot, and sleeps on. */
@@ -88,8 +99,6 @@ export const pgdirFreed: Detector = {
     };
 
     reportLosses(watch, pages, "pgdir-freed-in-use", (page): Loss | undefined => {
-      // A page that may be shared between processes is not lost by one call of kfree.
-      const countsProgram = guest.command.hasBegun && !pages.countsReferences;
       const slots: number[] = [];
       const cpus: number[] = [];
       for (let slot = 0; threads && slot < threads.size; slot++) {
@@ -97,7 +106,9 @@ export const pgdirFreed: Detector = {
         const part = directory === undefined ? undefined : partOf(guest, directory, page);
         if (!part || slot === threads.slotOn(machine.cpu)) continue;
         if (guest.command.hasBegun && hurtInBoot.get(slot)?.directory === directory) continue;
-        if (part === "program" && !(countsProgram && needsProgram(slot))) continue;
+        if (part === "program" && !(guest.command.hasBegun && needsProgram(slot))) continue;
+        // The page may be shared with the address space that is really being freed.
+        if (part === "program" && !isInHand(guest, pages, directory!)) continue;
         slots.push(slot);
         const cpu = guest.cpuOf(slot);
         if (cpu !== undefined) cpus.push(cpu);
@@ -117,7 +128,7 @@ export const pgdirFreed: Detector = {
         : ADVICE;
       const loss = { slots, cpus, field: "pgdir", what: "the address space", advice };
       for (const slot of guest.command.hasBegun ? [] : slots)
-        hurtInBoot.set(slot, { directory: directoryOf(slot), report: describeLoss(guest, loss) });
+        hurtInBoot.set(slot, { directory: directoryOf(slot), report: describeLoss(guest, pages, loss) });
       return loss;
     });
     return undefined;

@@ -8,6 +8,7 @@ import { PAGE_SHIFT } from "../machine/layout.ts";
 import { blame } from "./blame.ts";
 import { NO_ALLOCATOR, type Detector, type Report, type Watch } from "./detector.ts";
 import { reportLosses } from "./freed-in-use.ts";
+import { FREED_WHILE_MAPPED, watchMappedPages } from "./freed-while-mapped.ts";
 import { StaleTranslations } from "./stale-tlb.ts";
 import { hex, leading } from "./wording.ts";
 
@@ -26,7 +27,7 @@ function describe(guest: Guest, access: GuardedAccess, freedBy: Trail, isMapped:
   return {
     message: `${leading(user)} ${access.write ? "wrote to" : "read"} ${hex(access.linear)}, in a page that ${freer === user ? "it" : freer} had freed.`,
     advice: isMapped
-      ? "The page was freed while still mapped: clear its entry and flush every CPU's TLB, and only then free it."
+      ? FREED_WHILE_MAPPED
       : isFreeingAgain
         ? "This line is freeing what it freed before: what threads share must be freed once, by the last, so count its users under a lock."
         : "A pointer outlived its page: free it only when no other thread can reach it, and under the lock that they take.",
@@ -71,11 +72,11 @@ export const useAfterFree: Detector = {
     const pages = watch.pages();
     if (!pages) return NO_ALLOCATOR;
     watchKernelStacks(watch, pages);
+    watchMappedPages(watch, pages);
 
     const isFree = (page: number): boolean => pages.records.get(page)?.state === "free";
-    const updateGuard = (page: number): void => machine.guardPage(page, isFree(page) || stale.mayReach(page));
-    const stale = new StaleTranslations(guest, pages, updateGuard);
-    pages.records.onChange = updateGuard;
+    const stale = new StaleTranslations(guest, pages, (page) => pages.updateGuard(page));
+    pages.guardWhile((page) => isFree(page) || stale.mayReach(page));
 
     machine.observers.guards.push({
       concerns(access) {
@@ -85,16 +86,19 @@ export const useAfterFree: Detector = {
       },
       hit(access) {
         const page = access.physical >> PAGE_SHIFT;
-        if (!isFree(page)) return watch.report("stale-tlb", () => stale.describe(access));
+        if (!isFree(page)) {
+          if (stale.reachesReusedPage(access)) watch.report("stale-tlb", () => stale.describe(access));
+          return;
+        }
         const isMapped = ((access.linear + guest.toPhysical) | 0) !== access.physical || access.user;
         if (isMapped && stale.isUsedBy(access))
           return watch.report("stale-tlb", () => stale.describe(access));
+        const { trail } = pages.records.get(page)!;
         if (isMapped || !isInAllocator(guest)) {
-          const { trail } = pages.records.get(page)!;
           watch.report("use-after-free", () => describe(guest, access, trail, isMapped));
         } else if (access.write) {
           // kalloc is filling the page that it is about to hand out.
-          pages.records.set(page, undefined);
+          pages.records.set(page, { state: "allocating", trail });
         }
       },
     });

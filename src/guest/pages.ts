@@ -1,61 +1,59 @@
+import type { GuardedAccess } from "../machine/cpu/observers.ts";
 import { Reg } from "../machine/cpu/state.ts";
-import { PAGE_SHIFT, PAGE_SIZE } from "../machine/layout.ts";
-import type { Cell, Table } from "../machine/ledger.ts";
+import { PAGE_SHIFT, PAGE_SIZE, RAM_PAGES } from "../machine/layout.ts";
+import type { Table } from "../machine/ledger.ts";
 import { isRam } from "../machine/memory/ram.ts";
+import { AllocatorCalls, type Call } from "./allocator-calls.ts";
+import { alwaysFrees, functionsBeside, functionsNaming } from "./allocator-code.ts";
 import type { ElfSymbol } from "./binary.ts";
+import { stackOfCpu, type Frame } from "./call-stack.ts";
+import { exitsOf, includes } from "./flow.ts";
+import { FreeLists } from "./free-lists.ts";
 import type { Guest } from "./guest.ts";
-import { decodeSteps } from "./stack-effects.ts";
 import { takeTrail, type Trail } from "./trail.ts";
 
-/** What the allocator last did with a page. `freeing` lasts from the call of `kfree` to its end. */
+/** What the allocator last did with a page. */
 export interface PageRecord {
-  state: "allocated" | "freeing" | "free";
+  /** While it is `freeing` or `allocating`, it is in the allocator's hands, and the trail is that of the free. */
+  state: "allocated" | "freeing" | "free" | "allocating";
   trail: Trail;
   /** For an allocated page: whether it was handed out after the command was typed. */
   isCommands?: boolean;
-}
-
-interface Freeing {
-  page: number;
-  record: PageRecord;
-  sample: number;
+  /** For an allocated page: the instruction count at which it was. */
+  at?: number;
 }
 
 type Listener = (page: number, before: PageRecord | undefined) => void;
 
-/** The instructions by which a function is left: its returns, and its jumps to other functions. */
-function exitsOf(guest: Guest, { address, size }: ElfSymbol): { address: number; target?: number }[] {
-  const steps = decodeSteps(guest.kernel.codeAt(address, size) ?? new Uint8Array(), address);
-  const isAway = (target = address): boolean => target < address || target >= address + size;
-  return steps.filter(({ flow, target }) => flow === "return" || (flow === "jump" && isAway(target)));
-}
-
-/** The `ret` instructions by which a function returns, in itself or in those that it jumps to. */
-function returnsOf(guest: Guest, symbol: ElfSymbol | undefined, seen = new Set<ElfSymbol>()): number[] {
-  if (!symbol || seen.has(symbol)) return [];
-  seen.add(symbol);
-  return exitsOf(guest, symbol).flatMap(({ address, target }) =>
-    target === undefined ? [address] : returnsOf(guest, guest.kernel.symbolAt(target), seen),
-  );
-}
+const LARGEST_PUSH = 32;
 
 /**
- * The kernel's page allocator, followed through `kalloc` and `kfree`. Pages are physical page numbers.
- * Which pages are free follows from the free list in RAM, so the records add nothing to the state's hash.
+ * The kernel's page allocator. Pages are physical page numbers.
+ *
+ * Where pages are counted, a call may or may not free its page, so the page is guarded until the call writes to
+ * it. In `kfree` that write is the free. Any other function must also have put the page on a free list by its end.
+ *
+ * Which pages are free follows from RAM, so the records add nothing to the state's hash.
  */
 export class Pages {
-  /** Told at the first instruction of `kfree`. */
+  /** Told as soon as it is certain that a page is being freed: for `kfree`, before the page has changed. */
   readonly onFree: Listener[] = [];
   /** Told at the last instruction of `kalloc`. */
   readonly onAllocated: Listener[] = [];
-  /** Has only the pages that have changed hands since `start`. */
+  /** Has every page that was ever allocated. */
   readonly records: Table<PageRecord>;
+  /** For an allocated page: the latest call of the allocator that was given it and did not free it. */
+  readonly lastKept: Table<Trail>;
+  /** Known from `start` on. Undefined if the allocator keeps its pages in some other way. */
+  freeLists: FreeLists | undefined;
   private readonly guest: Guest;
   private readonly kalloc: ElfSymbol;
   private readonly kfree: ElfSymbol;
-  /** The calls of `kfree` that are under way, by stack pointer. */
-  private readonly freeing: Table<Freeing>;
-  private readonly hasDeclined: Cell<boolean>;
+  private functions: ElfSymbol[];
+  private kfreeAlwaysFrees = false;
+  private readonly calls: AllocatorCalls;
+  private readonly mayBeFree: Table<true>;
+  private readonly wantsGuard: ((page: number) => boolean)[] = [];
 
   static find(guest: Guest): Pages | undefined {
     const [kalloc, kfree] = [guest.functionNamed("kalloc"), guest.functionNamed("kfree")];
@@ -63,32 +61,79 @@ export class Pages {
   }
 
   private constructor(guest: Guest, kalloc: ElfSymbol, kfree: ElfSymbol) {
-    const { ledger } = guest.machine;
+    const { ledger, observers } = guest.machine;
     this.guest = guest;
     this.kalloc = kalloc;
     this.kfree = kfree;
+    this.functions = [kalloc, kfree];
     this.records = ledger.table();
-    this.freeing = ledger.table();
-    this.hasDeclined = ledger.cell<boolean>(false, Number);
+    this.lastKept = ledger.table();
+    this.calls = new AllocatorCalls(guest, (page) => this.updateGuard(page));
+    this.mayBeFree = ledger.table<true>(Number);
+    this.records.onChange = (page) => this.updateGuard(page);
+    this.guardWhile((page) => this.calls.awaitsWrite(page));
+    observers.guards.push({
+      concerns: ({ write, user, physical }) =>
+        write && !user && this.calls.awaitsWrite(physical >> PAGE_SHIFT),
+      hit: (access) => this.written(access),
+    });
+    for (const exit of exitsOf(guest.kernel, kalloc))
+      observers.breakAt(exit, () => this.allocated(this.pageAt(guest.machine.cpu.words[Reg.eax])));
   }
 
   /** To be called after boot, which frees every page there is and would be slowed by the hooks. */
   start(): void {
     const { guest, kalloc, kfree } = this;
+    const { kernel } = guest;
     const { observers } = guest.machine;
-    observers.breakAt(kfree.address, () => this.enterFree());
-    for (const { address } of exitsOf(guest, kfree)) observers.breakAt(address, () => this.leaveFree());
-    for (const address of returnsOf(guest, kalloc)) observers.breakAt(address, () => this.allocated());
+    const beside = [...new Set([kalloc, kfree].flatMap((each) => functionsBeside(kernel, each)))];
+    this.freeLists = FreeLists.find(guest, beside);
+    const heads = this.freeLists?.heads ?? [];
+    this.functions = [...new Set([...beside, ...functionsNaming(kernel, heads)])];
+    this.kfreeAlwaysFrees = alwaysFrees(kernel, kfree, heads);
+
+    const exits = new Set<number>();
+    for (const symbol of this.functions.filter((each) => each !== kalloc && each.linkName === each.name)) {
+      const signature = symbol === kfree ? undefined : kernel.signature(symbol.name);
+      if (symbol === kfree || signature?.parameters.length) {
+        observers.breakAt(symbol.address, () => (symbol === kfree ? this.enterKfree() : this.enterOther()));
+        for (const exit of exitsOf(kernel, symbol, "release")) exits.add(exit);
+      }
+      if (signature?.returns.kind === "pointer")
+        for (const exit of exitsOf(kernel, symbol)) observers.breakAt(exit, () => this.returnPointer());
+    }
+    for (const exit of exits) observers.breakAt(exit, () => this.leave());
   }
 
-  /** Whether `kfree` has been seen to leave a page alone, as it does where pages are shared until written. */
-  get countsReferences(): boolean {
-    return this.hasDeclined.value;
+  /** Has accesses to a page go to the machine's guards while `wants` says so. Call `updateGuard` when that changes. */
+  guardWhile(wants: (page: number) => boolean): void {
+    this.wantsGuard.push(wants);
+  }
+
+  updateGuard(page: number): void {
+    let isGuarded = false;
+    for (const wants of this.wantsGuard) isGuarded ||= wants(page);
+    this.guest.machine.guardPage(page, isGuarded);
+  }
+
+  /** Without free lists, a call that frees a page and writes nothing to it looks like one that keeps it. */
+  get seesEveryFree(): boolean {
+    return this.freeLists !== undefined || this.kfreeAlwaysFrees;
+  }
+
+  isSurelyAllocated(page: number): boolean {
+    return this.records.get(page)?.state === "allocated" && !this.mayBeFree.get(page);
+  }
+
+  /** For `onFree`: where the page is being freed, without the functions that `kfree` has called to fill it. */
+  stackOfFree(): Frame[] {
+    const stack = stackOfCpu(this.guest);
+    const depth = stack.findIndex((frame) => !frame.user && frame.function === this.kfree.name);
+    return stack.slice(Math.max(depth, 0));
   }
 
   isAllocator(eip: number): boolean {
-    const { kalloc, kfree } = this;
-    return (eip - kalloc.address) >>> 0 < kalloc.size || (eip - kfree.address) >>> 0 < kfree.size;
+    return this.functions.some((symbol) => includes(symbol, eip));
   }
 
   /** The page that a kernel pointer is in. */
@@ -102,60 +147,127 @@ export class Pages {
     return ((page << PAGE_SHIFT) - this.guest.toPhysical) >>> 0;
   }
 
-  private enterFree(): void {
-    const { esp } = this.guest.machine.cpu;
-    const pointer = this.guest.kernelMemory.read(esp + 4, 4) ?? 0;
-    const page = pointer % PAGE_SIZE === 0 ? this.pageAt(pointer) : undefined;
-    // A thread that was preempted just here comes by again.
-    if (page === undefined || this.freeing.get(esp)?.page === page) return;
-    const before = this.records.get(page);
-    const record: PageRecord = { state: "freeing", trail: takeTrail(this.guest) };
-    this.freeing.set(esp, { page, record, sample: this.sample(page) });
-    this.records.set(page, record);
-    for (const listener of this.onFree) listener(page, before);
+  private get argument(): number {
+    return this.guest.kernelMemory.read(this.guest.machine.cpu.esp + 4, 4) ?? 0;
   }
 
-  private leaveFree(): void {
-    const { esp } = this.guest.machine.cpu;
-    const call = this.freeing.get(esp);
-    if (!call) return;
-    const { page, record, sample } = call;
-    this.freeing.set(esp, undefined);
-    // Someone may have been given the page already, if this thread lost the CPU on its way out.
-    if (this.records.get(page) !== record) return;
-    if (this.sample(page) !== sample || this.looksFree(page)) {
-      this.records.set(page, { state: "free", trail: record.trail });
-    } else {
-      this.hasDeclined.value = true;
-      this.records.set(page, undefined);
+  private get isCalledByAllocator(): boolean {
+    return this.isAllocator(this.guest.kernelMemory.read(this.guest.machine.cpu.esp, 4) ?? 0);
+  }
+
+  private enterKfree(): void {
+    const pointer = this.argument;
+    const page = pointer % PAGE_SIZE === 0 ? this.pageAt(pointer) : undefined;
+    if (page === undefined) return;
+    const outer = this.calls.own(page);
+    // A thread that was preempted just here comes by again.
+    if (outer?.isKfree) return;
+    if (outer) this.calls.replace(page, outer, undefined);
+    const call = this.calls.open(page, true);
+    const record = this.records.get(page);
+    const isUnallocated = record !== undefined && record.state !== "allocated";
+    // kalloc may use kfree to bring pages over from another CPU's list.
+    if (isUnallocated && call.trail.returns.some((address) => includes(this.kalloc, address))) {
+      this.calls.replace(page, call, { ...call, isWriting: true });
+      this.records.set(page, { ...record, state: "freeing" });
+    } else if (isUnallocated || this.kfreeAlwaysFrees) {
+      this.free(page, call, "freeing");
     }
   }
 
-  private allocated(): void {
-    const { guest } = this;
-    const page = this.pageAt(guest.machine.cpu.words[Reg.eax]);
+  private enterOther(): void {
+    const isHelper = this.isCalledByAllocator;
+    // gcc passes a static function its first argument in EAX.
+    const inRegister = isHelper ? this.pageNamedBy(this.guest.machine.cpu.words[Reg.eax]) : undefined;
+    const page = inRegister ?? this.pageNamedBy(this.argument);
+    if (page === undefined || this.calls.own(page)) return;
+    // The allocator may move free pages about as it likes.
+    if (!isHelper || this.records.get(page)!.state === "allocated") this.calls.open(page, false);
+  }
+
+  /** Functions that count references take a pointer, a physical address or a page number. */
+  private pageNamedBy(value: number): number | undefined {
+    const page = value >>> 0 < RAM_PAGES ? value : (this.pageAt(value) ?? value >>> PAGE_SHIFT);
+    return this.records.get(page) && page;
+  }
+
+  private written({ linear, physical }: GuardedAccess): void {
+    const page = physical >> PAGE_SHIFT;
+    const call = this.calls.own(page);
+    const { esp } = this.guest.machine.cpu;
+    // The page may be the stack that the call runs on.
+    const isInFrame = page === this.pageAt(esp) && linear >= (esp >>> 0) - LARGEST_PUSH;
+    if (!call || call.isWriting || isInFrame) return;
+    if (call.isKfree) this.free(page, call, "freeing");
+    else this.calls.replace(page, call, { ...call, isWriting: true });
+  }
+
+  private leave(): void {
+    const page = this.calls.pageOfEnding();
+    const call = page === undefined ? undefined : this.calls.own(page);
+    if (page === undefined || !call) return;
+    this.calls.replace(page, call, undefined);
+    const record = this.records.get(page);
+    if (call.isKfree && call.isWriting) {
+      if (record?.state === "freeing") this.records.set(page, { ...record, state: "free" });
+    } else if (call.isWriting && this.isNewOnList(page)) {
+      this.free(page, call, "free");
+    } else if (record?.state === "allocated") {
+      this.lastKept.set(page, call.trail);
+      if (!this.freeLists) this.mayBeFree.set(page, true);
+    }
+  }
+
+  private free(page: number, call: Call, state: "freeing" | "free"): void {
+    const calls = this.calls.on(page);
+    const first = call.rival ?? calls.find((each) => each !== call && each.isWriting)?.trail;
+    const before = first ? { state, trail: first } : this.records.get(page);
+    for (const each of calls)
+      this.calls.replace(
+        page,
+        each,
+        each === call ? { ...call, isWriting: true } : { ...each, rival: call.trail },
+      );
+    this.records.set(page, { state, trail: call.trail });
+    this.mayBeFree.set(page, undefined);
+    for (const listener of this.onFree) listener(page, before);
+  }
+
+  /** Whether a page is on a free list, ahead of those that have never been used. */
+  private isNewOnList(page: number): boolean {
+    let isFound = false;
+    this.freeLists?.walk((each) => {
+      isFound = each === page;
+      return isFound ? "stop" : this.records.get(each) ? "on" : "next list";
+    });
+    return isFound;
+  }
+
+  /** A variant of `kalloc` may take pages off the list by itself. */
+  private returnPointer(): void {
+    const pointer = this.guest.machine.cpu.words[Reg.eax];
+    const page = pointer % PAGE_SIZE === 0 ? this.pageAt(pointer) : undefined;
+    if (page === undefined || this.records.get(page)?.state === "allocated" || !this.freeLists) return;
+    if (!this.isCalledByAllocator && !this.isNewOnList(page)) this.allocated(page);
+  }
+
+  private allocated(page: number | undefined): void {
     if (page === undefined) return;
-    const before = this.records.get(page);
+    const { guest } = this;
+    let before = this.records.get(page);
+    // Whoever freed the page may have lost the CPU on its way out.
+    for (const call of this.calls.on(page)) {
+      if (call.isWriting) before = { state: "free", trail: call.trail };
+      if (call.isWriting || call === this.calls.own(page)) this.calls.replace(page, call, undefined);
+    }
     this.records.set(page, {
       state: "allocated",
       trail: takeTrail(guest),
       isCommands: guest.command.hasBegun,
+      at: guest.machine.count,
     });
+    this.lastKept.set(page, undefined);
+    this.mayBeFree.set(page, undefined);
     for (const listener of this.onAllocated) listener(page, before);
-  }
-
-  /** A link and then junk, as `kfree` leaves it. A page that went unused since the last time does not change. */
-  private looksFree(page: number): boolean {
-    const { words } = this.guest.machine.ram;
-    const first = page << (PAGE_SHIFT - 2);
-    const junk = words[first + 1];
-    return words[first] % PAGE_SIZE === 0 && junk !== 0 && junk === Math.imul(junk & 0xff, 0x0101_0101);
-  }
-
-  /** Changes when a page is really freed, since the link to the next is put at its start. */
-  private sample(page: number): number {
-    const { words } = this.guest.machine.ram;
-    const first = page << (PAGE_SHIFT - 2);
-    return words[first] ^ Math.imul(words[first + 1], 0x9e3779b1);
   }
 }

@@ -23,7 +23,7 @@ const GALLERY = [
   ["stale-size", "test_growproc", ["sbrk-overlap", "panic"], false, /vm_map\(|p->sz/],
   ["early-free", "test_exit", ["pgdir-freed-in-use"], true, /vm_free\(dead.pgdir\)/],
   ["refcount-double-free", "test_exit", ["double-free", "use-after-free"], true, /vm_free\(dead.pgdir\)/],
-  ["refcount-leak", "test_exit", ["leak"], true, /vm_map\(|kmap_fill\(/],
+  ["refcount-leak", "test_exit", ["leak"], true, /vm_map\(|vm_create\(/],
   ["exec-free", "test_exec", ["pgdir-freed-in-use"], false, /vm_free\(old_pgdir\)/],
   ["no-shootdown", "test_shrink", ["stale-tlb"], true, /vm_reclaim\(/],
   ["lost-wakeup", "test_lock", ["deadlock"], true, /sleep\(word/],
@@ -44,10 +44,7 @@ test("the seeded bugs are all in the gallery, with the test that their patch nam
 });
 
 describe.each(shapes)("in the %s shape", (shape) => {
-  const isMissed = ([bug]) => shape === "classic" && bug === "refcount-leak";
-  test.each(GALLERY.filter((row) => !isMissed(row)))("%s is found by %s, and replays", isFound);
-  // leak follows the kernel's own 4 KiB map, by which every page looks reachable.
-  test.fails.each(GALLERY.filter(isMissed))("%s is found by %s, and replays", isFound);
+  test.each(GALLERY)("%s is found by %s, and replays", isFound);
 
   async function isFound(bug, name, kinds, isRace, line) {
     const result = await runTest(await loadShape(shape, bug), name, { depth: 2 });

@@ -72,10 +72,7 @@ describe.runIf(canBuild).each(SHAPES)("each kind of finding, in the %s shape", (
     ["loop", "hang", "endless", /never returns from hello/],
     ["complain", "output", "complain", /"sum FAILED: 3"/],
   ];
-  // leak follows the kernel's own 4 KiB map, by which every page looks reachable.
-  const leakTest = shape === "classic" ? test.fails : test;
-  test.each(DEEDS.filter(([, kind]) => kind !== "leak"))("%s: %s", isFound);
-  leakTest.each(DEEDS.filter(([, kind]) => kind === "leak"))("%s: %s", isFound);
+  test.each(DEEDS)("%s: %s", isFound);
 
   async function isFound(words, kind, mark, message, otherMark = undefined) {
     const result = await act(words);
@@ -155,7 +152,7 @@ describe.runIf(canBuild).each(SHAPES)("each kind of finding, in the %s shape", (
     ]);
   });
 
-  leakTest("a trap excuses what follows, unless it was expected", async () => {
+  test("a trap excuses what follows, unless it was expected", async () => {
     const words = "thread crash join lose_page";
     expect((await act(words)).kinds).toEqual(["user-trap"]);
     expect((await act(words, { judgement: { ignore: ["user-trap"] } })).kinds).toEqual(["leak"]);

@@ -11,10 +11,10 @@ const hex = (value: number): string => `0x${(value >>> 0).toString(16)}`;
 
 /** With the player at the end. */
 export function pageClues(facts: Case): Clue[] {
-  const { timeline, finding, frees } = facts;
-  const { guest, end } = timeline.player;
-  if (finding?.kind === "double-free") return frees.at(-1)?.at === end ? freedTwice(facts) : [];
+  const { timeline, finding } = facts;
+  const { guest } = timeline.player;
   if (finding?.address === undefined || !isRam(finding.address)) return [];
+  if (finding.kind === "double-free") return freedTwice(facts, finding.address);
   const isGlobal = guest.kernel.symbolAt((finding.address - guest.toPhysical) >>> 0) !== undefined;
   if (finding.kind === "pgdir-freed-in-use" || (finding.kind === "use-after-free" && isGlobal))
     return freedUnderThread(facts, finding.address);
@@ -23,10 +23,10 @@ export function pageClues(facts: Case): Clue[] {
     : [];
 }
 
-function freedTwice({ frees }: Case): Clue[] {
-  const second = frees.at(-1)!;
-  const first = frees.findLast((each) => each !== second && each.physical === second.physical);
-  if (!first) return [];
+function freedTwice({ frees, failing }: Case, page: number): Clue[] {
+  const second = frees.findLast(({ physical, thread }) => physical === page && thread === failing.thread);
+  const first = frees.findLast((each) => each !== second && each.physical === page);
+  if (!first || !second) return [];
   const explain: Clue["explain"] = (tell) =>
     `${tell(first).who} freed ${tell(first).name} at ${tell(first).where}, and ${tell(second).who} freed it again at ${tell(second).where}.`;
   // The race that led to it says more.
