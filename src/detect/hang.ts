@@ -20,6 +20,7 @@ const LONGEST_BLIND_LOOP = 32;
 const ADVICE = {
   loop: "A loop waits for something that never happens; if the program is only long, raise --limit.",
   boot: "A loop waits for something that never happens: check the order in which the kernel sets itself up, and what init starts.",
+  unreleased: "A spinlock was probably never released: look for a path that returns without release.",
   hoisted:
     "If this loop waits for another thread, the compiler has taken the read out of it: make the variable volatile, or read it atomically.",
   starved:
@@ -67,18 +68,32 @@ function partyOf(guest: Guest, slot: number, locks: UserLocks, waited: number): 
   return { ...who, doing: "is still running", rank, place: inProgram };
 }
 
-/** A CPU that loops with no thread, outside its scheduler. One that waits for a spinlock is seldom the reason. */
+/** The CPUs that have no thread, and are not in their schedulers either. */
 function partiesAdrift(guest: Guest): Party[] {
   const { machine, command } = guest;
-  // Later, a CPU that is merely idle may be caught anywhere in an interrupt.
-  const cpus = Array.from({ length: command.hasBegun ? 0 : machine.cpuCount }, (_, cpu) => cpu);
-  return cpus
-    .filter((cpu) => isAdrift(guest, cpu))
-    .map((cpu) => {
-      const stack = stackOfCpu(guest, machine.cpuAt(cpu));
-      const rank = stack.some((frame) => frame.function === "acquire") ? 4 : cpu === 0 ? 0 : -1;
-      return { name: `CPU ${cpu}`, doing: "never reaches its scheduler", stack, rank };
-    });
+  return Array.from({ length: machine.cpuCount }, (_, cpu): Party[] => {
+    const stack = stackOfCpu(guest, machine.cpuAt(cpu));
+    const inAcquire = stack.findIndex((frame) => frame.function === "acquire");
+    const waitsForLock = inAcquire >= 0;
+    const name = `CPU ${cpu}`;
+    // An idle CPU may be caught anywhere in an interrupt, so a thread that runs is the likelier reason.
+    if (command.isInterrupted(cpu) && waitsForLock)
+      return [
+        {
+          name,
+          doing: "waits for a spinlock in an interrupt",
+          stack,
+          rank: 4,
+          place: stack.at(inAcquire + 1),
+          advice: ADVICE.unreleased,
+        },
+      ];
+    if (command.hasBegun || !isAdrift(guest, cpu)) return [];
+    // The first CPU waits for the others to start.
+    return [
+      { name, doing: "never reaches its scheduler", stack, rank: waitsForLock ? 4 : cpu === 0 ? 0 : -1 },
+    ];
+  }).flat();
 }
 
 function describe(guest: Guest, parties: Party[]): Report {

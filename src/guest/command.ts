@@ -14,10 +14,12 @@ interface Before {
   slots: number[];
   callers: number[];
   shell: number;
+  /** When the shell began the read that the command is typed to. */
+  askedAt: number | undefined;
   program: string;
 }
 
-const TIMER_VECTOR = 32;
+const FIRST_INTERRUPT = 32;
 
 const readsConsole = (call: SystemCall | undefined): boolean =>
   call?.isConsole === true && call.name !== "write";
@@ -27,7 +29,7 @@ export class Command {
   private readonly guest: Guest;
   private readonly before: Cell<Before | undefined>;
   private readonly ticks: number | undefined;
-  /** As bits, the CPUs that are in the handler of a device's interrupt. It follows from their stacks. */
+  /** As bits, the CPUs that are in the handler of an interrupt, with no thread. It follows from their stacks. */
   private readonly interrupted: Cell<number>;
 
   constructor(guest: Guest) {
@@ -38,7 +40,8 @@ export class Command {
     const interrupted = (this.interrupted = machine.ledger.cell<number>(0));
     machine.observers.traps.push({
       entered(vector, fromUser) {
-        if (!fromUser && vector > TIMER_VECTOR) interrupted.value |= 1 << machine.current;
+        if (!fromUser && vector >= FIRST_INTERRUPT && guest.threads?.slotOn(machine.cpu) === undefined)
+          interrupted.value |= 1 << machine.current;
       },
       returned: () => (interrupted.value &= ~(1 << machine.current)),
     });
@@ -69,6 +72,7 @@ export class Command {
         ? stacks
         : calls.filter(({ name }) => name !== "exit").map(({ caller }) => caller),
       shell: calls.find(readsConsole)?.caller ?? 0,
+      askedAt: calls.find(readsConsole)?.at,
       program: line.trim().split(/\s+/)[0],
     };
   }
@@ -80,6 +84,11 @@ export class Command {
 
   isShell({ caller }: SystemCall): boolean {
     return caller === this.before.value?.shell;
+  }
+
+  /** Whether a CPU that has no thread is in the handler of an interrupt. */
+  isInterrupted(cpu: number): boolean {
+    return (this.interrupted.value & (1 << cpu)) !== 0;
   }
 
   owns(slot: number): boolean {
@@ -95,7 +104,7 @@ export class Command {
     const { threads, calls } = this.guest;
     if (!threads) return this.standingByCalls();
     const alive = this.slots().filter((slot) => threads.state(slot) !== "zombie");
-    const isBack = readsConsole(calls.of(this.before.value!.shell));
+    const isBack = this.isNextPrompt(calls.of(this.before.value!.shell));
     const callOf = (slot: number): SystemCall | undefined => this.guest.callOf(slot);
     if (stuckSpinners(this.guest).length > 0) return "stuck";
     // A handler that waits for a lock may be about to wake a thread, such as the shell with its command.
@@ -113,6 +122,17 @@ export class Command {
     const calls = this.guest.calls.all();
     if (calls.some((call) => call.name === "sleep" && this.made(call))) return "timed";
     const reader = calls.find(readsConsole);
-    return reader === undefined ? "busy" : this.isShell(reader) ? "done" : "input";
+    return reader === undefined
+      ? "busy"
+      : !this.isShell(reader)
+        ? "input"
+        : this.isNextPrompt(reader)
+          ? "done"
+          : "busy";
+  }
+
+  /** A shell that is still in its first read was never given the command. */
+  private isNextPrompt(call: SystemCall | undefined): boolean {
+    return readsConsole(call) && call!.at !== this.before.value!.askedAt;
   }
 }

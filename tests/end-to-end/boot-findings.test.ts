@@ -5,6 +5,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { BootFailure, explore, merge, replay, UserError } from "../../dist/index.js";
 import { cli, cliJson, scratch } from "../support/cli.ts";
 import { needs } from "../support/tools.ts";
+import { edit, ownSources, write } from "../tree/fixtures.ts";
 import { CPUS, faultyTree, fixture } from "./faulty.ts";
 
 const traceIn = (text: string) => /xv6-explore replay (\S+)/.exec(text)![1];
@@ -55,6 +56,13 @@ describe.runIf(needs("gcc", "make"))("a finding with no search", () => {
     const { status, stderr } = exec(steps, ...args);
     expect([status, stderr]).toEqual([code, expect.stringMatching(new RegExp(`${kind}: [^]*Call stack:`))]);
     expect(replay(traceIn(stderr))).toMatchObject({ verdict: "fail", findings: [{ kind }] });
+  });
+
+  test("a command that never reaches the shell is not taken to have ended", async () => {
+    const sources = ownSources();
+    edit(sources, "kernel/main.c", "ioapic_route(IRQ_SERIAL, &cpus[0]);", "");
+    const { findings } = await explore({ program: "echo", kernel: write(sources), out, depth: 0 });
+    expect(findings).toMatchObject([{ kind: "deadlock", message: expect.stringMatching(/^sh .* in read/) }]);
   });
 
   test("boot --exec lets a long loop end, though only memory shows its progress", () => {
