@@ -114,7 +114,9 @@ export class Command {
       threads.state(slot) === "sleeping" &&
       (threads.field(slot, "chan") === this.ticks || callOf(slot)?.name === "sleep");
     if (alive.some(isTimed)) return "timed";
-    return alive.some((slot) => readsConsole(callOf(slot))) ? "input" : "stuck";
+    if (!alive.some((slot) => readsConsole(callOf(slot)))) return "stuck";
+    // What has been typed may be waiting for a CPU to turn its interrupts on.
+    return this.guest.machine.board.uart.hasInput ? "busy" : "input";
   }
 
   /** Without a process table, only the shell's return shows the end. */
