@@ -1,114 +1,131 @@
-import { afterEach, beforeAll, describe, expect, test, vi } from "vitest";
+import { readdirSync, readFileSync } from "node:fs";
+import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
+import { CpuDependence } from "../../dist/explore/cpu-dependence.js";
 import { Parking } from "../../dist/explore/parking.js";
 import { RaceLearner } from "../../dist/explore/race-learner.js";
 import { StateCache } from "../../dist/explore/state-cache.js";
+import { Observers } from "../../dist/machine/cpu/observers.js";
+import { Machine } from "../../dist/machine/machine.js";
 import { needs } from "../support/tools.ts";
-import { bruteForce, compareSearches, compile, deepen, start } from "./compare.ts";
-import { generate } from "./programs.ts";
+import { consultOracle, deepen, disagreements, startSearch } from "./compare.ts";
+import { HARD_CASES, hardSubjects } from "./hard-cases.ts";
+import { Seeds } from "./seeds.ts";
+import { Workshop } from "./workshop.ts";
 
-const SEEDS = [1, 2, 3];
+/** Kernel code, a user program and a mutant. */
+const SEEDS = [2, 3, 20];
 
-// An outcome is what each of three threads saw, as octal digits after a 1, and then the two shared words.
-const CASES = {
-  "a race that shows only after another went a certain way": {
-    threads: [
-      "cell[0].word = 1; cell[0].word = 0;",
-      "if (cell[0].word) { cell[1].word = 1; cell[1].word = 2; }",
-      "SEE(cell[1].word);",
-    ],
-    rare: "1 1 9 0 2",
-    preemptions: 2,
-  },
-  "accesses of different widths to one word": {
-    threads: ["cell[0].byte[1] = 1; cell[0].half[0] = 0;", "SEE(cell[0].word >> 8);"],
-    rare: "1 9 0 0 0",
-    preemptions: 1,
-  },
-  "a kernel write into a buffer that a sibling reads": {
-    threads: ["fstat(1, (struct stat *)&info);", "SEE(!info.type != !info.nlink);"],
-    rare: "1 9 0 0 0",
-    preemptions: 1,
-  },
-  "three spinning threads": {
-    threads: [
-      "while (!flag[1]) {} cell[0].word += 1;",
-      "while (!flag[0]) {} flag[1] = 1; cell[0].word += 2;",
-      "flag[0] = 1; while (!flag[1]) {}",
-    ],
-    rare: "1 1 1 2 0",
-    preemptions: 1,
-  },
-};
+const search = (subject, depth = 2, options = {}) => deepen(startSearch(subject), depth, options);
 
-const names = Object.keys(CASES);
+test("the oracle imports nothing of the product but the machine and the reader of symbols", () => {
+  const folder = new URL("oracle/", import.meta.url);
+  const imports = readdirSync(folder).flatMap((name) =>
+    Array.from(readFileSync(new URL(name, folder), "utf8").matchAll(/from "(.*)"/g), ([, path]) => path),
+  );
+  const allowed = /^(\.\/|(\.\.\/){3}dist\/(machine\/|guest\/(elf|symbols)\.js))/;
+  expect(imports.length).toBeGreaterThan(0);
+  expect(imports.filter((path) => !allowed.test(path))).toEqual([]);
+});
 
 describe.runIf(needs("gcc", "make"))("the search misses nothing", () => {
-  let system;
-  beforeAll(async () => {
-    system = await compile([...Object.values(CASES).map(({ threads }) => threads), ...SEEDS.map(generate)]);
+  let seeds, workshop, hardSubject;
+  beforeAll(() => {
+    [seeds, workshop] = [new Seeds(), new Workshop()];
+    hardSubject = hardSubjects(workshop);
   });
+  afterAll(() => [seeds, workshop].forEach((each) => each?.close()));
   afterEach(() => vi.restoreAllMocks());
 
-  const expectAgreement = ({ reduced, unreduced, everywhere }) => {
-    expect(reduced).toEqual(everywhere);
-    expect(unreduced).toEqual(everywhere);
-  };
-
-  describe.each([1, 2])("on %i CPUs", (cpus) => {
-    test.each(SEEDS)("seed %i", async (seed) => {
-      const seen = await compareSearches(system, names.length + SEEDS.indexOf(seed), cpus, 2);
-      expectAgreement(seen);
-      expect(seen.reduced[2].length).toBeGreaterThan(1);
-    });
-
-    test.each(names)("%s", async (name) => {
-      const { rare, preemptions } = CASES[name];
-      const seen = await compareSearches(system, names.indexOf(name), cpus, preemptions);
-      expectAgreement(seen);
-      expect(seen.reduced.findIndex((outcomes) => outcomes.includes(rare))).toBe(preemptions);
-    });
+  test.each(SEEDS)("seed %i", async (seed) => {
+    const subject = seeds.subject(seed);
+    const [oracle, reduced] = [consultOracle(subject, 2), await search(subject)];
+    expect(disagreements(oracle, reduced)).toEqual([]);
+    expect(await search(subject, 2, { reduce: false })).toEqual(reduced);
+    expect(oracle.costs.size).toBeGreaterThan(1);
   });
 
-  test("on 3 CPUs", async () => expectAgreement(await compareSearches(system, 3, 3, 1)));
+  const cases = Object.entries(HARD_CASES).flatMap(([name, { needs }]) =>
+    Object.keys(needs).map((cpus) => [name, Number(cpus)] as const),
+  );
+  test.each(cases)("%s, on %i CPUs", async (name, cpus) => {
+    const { rare, needs, spinlock } = HARD_CASES[name];
+    const [subject, depth] = [hardSubject(name, cpus), Math.min(needs[cpus], 2)];
+    const [oracle, reduced] = [consultOracle(subject, depth), await search(subject, depth)];
+    expect(oracle.costs.get(rare) ?? Infinity).toBe(needs[cpus]);
+    expect(disagreements(oracle, reduced)).toEqual([]);
+    if (!spinlock) expect(await search(subject, depth, { reduce: false })).toEqual(reduced);
+  });
+
+  const LATE_RACE = "a race that shows only after another went a certain way";
+  const WIDTHS = "accesses of different widths to one word";
 
   test("with a cache far too small, it is slower and as thorough", async () => {
+    const subject = hardSubject(WIDTHS, 2);
     const visits = vi.spyOn(StateCache.prototype, "visit");
-    const roomy = await deepen(start(system, 1, 2), 2);
+    const roomy = await search(subject);
     const roomyVisits = visits.mock.calls.length;
-    expect(await deepen(start(system, 1, 2), 2, { cacheBytes: 1024 })).toEqual(roomy);
+    expect(await search(subject, 2, { cacheBytes: 1024 })).toEqual(roomy);
     expect(visits.mock.calls.length - roomyVisits).toBeGreaterThan(roomyVisits);
   });
 
   describe("and these checks would notice", () => {
-    const outcomesOf = (program, cpus) => deepen(start(system, program, cpus), 2);
+    /** The oracle goes first, so that it has a whole machine. */
+    async function expectNoticed(name: string, cpus: number, weaken: () => void) {
+      const [subject, depth] = [hardSubject(name, cpus), HARD_CASES[name].needs[cpus]];
+      const oracle = consultOracle(subject, depth);
+      weaken();
+      const costs = await search(subject, depth);
+      vi.restoreAllMocks();
+      const told = disagreements(oracle, costs).join("\n");
+      expect(told).toContain(`the oracle reaches "${HARD_CASES[name].rare}" with ${depth}`);
+      expect(told).toContain("PREEMPTION");
+      expect(told).not.toContain("REPLAY");
+    }
+    const disable = (owner, method: string) => vi.spyOn(owner.prototype, method).mockImplementation(() => {});
 
-    test("a cache that takes different states for the same", async () => {
-      const sound = await outcomesOf(0, 2);
-      const { visit } = StateCache.prototype;
-      vi.spyOn(StateCache.prototype, "visit").mockImplementation(function (low, _high, cost, run) {
-        return visit.call(this, low & 0xfff, 0, cost, run);
-      });
-      expect(await outcomesOf(0, 2)).not.toEqual(sound);
-    });
+    test("a cache that takes different states for the same", () =>
+      expectNoticed(LATE_RACE, 2, () => {
+        const { visit } = StateCache.prototype;
+        vi.spyOn(StateCache.prototype, "visit").mockImplementation(function (low, _high, cost, run) {
+          return visit.call(this, low & 0x3f, 0, cost, run);
+        });
+      }));
 
-    test.each([
-      ["changes of CPU", "leaveCpu"],
-      ["interrupts", "interrupt"],
-    ])("a race learner that does not watch %s", async (_, method) => {
-      const cpus = method === "interrupt" ? 1 : 2;
-      const everywhere = bruteForce(start(system, 1, cpus), 2);
-      vi.spyOn(RaceLearner.prototype, method).mockImplementation(() => {});
-      // On two CPUs either kind of preemption can show this race, so the other is taken away too.
-      if (cpus === 2) vi.spyOn(RaceLearner.prototype, "interrupt").mockImplementation(() => {});
-      expect(await outcomesOf(1, cpus)).not.toEqual(everywhere);
+    test("a race learner that does not watch interrupts", () =>
+      expectNoticed(WIDTHS, 1, () => disable(RaceLearner, "interrupt")));
+
+    // On two CPUs either kind of preemption can show this race, so the other is taken away too.
+    test("a race learner that does not watch changes of CPU", () =>
+      expectNoticed(WIDTHS, 2, () => ["leaveCpu", "interrupt"].map((each) => disable(RaceLearner, each))));
+
+    test("a search that never splits an instruction", () =>
+      expectNoticed("an add with no lock prefix", 2, () =>
+        vi.spyOn(Machine.prototype, "splittable", "get").mockReturnValue(undefined),
+      ));
+
+    test("a search that takes no code to depend on its CPU", () =>
+      expectNoticed("a thread that moves after finding its CPU", 2, () =>
+        vi.spyOn(CpuDependence.prototype, "sitesIn").mockReturnValue([]),
+      ));
+
+    test("a search that does not race the fetches of patched code", () =>
+      expectNoticed("code that is patched while it runs", 1, () => disable(Observers, "logFetches")));
+
+    test("a search that reaches an outcome with too few preemptions", () => {
+      const oracle = consultOracle(hardSubject(WIDTHS, 1), 1);
+      const cheaper = new Map([...oracle.costs, [HARD_CASES[WIDTHS].rare, 0]]);
+      expect(disagreements(oracle, cheaper)).toEqual([
+        expect.stringMatching(/^the search reaches .* with 0/),
+      ]);
     });
 
     test("a parking rule that never parks a busy wait", async () => {
-      const sound = start(system, 3, 2);
+      const subject = hardSubject("three spinning threads", 2);
+      const sound = startSearch(subject);
       await deepen(sound, 0);
       expect(sound.usedQuantum).toBe(false);
       vi.spyOn(Parking.prototype, "atJump").mockReturnValue("new");
-      const broken = start(system, 3, 2);
+      const broken = startSearch(subject);
       await deepen(broken, 0);
       expect(broken.usedQuantum).toBe(true);
     });

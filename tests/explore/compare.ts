@@ -1,26 +1,37 @@
-// Three searches of one program, which must see the same outcomes at each depth.
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
+// The product's search and the oracle on one program, and where they disagree.
+import { panic } from "../../dist/detect/panic.js";
+import { tripleFault } from "../../dist/detect/triple-fault.js";
 import { Deepening } from "../../dist/explore/deepening.js";
 import { Driver } from "../../dist/explore/driver.js";
 import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
 import { prepare } from "../../dist/explore/prepare.js";
 import { Session } from "../../dist/explore/session.js";
 import { createShared } from "../../dist/explore/shared.js";
-import { disassemble } from "../../dist/machine/cpu/decode.js";
-import { openBundledTree } from "../../dist/tree/index.js";
-import { sourceOf, type Threads } from "./programs.ts";
+import { Binary } from "../../dist/guest/binary.js";
+import { Oracle } from "./oracle/oracle.ts";
+import { ENDLESS, FAILURE } from "./oracle/schedule.ts";
+import { Shell } from "./oracle/shell.ts";
+import { everywhere, sampled } from "./oracle/windows.ts";
 
-export async function compile(programs: Threads[]) {
-  const folder = mkdtempSync(join(tmpdir(), "xv6-programs-"));
-  try {
-    writeFileSync(join(folder, "generated.c"), sourceOf(programs));
-    return (await (await openBundledTree()).withProgram(join(folder, "generated.c"))).system;
-  } finally {
-    rmSync(folder, { recursive: true });
-  }
+export interface Subject {
+  system: any; // eslint-disable-line @typescript-eslint/no-explicit-any
+  command: string;
+  cpus: number;
+  /** Chooses the oracle's windows at depth 2. */
+  seed?: number;
+  /** Functions of the kernel that those windows should include. */
+  suspects?: string[];
+  /** How many instructions they reach past the generated code. */
+  trail?: number;
+  /** About how many places of a run they may hold. */
+  places?: number;
 }
+
+/** Each outcome, and the fewest preemptions that reached it. */
+export type Costs = Map<string, number>;
+
+/** No run needs more than a few ticks, and one that is stuck takes long to reach the usual limit. */
+const OPTIONS = { ...DEFAULT_SEARCH, limit: 20_000_000, keepGoing: true };
 
 /** Takes the words that the program goes to write as its outcome, and ends the run. What follows is most of the work. */
 const endAtOutput = {
@@ -28,86 +39,93 @@ const endAtOutput = {
   attach(watch) {
     const { calls, command, console, machine } = watch.guest;
     calls.onEntry.push((call) => {
-      if (call.name !== "write" || !command.made(call)) return;
-      const [, buffer, bytes] = call.args;
-      console.capture(
-        Array.from({ length: bytes / 4 }, (_, i) => machine.peek(buffer + 4 * i, 4).toString(16)).join(" "),
-      );
+      const [fd, buffer, bytes] = call.args;
+      if (call.name !== "write" || fd !== 1 || !command.made(call)) return;
+      const words = Array.from({ length: bytes / 4 }, (_, i) => machine.peek(buffer + 4 * i, 4));
+      console.capture(words.map((word) => word?.toString(16)).join(" "));
       watch.crashed = true;
       machine.stop();
     });
   },
 };
 
-export function start(system, program: number, cpus: number) {
-  const session = new Session({ system, cpus, judgement: { ignore: [] } }, [endAtOutput]);
-  return prepare(session, `generated ${program}`, DEFAULT_SEARCH).run;
+export function startSearch({ system, command, cpus }: Subject) {
+  const session = new Session({ system, cpus, judgement: { ignore: [] } }, [endAtOutput, panic, tripleFault]);
+  return prepare(session, command, OPTIONS).run;
 }
 
-/** The product's own search. Returns the sorted outcomes at each depth. */
-export async function deepen(run, depth: number, options = {}) {
+/** The product's own search. A run that ends with no result has failed, in whatever way. */
+export async function deepen(run, depth: number, options = {}): Promise<Costs> {
   const shared = createShared();
-  const driver = new Driver(run, { keepGoing: false, schedules: undefined, shared });
-  const deepening = new Deepening(driver, "", { ...DEFAULT_SEARCH, ...options }, shared);
-  const outcomes = [];
+  const driver = new Driver(run, { keepGoing: true, schedules: undefined, shared });
+  const deepening = new Deepening(driver, "", { ...OPTIONS, ...options }, shared);
+  const costs = new Map();
   for (let bound = 0; bound <= depth; bound++) {
     await deepening.searchTo(bound);
-    if (deepening.covered !== bound) throw new Error(`depth ${bound} was not covered`);
-    outcomes.push([...driver.tally.outcomes.keys()].sort());
+    if (bound > 0 && deepening.covered !== bound) throw new Error(`depth ${bound} was not covered`);
+    for (const output of driver.tally.outcomes.keys())
+      if (!costs.has(output || FAILURE)) costs.set(output || FAILURE, bound);
   }
-  return outcomes;
+  return costs;
 }
 
-/** Makes a point of every instruction of the program. Atomics are points already. */
-function stopEverywhere(run) {
-  const { guest, machine } = run.session;
-  const binary = guest.program("generated");
-  for (const { address, size } of binary.functions()) {
-    for (let at = address; at < address + size;) {
-      const { text, length } = disassemble(binary.codeAt(at, 16), at);
-      if (!/^(lock|xchg.*[(x]\w*\)?$)/.test(text) || /^xchg %\w+,%\w+$/.test(text)) {
-        machine.observers.pauseAt(at, () => run.mayPreempt, true);
-      }
-      at += length;
-    }
+/** Those of the latest system, by their number of CPUs. */
+let shells = { system: undefined, booted: [] as Shell[] };
+
+export function startOracle({ system, command, cpus }: Subject) {
+  if (shells.system !== system) shells = { system, booted: [] };
+  return (shells.booted[cpus] ??= new Shell(system, cpus)).start(command);
+}
+
+/** All schedules with at most one preemption, and a sample of those with two. */
+export function consultOracle(subject: Subject, depth: number) {
+  const { system, command, seed = 0, suspects = [], trail = 0, places = Infinity } = subject;
+  const schedule = startOracle(subject);
+  if (!schedule) throw new Error(`${command} never made a second thread`);
+  const binaries = [new Binary(system.kernel), new Binary(system.programs[command.split(" ")[0]])];
+  const framesAt = (eip: number, user: boolean) => binaries[Number(user)].locate(eip);
+  const isGenerated = (eip: number, user: boolean) =>
+    framesAt(eip, user).some(
+      (frame) => suspects.includes(frame.function) || /^(p\d+_|patched)/.test(frame.function),
+    );
+
+  const oracle = new Oracle(schedule);
+  oracle.explore([]);
+  if (oracle.reached.has(ENDLESS)) depth = 0;
+  if (depth >= 1) oracle.explore([everywhere]);
+  if (depth >= 2) {
+    const sample = { seed, isOfInterest: isGenerated, trail, share: 1 };
+    const share = Math.min(1, places / oracle.count(sampled(sample)()));
+    oracle.explore([sampled({ ...sample, share }), sampled({ ...sample, share, seed: ~seed })]);
   }
+  const costs: Costs = new Map([...oracle.reached].map(([outcome, path]) => [outcome, path.length]));
+
+  /** The oracle's schedule for an outcome, in terms of the source. */
+  const tell = (outcome: string) => {
+    const replayed = oracle.replay(oracle.reached.get(outcome));
+    const lines = replayed.events.slice(0, 40).map(({ what, cpu, eip, user }) => {
+      const frames = framesAt(eip, user).map((frame) => `${frame.function} ${frame.file}:${frame.line}`);
+      return `    CPU ${cpu} at 0x${eip.toString(16)} (${frames.join(" < ")}): ${what}`;
+    });
+    if (replayed.outcome !== outcome) lines.push(`    BUT A REPLAY GIVES ${replayed.outcome}`);
+    return lines.join("\n");
+  };
+  return { costs, tell, runs: oracle.runs };
 }
 
-/** Plain recursion over every user instruction and the kernel points that the run has: no cache, no learning. */
-export function bruteForce(run, depth: number) {
-  const cheapest = new Map<string, number>();
-  const explore = () => {
-    run.mayPreempt = run.preemptions < depth;
-    const branches = [];
-    for (let event = run.next(); event.kind !== "end"; event = run.next()) {
-      if (event.kind === "pause" || !run.mayPreempt) continue;
-      const snapshot = run.snapshot();
-      for (const choice of run.choices(event)) branches.push({ snapshot, choice, point: event });
-    }
-    const { output } = run.session.guest.console;
-    cheapest.set(output, Math.min(cheapest.get(output) ?? Infinity, run.preemptions));
-    for (const { snapshot, choice, point } of branches.reverse()) {
-      run.resume(snapshot);
-      run.preempt(choice, point);
-      explore();
-    }
-  };
+/** The oracle tries every schedule up to this depth, so it can also say what is out of reach. */
+const COMPLETE_DEPTH = 1;
 
-  stopEverywhere(run);
-  run.learns = false;
-  run.restart();
-  explore();
-  const within = (bound) => [...cheapest].flatMap(([output, cost]) => (cost <= bound ? [output] : [])).sort();
-  return Array.from({ length: depth + 1 }, (_, bound) => within(bound));
-}
-
-export async function compareSearches(system, program: number, cpus: number, depth: number) {
-  const run = start(system, program, cpus);
-  const reduced = await deepen(run, depth);
-
-  return {
-    reduced,
-    unreduced: await deepen(start(system, program, cpus), depth, { reduce: false }),
-    everywhere: bruteForce(run, depth),
-  };
+export function disagreements(oracle: ReturnType<typeof consultOracle>, search: Costs): string[] {
+  const cost = (costs: Costs, outcome: string) => costs.get(outcome) ?? Infinity;
+  const says = (n: number) => (n === Infinity ? "does not" : `needs ${n}`);
+  return [...new Set([...oracle.costs.keys(), ...search.keys()])].flatMap((outcome) => {
+    const [byOracle, bySearch] = [cost(oracle.costs, outcome), cost(search, outcome)];
+    if (outcome === ENDLESS) return [];
+    if (byOracle < bySearch)
+      return `the oracle reaches "${outcome}" with ${byOracle}, and the search ${says(bySearch)}\n${oracle.tell(outcome)}`;
+    if (bySearch < byOracle && bySearch <= COMPLETE_DEPTH)
+      return `the search reaches "${outcome}" with ${bySearch}, and the oracle ${says(byOracle)}`;
+    return [];
+  });
 }
