@@ -25,7 +25,7 @@ export function blame(stack: Frame[]): Frame | undefined {
   );
 }
 
-/** The first line of a kernel function, for a mistake that is in what it leaves undone. */
+/** The line of a kernel address in its outermost function, such as the first, for a mistake in what is left undone. */
 export function startOf(guest: Guest, address: number | undefined): Frame | undefined {
   const frame = address === undefined ? undefined : guest.kernel.locate(address).at(-1);
   return frame && { ...frame, user: false };

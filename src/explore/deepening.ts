@@ -87,7 +87,8 @@ export class Deepening {
         if (!reports.every((report) => report.isFinished)) return;
         const hasGrown = run.points.activate(reports.flatMap((report) => report.fresh));
         if (!hasGrown && this.isTruncated) return;
-        if (!hasGrown) this.covered = Math.max(this.covered ?? 0, this.pass.depth);
+        // No point changes the default schedule.
+        if (!hasGrown || this.pass.depth === 0) this.covered = Math.max(this.covered ?? 0, this.pass.depth);
         this.pass = this.nextPass(hasGrown);
       }
     } finally {

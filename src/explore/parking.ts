@@ -33,6 +33,9 @@ export class Parking {
   private readonly ranks = new Float64Array(REMEMBERED);
   private arrivals = 0;
   private idleLaps = 0;
+  private turnStart = 0;
+  /** The turn began with interrupts off, past the atomic instruction of a lock. */
+  private beganInLock = false;
   private slice = FIRST_SLICE;
   /** A search for a loop with no atomic in it, one backward jump at a time. */
   private probe:
@@ -50,11 +53,14 @@ export class Parking {
   }
 
   beginTurn(): void {
+    const { machine } = this.guest;
     this.arrivals = this.idleLaps = 0;
     this.slice = FIRST_SLICE;
     this.probe = undefined;
     this.hasWorked = false;
-    this.guest.machine.hadInterruptsOn();
+    this.turnStart = machine.count;
+    this.beganInLock = !machine.cpu.interruptsOn;
+    machine.hadInterruptsOn();
   }
 
   /** `hasYielded` is for a thread that has given up the CPU in this turn and has been given it again. */
@@ -70,6 +76,12 @@ export class Parking {
         if (this.ranks[i % REMEMBERED] < own) return "repeat";
       return "park";
     }
+    // Idle CPUs that queue for a ticket lock would hand it to each other for ever, so each leaves the queue.
+    if (isOutermost && this.beganInLock && this.guest.isIdle()) {
+      this.hasWorked = true;
+      return "park";
+    }
+    this.beganInLock &&= !isOutermost && this.guest.machine.count > this.turnStart;
     // A scheduler that counts its laps or draws lots never repeats, but the process table shows it idle.
     if (!this.guest.isIdle()) {
       this.idleLaps = 0;

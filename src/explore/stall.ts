@@ -7,8 +7,14 @@ import type { Cell } from "../machine/ledger.ts";
 const EXTRA_TICKS = 100;
 /** A longer sleep is meant to be cut short, and no stall waits for it. */
 const LONGEST_SLEEP = 1_000;
-/** A program that asks the time this often within one tick is waiting for it to pass. */
-const POLLS = 3;
+/** A thread that asks the time this often is waiting for it to pass, until this many ticks go by without that. */
+const POLLING = { calls: 3, ticks: 8 };
+
+interface Poller {
+  caller: number;
+  calls: number;
+  ticksLeft: number;
+}
 
 interface Stalled {
   eip: number;
@@ -27,20 +33,27 @@ interface Stalled {
 export class Stall {
   private readonly guest: Guest;
   private readonly stalled: Cell<Stalled | undefined>;
-  private readonly polls: Cell<number>;
+  private readonly poller: Cell<Poller | undefined>;
   private readonly clock: number | undefined;
 
   constructor(guest: Guest) {
     const { machine, calls, command, kernel } = guest;
     this.guest = guest;
     this.clock = kernel.symbol("ticks")?.address;
-    this.polls = machine.ledger.cell<number>(0, (polls) => polls);
+    this.poller = machine.ledger.cell<Poller | undefined>(undefined, (each) =>
+      each?.calls === POLLING.calls ? each.ticksLeft : 0,
+    );
     this.stalled = machine.ledger.cell<Stalled | undefined>(undefined, (each) =>
       each ? lowTerm(each.eip ^ each.stackTop, each.ticksLeft) : 0,
     );
     calls.onEntry.push((call) => {
-      if (call.name === "uptime" && command.made(call))
-        this.polls.value = Math.min(this.polls.value + 1, POLLS);
+      if (call.name !== "uptime" || !command.made(call)) return;
+      const before = this.poller.value?.caller === call.caller ? this.poller.value.calls : 0;
+      this.poller.value = {
+        caller: call.caller,
+        calls: Math.min(before + 1, POLLING.calls),
+        ticksLeft: POLLING.ticks,
+      };
     });
     machine.observers.traps.push({ returned: () => this.isHere && machine.stop() });
   }
@@ -92,7 +105,9 @@ export class Stall {
   }
 
   ticked(): void {
-    this.polls.value = 0;
+    const poller = this.poller.value;
+    if (poller)
+      this.poller.value = poller.ticksLeft > 1 ? { ...poller, ticksLeft: poller.ticksLeft - 1 } : undefined;
   }
 
   private get isHere(): boolean {
@@ -109,7 +124,7 @@ export class Stall {
     const { guest, clock } = this;
     const { threads, command } = guest;
     if (!threads) return undefined;
-    let longest = this.polls.value === POLLS ? 0 : undefined;
+    let longest = this.poller.value?.calls === POLLING.calls ? 0 : undefined;
     for (let slot = 0; slot < threads.size; slot++) {
       if (slot === except || !threads.isLive(slot) || !command.owns(slot)) continue;
       const call = guest.callOf(slot);

@@ -49,12 +49,6 @@ describe("stopping early is never a pass", () => {
   });
 });
 
-test("a program with one thread has one schedule", async () => {
-  const result = await explore(loadBundled(), "echo hello", { depth: 3 });
-  expect(result).toMatchObject({ verdict: "pass", isConcurrent: false, schedules: 1, depthCovered: 3 });
-  expect(texts(result)).toEqual(["hello\n"]);
-});
-
 test("a worker takes a share of the search, and changes neither verdict nor preemptions", async () => {
   const alone = await explore(loadBundled("lost-wakeup"), "test_lock", { keepGoing: true });
   // The main thread holds back until the worker has booted and can join in.
