@@ -51,8 +51,8 @@ function follow(watch: Watch, fault: SpinlockFault): void {
   const interrupted = ledger.table<boolean>(() => 1);
   const held = (): number[] =>
     [...holders.entries()].flatMap(([lock, { trail }]) => (trail.cpu === machine.current ? [lock] : []));
-  const locksOf = (calls: Table<number>): number[] =>
-    [...calls.entries()].flatMap(([esp, lock]) => ((esp - cpu.esp) >>> 0 < CALL_DEPTH ? [lock] : []));
+  const locksOf = (calls: Table<number>, on = cpu): number[] =>
+    [...calls.entries()].flatMap(([esp, lock]) => ((esp - on.esp) >>> 0 < CALL_DEPTH ? [lock] : []));
 
   guest.onFunction("acquire", () => acquiring.set(cpu.esp, guest.argument(0) | 0));
   guest.onFunction("release", () => {
@@ -98,11 +98,7 @@ function follow(watch: Watch, fault: SpinlockFault): void {
       if (foreign !== undefined)
         return `${who} panicked in acquire for ${name(foreign)}, which it does not hold.`;
     }
-    const ownerless =
-      fault.kind === "stuck" && stuckSpinners(guest).find(({ lock }) => !holders.get(lock | 0));
-    return ownerless
-      ? `CPU ${ownerless.cpu} waits for ${name(ownerless.lock)}, which nobody holds.`
-      : undefined;
+    return undefined;
   };
   let isTelling = false;
   watch.onTrouble(() => {
@@ -111,6 +107,22 @@ function follow(watch: Watch, fault: SpinlockFault): void {
     isTelling = true;
     watch.report("spinlock", () => describe(guest, fault, message));
     isTelling = false;
+  });
+
+  watch.onEnd((ending) => {
+    if (ending !== "stuck" && ending !== "endless") return;
+    const stuck = stuckSpinners(guest).map((spinner) => spinner.cpu);
+    for (let index = 0; index < machine.cpuCount; index++) {
+      const waiter = machine.cpuAt(index);
+      const lock = locksOf(acquiring, waiter).find((each) => !holders.get(each));
+      // An idle CPU is always about to take a lock, but it takes its ticks too.
+      if (lock === undefined || !(stuck.includes(index) || machine.board.hasInterrupt(index))) continue;
+      const message = `${leading(runnerName(guest, index))} waits for ever for ${spinlockName(guest, lock >>> 0)}, which nobody holds.`;
+      watch.report("spinlock", () => ({
+        ...describe(guest, fault, message),
+        stack: stackOfCpu(guest, waiter),
+      }));
+    }
   });
 }
 
