@@ -37,8 +37,11 @@ interface Holder {
   isLeaving: boolean;
 }
 
-/** Follows every lock of a kernel whose spinlock has failed its model check, to catch it failing in a real run. */
-function follow(watch: Watch, fault: SpinlockFault): void {
+/**
+ * Follows every lock of a kernel whose spinlock has failed its model check, to catch it failing in a real run.
+ * Returns the check for a run that will never end.
+ */
+function follow(watch: Watch, fault: SpinlockFault): () => void {
   const { guest } = watch;
   const { machine } = guest;
   const { ledger, observers, cpu } = machine;
@@ -109,8 +112,7 @@ function follow(watch: Watch, fault: SpinlockFault): void {
     isTelling = false;
   });
 
-  watch.onEnd((ending) => {
-    if (ending !== "stuck" && ending !== "endless") return;
+  return () => {
     const stuck = stuckSpinners(guest).map((spinner) => spinner.cpu);
     for (let index = 0; index < machine.cpuCount; index++) {
       const waiter = machine.cpuAt(index);
@@ -123,7 +125,7 @@ function follow(watch: Watch, fault: SpinlockFault): void {
         stack: stackOfCpu(guest, waiter),
       }));
     }
-  });
+  };
 }
 
 function describe(guest: Guest, fault: SpinlockFault, message: string): Report {
@@ -148,6 +150,8 @@ function describeBoth(guest: Guest, fault: SpinlockFault, lock: number, first: T
 export const spinlock: Detector = {
   kinds: ["spinlock"],
   attach(watch) {
+    let checkWaiters = (): void => {};
+    watch.onEnd((ending) => (ending === "stuck" || ending === "endless") && checkWaiters());
     watch.onCommand(() => {
       const { isSound, fault } = watch.guest.spinlock;
       if (isSound) return;
@@ -158,7 +162,7 @@ export const spinlock: Detector = {
         kind: "spinlock",
         message: `the spinlock ${what}, so all its accesses are raced, which makes the search slower`,
       });
-      if (fault) follow(watch, fault);
+      if (fault) checkWaiters = follow(watch, fault);
     });
   },
 };
