@@ -93,19 +93,22 @@ export class RaceLearner {
     const { machine, threads } = this.guest;
     const { dependence, points } = this;
     for (const site of dependence.sitesIn(accesses, endsWithInterruptsOn)) points.notice(site);
-    // The handler is bound to use the thread's kernel stack, which is no race, and the CPU's own data, which
-    // has just been given its points.
+    // The handler is bound to use the kernel stack below the stack pointer, which is no race, and the CPU's own
+    // data, which has just been given its points.
+    const { cpu } = machine;
     const size = threads?.stackSize ?? PAGE_SIZE;
-    const inThread = machine.cpu.privilege === 3 || threads?.slotOn(machine.cpu) !== undefined;
-    const bottom =
-      machine.resolve(inThread ? kernelStackTop(machine, machine.cpu) - size : machine.cpu.esp - size / 2) ??
-      0;
+    const inThread = cpu.privilege === 3 || threads?.slotOn(cpu) !== undefined;
+    const lowest = inThread ? kernelStackTop(machine, cpu) - size : cpu.esp - size / 2;
+    const free = {
+      address: machine.resolve(lowest) ?? 0,
+      size: cpu.privilege === 3 ? size : (cpu.esp - lowest) | 0,
+    };
     const { entries, from, to } = accesses;
     const kept = new Int32Array(to - from);
     let length = 0;
     for (let at = from; at < to; at += ENTRY_WORDS) {
       const address = entries[at];
-      if ((address - bottom) >>> 0 < size || address >= RAM_SIZE || contains(dependence.perCpuData, address))
+      if (contains(free, address) || address >= RAM_SIZE || contains(dependence.perCpuData, address))
         continue;
       for (let i = 0; i < ENTRY_WORDS; i++) kept[length++] = entries[at + i];
     }
@@ -145,6 +148,8 @@ export class RaceLearner {
         return;
       }
       if (setsUsedBits(info)) continue;
+      // A spinlock notes its callers, and so reads the frames of the thread that was interrupted.
+      if (cpu === NONE && !(info & (Access.write | Access.user)) && this.isLocking(log[at + 1])) continue;
       for (const own of window.conflicts(log[at], info, ordered)) {
         const isRace = this.notice(window.entries, own, log, at);
         // The other side would soon be learned too, but by a deeper pass, which would then have to be made again.
