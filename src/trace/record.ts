@@ -3,6 +3,7 @@ import { Session, type Setup } from "../explore/session.ts";
 import type { Found, Path } from "../explore/tally.ts";
 import { MACHINE_VERSION } from "../machine/machine.ts";
 import { Course } from "./course.ts";
+import { retimedFinding } from "./retimed.ts";
 import type { RecordedFinding, Trace, TraceMeta } from "./trace.ts";
 
 /** How much of the end of a run with no search can be stepped through, in instructions. */
@@ -34,8 +35,10 @@ export function finish(course: Course, at: number, wanted: RecordedFinding | und
   try {
     course.runTo(at);
     const digest = machine.digest();
+    const endsAtFree = machine.cpu.eip >>> 0 === guest.functionNamed("kfree")?.address;
     if (wanted) course.attemptNext(() => alike.length > 0);
-    const finding = alike.find(({ line }) => line === wanted?.line) ?? alike.at(0);
+    let finding = alike.find(({ line }) => line === wanted?.line) ?? alike.at(0);
+    if (wanted && endsAtFree) finding ??= retimedFinding(course, wanted.kind);
     const others = new Map(course.findings);
     if (finding) others.delete(findingKey(finding));
     return { finding, others: [...others.values()], output: guest.console.output, digest };
