@@ -23,6 +23,8 @@ export interface Subject {
   suspects?: string[];
   /** How many instructions they reach past the generated code. */
   trail?: number;
+  /** Leaves most of the kernel's own instructions out of depth 1, since every program runs the same ones. */
+  samplesDepth1?: boolean;
   /** About how many places of a run they may hold. */
   places?: number;
 }
@@ -77,9 +79,9 @@ export function startOracle({ system, command, cpus }: Subject) {
   return (shells.booted[cpus] ??= new Shell(system, cpus)).start(command);
 }
 
-/** All schedules with at most one preemption, and a sample of those with two. */
+/** The default schedule, those with one preemption, and a sample of those with two. */
 export function consultOracle(subject: Subject, depth: number) {
-  const { system, command, seed = 0, suspects = [], trail = 0, places = Infinity } = subject;
+  const { system, command, seed = 0, suspects = [], trail = 0, places = Infinity, samplesDepth1 } = subject;
   const schedule = startOracle(subject);
   if (!schedule) throw new Error(`${command} never made a second thread`);
   const binaries = [new Binary(system.kernel), new Binary(system.programs[command.split(" ")[0]])];
@@ -92,9 +94,10 @@ export function consultOracle(subject: Subject, depth: number) {
   const oracle = new Oracle(schedule);
   oracle.explore([]);
   if (oracle.reached.has(ENDLESS)) depth = 0;
-  if (depth >= 1) oracle.explore([everywhere]);
+  const wide = { seed, isOfInterest: isGenerated, trail: 50, elsewhere: 1 / 8, share: 1 };
+  if (depth >= 1) oracle.explore([samplesDepth1 ? sampled(wide) : everywhere]);
   if (depth >= 2) {
-    const sample = { seed, isOfInterest: isGenerated, trail, share: 1 };
+    const sample = { ...wide, trail, elsewhere: 1 / 64 };
     const share = Math.min(1, places / oracle.count(sampled(sample)()));
     oracle.explore([sampled({ ...sample, share }), sampled({ ...sample, share, seed: ~seed })]);
   }
@@ -110,11 +113,10 @@ export function consultOracle(subject: Subject, depth: number) {
     if (replayed.outcome !== outcome) lines.push(`    BUT A REPLAY GIVES ${replayed.outcome}`);
     return lines.join("\n");
   };
-  return { costs, tell, runs: oracle.runs };
+  /** Up to this depth it has tried every schedule, so it can also say what is out of reach. */
+  const completeTo = Math.min(depth, samplesDepth1 ? 0 : 1);
+  return { costs, completeTo, tell, runs: oracle.runs };
 }
-
-/** The oracle tries every schedule up to this depth, so it can also say what is out of reach. */
-const COMPLETE_DEPTH = 1;
 
 export function disagreements(oracle: ReturnType<typeof consultOracle>, search: Costs): string[] {
   const cost = (costs: Costs, outcome: string) => costs.get(outcome) ?? Infinity;
@@ -124,7 +126,7 @@ export function disagreements(oracle: ReturnType<typeof consultOracle>, search: 
     if (outcome === ENDLESS) return [];
     if (byOracle < bySearch)
       return `the oracle reaches "${outcome}" with ${byOracle}, and the search ${says(bySearch)}\n${oracle.tell(outcome)}`;
-    if (bySearch < byOracle && bySearch <= COMPLETE_DEPTH)
+    if (bySearch < byOracle && bySearch <= oracle.completeTo)
       return `the search reaches "${outcome}" with ${bySearch}, and the oracle ${says(byOracle)}`;
     return [];
   });

@@ -11,13 +11,14 @@ import { Workshop } from "./workshop.ts";
 const BATCH = 20;
 const CPUS = [1, 1, 1, 2, 2, 2, 2, 2, 2, 3];
 const TRAILS = [0, 0, 0, 25];
-const PLACES = 100;
+const PLACES = 70;
+const MOST_DRAWS = 30;
 const Stream = { program: 0, setting: 1 };
 
 export const KINDS = ["user program", "kernel code", "mutant"] as const;
 
 export const kindOf = (seed: number) => KINDS[seed % 10 === 0 ? 2 : seed % 2 === 0 ? 1 : 0];
-const shapeOf = (seed: number): Shape => (Math.floor(seed / BATCH) % 4 === 3 ? "classic" : "default");
+const shapeOf = (seed: number): Shape => (Math.floor(seed / BATCH) % 6 === 3 ? "classic" : "default");
 
 function programOf(seed: number): Program & { mistake?: string } {
   const generate = kindOf(seed) === "kernel code" ? generateKernelProgram : generateProgram;
@@ -40,7 +41,8 @@ export class Seeds {
     const about = [kindOf(seed), `${shapeOf(seed)} shape`, `CPUs: ${cpus}`, mistake]
       .filter(Boolean)
       .join(", ");
-    return { ...rest, about, cpus, seed, trail: pick(TRAILS), places: PLACES };
+    const samplesDepth1 = kindOf(seed) !== "mutant" && seed % 3 !== 0;
+    return { ...rest, about, cpus, seed, samplesDepth1, trail: pick(TRAILS), places: PLACES };
   }
 
   close(): void {
@@ -62,13 +64,14 @@ export class Seeds {
   private mutant(seed: number, cpus: number) {
     const dice = diceFor(seed, Stream.program);
     const workshop = this.workshop(seed);
-    for (;;) {
+    for (let draws = 0; draws < MOST_DRAWS; draws++) {
       const { path, text, changed, what, topics } = pickMutant(dice, (file) => workshop.kernelFile(file));
       const program = generateProgram(dice, topics);
       const subject = { system: workshop.build([program], { [path]: text }), command: "generated 0", cpus };
       if (startOracle(subject))
         return { ...subject, suspects: [changed], mistake: what, source: describe(program) };
     }
+    throw new Error(`no mutant of seed ${seed} boots`);
   }
 
   private workshop(seed: number): Workshop {

@@ -20,8 +20,8 @@ export type Preemption =
 
 interface Progress {
   turn: Turn;
-  /** How many CPUs have parked since anything last changed. */
-  parked: number;
+  /** The states in which CPUs have parked since the last interrupt or preemption. All are parked once one recurs. */
+  parked: readonly number[];
   ticks: number;
   /** The count of instructions when the run began. */
   start: number;
@@ -57,7 +57,7 @@ export class Schedule {
   /** Counts a run from here. */
   begin(): void {
     this.outcome = undefined;
-    this.progress = { parked: 0, ticks: 0, start: this.machine.count } as Progress;
+    this.progress = { parked: [], ticks: 0, start: this.machine.count } as Progress;
     this.startTurn(this.machine.current);
   }
 
@@ -113,7 +113,7 @@ export class Schedule {
     if (kind === "split and switch") machine.split();
     if (kind === "timer") machine.board.expireTimer(cpu);
     if (kind === "device interrupt") machine.board.releaseInterrupts();
-    this.progress.parked = 0;
+    this.progress.parked = [];
     this.startTurn(cpu);
   }
 
@@ -153,10 +153,12 @@ export class Schedule {
     const { machine, progress } = this;
     const { board, cpuCount, current } = machine;
     this.onDefault("parks");
-    progress.parked = this.state === progress.turn.firstState ? progress.parked + 1 : 1;
-    if (progress.parked < cpuCount) return this.startTurn((current + 1) % cpuCount);
+    if (!progress.parked.includes(this.state)) {
+      progress.parked = [...progress.parked, this.state];
+      return this.startTurn((current + 1) % cpuCount);
+    }
 
-    progress.parked = 0;
+    progress.parked = [];
     const first = board.heldFor ?? 0;
     if (board.heldFor !== undefined) {
       this.onDefault("all are parked: device interrupt");
@@ -173,7 +175,7 @@ export class Schedule {
     this.machine.switchTo(cpu);
     this.machine.hadInterruptsOn();
     this.look();
-    this.progress.turn = new Turn(this.state);
+    this.progress.turn = new Turn();
     this.progress.lastStop = -1;
   }
 

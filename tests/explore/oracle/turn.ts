@@ -18,17 +18,12 @@ const RANK_STEP = 2 ** 32;
  * Ties go by address, so that a turn which changes nothing ends in the state that it began in.
  */
 export class Turn {
-  readonly firstState: number;
   /** A lap with no atomic has to be gone round again an instruction at a time, to see all its places. */
   wantsSteps = false;
   private readonly ranks: number[] = [];
   private readonly earlier = new Map<number, number>();
   private holdsNoLock = false;
   private bestOfLap: number | undefined;
-
-  constructor(firstState: number) {
-    this.firstState = firstState;
-  }
 
   parksAt(place: Place): boolean {
     const rank = this.rankOf(place) * RANK_STEP + place.eip;
