@@ -23,8 +23,8 @@ interface Progress {
   /** The states in which CPUs have parked since the last interrupt or preemption. All are parked once one recurs. */
   parked: readonly number[];
   ticks: number;
-  /** The count of instructions when the run began. */
-  start: number;
+  /** The count of instructions at which the run is given up. */
+  deadline: number;
   /** The last stop of this turn, since the machine repeats a stop after a restore. */
   lastStop: number;
 }
@@ -55,9 +55,9 @@ export class Schedule {
   }
 
   /** Counts a run from here. */
-  begin(): void {
+  begin(mostInstructions = MOST_INSTRUCTIONS): void {
     this.outcome = undefined;
-    this.progress = { parked: [], ticks: 0, start: this.machine.count } as Progress;
+    this.progress = { parked: [], ticks: 0, deadline: this.machine.count + mostInstructions } as Progress;
     this.startTurn(this.machine.current);
   }
 
@@ -129,7 +129,7 @@ export class Schedule {
     }
     this.look();
     if (stop === "triple-fault") this.outcome ??= FAILURE;
-    if (machine.count - progress.start > MOST_INSTRUCTIONS) this.outcome ??= ENDLESS;
+    if (machine.count > progress.deadline) this.outcome ??= ENDLESS;
     if (this.outcome) return;
     if (stop === "halted" || this.parks(stop === "atomic")) this.passTurn();
   }

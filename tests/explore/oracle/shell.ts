@@ -7,7 +7,9 @@ import { FAILURE, type Moment, Schedule } from "./schedule.ts";
 const SYSTEM_CALL = 64;
 const Call = { fork: 1, exec: 7, write: 16, lastClassic: 21 };
 const BOOT_SLICE = 50_000;
-const MOST_BOOT_SLICES = 4000;
+const MOST_BOOT_SLICES = 8000;
+/** A kernel that maps all memory in every page table takes millions to fork and exec. */
+const MOST_LAUNCH_INSTRUCTIONS = 30_000_000;
 
 /** Each CPU gets a slice that is long enough to finish what it has to do, so boot is not what is being tested. */
 function bootToPrompt(machine: Machine, hasPanicked: () => boolean): boolean {
@@ -65,7 +67,7 @@ export class Shell {
     schedule.restore(prompt);
     this.machine.board.uart.type(`${command}\n`);
     this.stage = "shell";
-    schedule.begin();
+    schedule.begin(MOST_LAUNCH_INSTRUCTIONS);
     while (this.stage !== "threads" && !schedule.outcome) schedule.stride();
     return schedule.outcome ? undefined : schedule;
   }
