@@ -27,6 +27,8 @@ export class Parking {
   shuffles = false;
   /** Whether this turn has been more than an idle scheduler's. */
   hasWorked = false;
+  /** Whether the latest arrival was with interrupts off ever since the one before, as in waiting for a spinlock. */
+  isInLock = false;
   private readonly guest: Guest;
   private readonly lows = new Int32Array(REMEMBERED);
   private readonly highs = new Int32Array(REMEMBERED);
@@ -57,7 +59,7 @@ export class Parking {
     this.arrivals = this.idleLaps = 0;
     this.slice = FIRST_SLICE;
     this.probe = undefined;
-    this.hasWorked = false;
+    this.hasWorked = this.isInLock = false;
     this.turnStart = machine.count;
     this.beganInLock = !machine.cpu.interruptsOn;
     machine.hadInterruptsOn();
@@ -66,6 +68,7 @@ export class Parking {
   /** `hasYielded` is for a thread that has given up the CPU in this turn and has been given it again. */
   atAtomic(hash: Hash, hasYielded: boolean): Arrival {
     const isOutermost = this.guest.machine.hadInterruptsOn();
+    this.isInLock = !isOutermost;
     this.probe = undefined;
     this.slice = FIRST_SLICE;
     if (hasYielded && isOutermost) return "park";
@@ -101,10 +104,11 @@ export class Parking {
   atJump(hash: Hash): Arrival {
     const probe = (this.probe ??= this.newProbe(this.slice / INSTRUCTIONS_PER_PROBE_STEP));
     const { key } = hash;
+    this.isInLock = !this.guest.machine.cpu.interruptsOn;
     if (key === probe.anchor) probe.isLoop = true;
     if (probe.isLoop && key === probe.best) return "park";
     probe.anchor ??= key;
-    const rank = this.rank(hash) + (this.guest.machine.cpu.interruptsOn ? 0 : HOLDS_A_LOCK);
+    const rank = this.rank(hash) + (this.isInLock ? HOLDS_A_LOCK : 0);
     if (rank < probe.bestRank) [probe.best, probe.bestRank] = [key, rank];
     if (--probe.stepsLeft < (probe.isLoop ? -MOST_LOGGED_INSTRUCTIONS : 0)) {
       this.probe = undefined;

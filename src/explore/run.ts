@@ -1,16 +1,17 @@
 import type { Stop } from "../machine/cpu/processor.ts";
-import { Reg } from "../machine/cpu/state.ts";
 import { Hash, Places } from "../machine/hash.ts";
 import type { Machine } from "../machine/machine.ts";
 import { ConsoleWrites } from "./console-writes.ts";
 import type { Reason } from "./decision.ts";
 import { Parking } from "./parking.ts";
 import { Points } from "./points.ts";
+import { Preemptions, type Point, type Preemption } from "./preemptions.ts";
 import { Quantum } from "./quantum.ts";
 import { RaceLearner, type OpenWindow } from "./race-learner.ts";
 import { Referee, TICK_COST, type End, type Failure } from "./referee.ts";
 import type { Session, SessionSnapshot } from "./session.ts";
 import { Stall } from "./stall.ts";
+import { Stillness } from "./stillness.ts";
 import { Stretches, type Stretch } from "./stretches.ts";
 import { Yields } from "./yields.ts";
 
@@ -23,19 +24,7 @@ export interface RunOptions {
   preemptConsole: boolean;
 }
 
-export type Preemption = ({ kind: "switch"; cpu: number } | { kind: "timer" | "interrupts" | "stall" }) & {
-  /** It falls between the read and the write of the next instruction. */
-  split?: boolean;
-};
-
-/** A `switch` point is before an atomic or racing access; an `interrupt` point is the first chance after one. */
-export interface Point {
-  kind: "switch" | "interrupt";
-  /** What the race learner watches if the run is preempted here. */
-  stretch: Stretch;
-  /** It is at a racing access, and not at the kernel's ordinary locking. */
-  isRace: boolean;
-}
+export type { Point, Preemption };
 
 /** `pause` only hands control back now and then, in a run that has no points for a long time. */
 export type RunEvent = Point | Failure | End | { kind: "pause" };
@@ -72,7 +61,6 @@ export class Run {
   learns = true;
   /** Whether any run has been changed by the fairness quantum. */
   usedQuantum = false;
-
   /** Set once the CPU that the last preemption went to has only found its lock held, which changes nothing. */
   preemptedInVain = false;
 
@@ -83,6 +71,8 @@ export class Run {
   private readonly quantum: Quantum;
   private readonly yields: Yields;
   private readonly stall: Stall;
+  private readonly stillness: Stillness;
+  private readonly available: Preemptions;
   /** Where a spinlock with no atomic instruction begins. It stands in for one. */
   private readonly lockEntry: number | undefined;
   private readonly consoleWrites: ConsoleWrites | undefined;
@@ -94,10 +84,6 @@ export class Run {
   /** In the turn that a switch began: where its CPU was, and the hash of memory. */
   private switchedTo: { eip: number; memory: number } | undefined;
   private lastPreemptionAt = -1;
-  /** The states at which CPUs have parked since the last interrupt, and how many turns in a row changed nothing. */
-  private parkedStates: number[] = [];
-  private stillTurns = 0;
-  private hasYielder = false;
 
   constructor(session: Session, options: RunOptions) {
     const { machine, guest } = session;
@@ -110,6 +96,8 @@ export class Run {
     this.quantum = new Quantum(machine);
     this.yields = new Yields(guest);
     this.stall = new Stall(guest);
+    this.stillness = new Stillness(machine);
+    this.available = new Preemptions(machine, this.points, this.stall);
     this.lockEntry = guest.spinlock.usesAtomics ? undefined : guest.functionNamed("acquire")?.address;
     if (this.lockEntry !== undefined) machine.observers.pauseAt(this.lockEntry, () => machine.log.enabled);
     for (const eip of guest.spinlock.isSound ? guest.spinlock.openings : [])
@@ -160,27 +148,10 @@ export class Run {
 
   /** The departures from the default schedule that are open at the point just reached. */
   choices({ kind, isRace }: Point): Preemption[] {
-    const { machine } = this;
-    const { current, board, cpu } = machine;
     if (this.session.monitor.hasNothingToFind) return [];
-    const choices: Preemption[] = kind === "interrupt" ? [{ kind: "timer" }] : [];
-    for (let other = 0; kind === "switch" && other < machine.cpuCount; other++) {
-      if (other !== current && machine.canRun(other)) choices.push({ kind: "switch", cpu: other });
-    }
-    const target = board.heldFor;
-    if (target !== undefined && (target === current) === (kind === "interrupt"))
-      choices.push({ kind: "interrupts" });
-    const mayStall = (kind === "interrupt" || machine.cpuCount > 1) && this.stall.isWorthwhile;
-    const stalls: Preemption[] = mayStall ? [{ kind: "stall" }] : [];
-    if (kind === "interrupt") return [...choices, ...stalls];
-
-    const splits = isRace && machine.cpuCount > 1 && this.isSplitDistinct ? [...choices, ...stalls] : [];
-    // Leaving a CPU that has only just been switched to is the same as not going there.
-    if (machine.count === this.lastPreemptionAt) choices.length = 0;
-    // With interrupts on, a stall here is the same as one at the interrupt point before.
-    if (!cpu.interruptible) choices.push(...stalls);
-    for (const choice of splits) choices.push({ ...choice, split: true });
-    return choices;
+    return kind === "interrupt"
+      ? this.available.atInterruptPoint()
+      : this.available.atSwitchPoint(isRace, this.machine.count === this.lastPreemptionAt);
   }
 
   preempt(choice: Preemption, { kind, stretch }: Point): void {
@@ -216,7 +187,7 @@ export class Run {
     const { referee, stall } = this;
     for (;;) {
       if (referee.verdicts.length > 0) return referee.verdicts.shift()!;
-      const event = stall.holdsCpu ? this.passTurn(true) : this.advance();
+      const event = stall.holdsCpu ? this.parkStalled() : this.advance();
       if (event) return event;
     }
   }
@@ -246,13 +217,6 @@ export class Run {
       if (machine.board.hasInterrupt(cpu) || !this.session.guest.isIdle(machine.cpuAt(cpu))) return true;
     }
     return machine.cpuCount > 1 && machine.board.heldFor !== undefined;
-  }
-
-  /** A copy that is split comes to the same as a preemption just before or after it, unless both its ends race. */
-  private get isSplitDistinct(): boolean {
-    const { splittable, cpu } = this.machine;
-    if (!splittable?.copies) return splittable !== undefined;
-    return this.points.stopsAt(cpu.words[Reg.esi]) && this.points.stopsAt(cpu.words[Reg.edi]);
   }
 
   private get memoryHash(): number {
@@ -314,27 +278,29 @@ export class Run {
   }
 
   private park(isAtAtomic: boolean): RunEvent | undefined {
-    const { machine, parking, switchedTo } = this;
+    const { machine, parking, stillness, yields, switchedTo } = this;
     const { cpu } = machine;
-    const { key } = this.machineHash;
     const isIdle = isAtAtomic && !parking.hasWorked && this.session.guest.isIdle();
-    const isStill = this.parkedStates.includes(key) || isIdle || this.yields.isInLoop;
-    this.parkedStates = [...this.parkedStates.slice(-4 * machine.cpuCount), key];
-    this.hasYielder ||= this.yields.isBack;
+    const isStill = stillness.revisits(this.machineHash.key) || isIdle || yields.isInLoop;
+    stillness.endTurn(isStill, parking.isInLock);
+    stillness.hasYielder ||= yields.isBack;
     this.preemptedInVain ||=
       isAtAtomic && !cpu.interruptsOn && switchedTo?.eip === cpu.eip && switchedTo.memory === this.memoryHash;
     this.quantum.parked(isAtAtomic);
     // A loop with an atomic has had its points. Any other leaves the stretch before it without one.
     if (!isAtAtomic && machine.cpuCount > 1) this.learner.leaveCpu(this.endStretch());
-    return this.passTurn(isStill);
+    return this.passTurn();
   }
 
-  /** `isStill` says that another turn of this CPU would change nothing. */
-  private passTurn(isStill: boolean): RunEvent | undefined {
+  private parkStalled(): RunEvent | undefined {
+    this.stillness.endTurn(true, false);
+    return this.passTurn();
+  }
+
+  private passTurn(): RunEvent | undefined {
     const { machine } = this;
     this.endStretch();
-    this.stillTurns = isStill ? this.stillTurns + 1 : 1;
-    if (this.stillTurns >= machine.cpuCount) return this.allParked();
+    if (this.stillness.areAllParked) return this.allParked();
     if (this.quantum.isOverdue) return this.expireQuantum();
     this.switchTo((machine.current + 1) % machine.cpuCount, "parked");
     return undefined;
@@ -343,7 +309,7 @@ export class Run {
   private allParked(): RunEvent {
     const { session, referee, stall } = this;
     if (this.machine.board.heldFor === undefined) {
-      if (!stall.isUnderWay) referee.breakSilence(this.hasYielder);
+      if (!stall.isUnderWay) referee.breakSilence(this.stillness.hasYielder);
       else if (stall.lastsAnotherTick()) session.tick("idle");
       else this.endStall();
       stall.ticked();
@@ -391,9 +357,7 @@ export class Run {
 
   private afterInterrupt(): void {
     this.beginTurn();
-    this.parkedStates = [];
-    this.stillTurns = 0;
-    this.hasYielder = false;
+    this.stillness.interrupted();
     this.yields.interrupted();
     this.quantum.restart();
   }

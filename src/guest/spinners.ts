@@ -65,8 +65,10 @@ export function stuckSpinners(guest: Guest): Spinner[] {
   // Unwinding is slow, and a CPU that is idle outside its scheduler's lock is the usual case.
   const tableLock = guest.kernel.symbol("ptable")?.address;
   const isTableFree = tableLock !== undefined && guest.kernelMemory.read(tableLock, 4) === 0;
-  if (isTableFree && guest.threads?.count("running") === 0 && guest.threads.count("runnable") === 0)
-    return [];
+  const isQuiet =
+    guest.threads?.count("running", "runnable") === 0 &&
+    !cpus.some((cpu) => guest.command.isInterrupted(cpu));
+  if (isTableFree && isQuiet) return [];
   const spinners = cpus.map((cpu) => spinnerAt(guest, cpu));
   const isForEver = (spinner: Spinner | undefined, depth: number): boolean => {
     if (!spinner) return false;

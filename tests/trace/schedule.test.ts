@@ -53,14 +53,14 @@ describe("reading", () => {
     ["xv6trace\x01", "s is a trace"],
     [
       "\nmain at a.c:1: swich",
-      'line 2: expected what happens there: "switch", "timer" or "device", but found "swich"',
+      'line 2: expected what happens there: "switch", "timer", "device" or "stall", but found "swich"',
     ],
     ["main at a.c: timer", "line 1: expected a place"],
     ["thread 4 in exit: timer", '"child 1"'],
     ["main in f, visit 0: timer", "the visit must be a number from 1"],
     ["cpus 9", "cpus must be a number from 1 to 8"],
     ["run a\nrun b", 'line 2: "run" is given twice'],
-    ["version 2", "needs a newer xv6-explore"],
+    ["version 3", "needs a newer xv6-explore"],
   ])("says what is wrong with %j", (wrong, message) => {
     expect(() => parse(wrong)).toThrow(message);
   });
