@@ -64,7 +64,7 @@ export async function deepen(run, depth: number, options = {}): Promise<Costs> {
   const costs = new Map();
   for (let bound = 0; bound <= depth; bound++) {
     await deepening.searchTo(bound);
-    if (bound > 0 && deepening.covered !== bound) throw new Error(`depth ${bound} was not covered`);
+    if (deepening.covered !== bound) throw new Error(`depth ${bound} was not covered`);
     for (const output of driver.tally.outcomes.keys())
       if (!costs.has(output || FAILURE)) costs.set(output || FAILURE, bound);
   }
