@@ -1,4 +1,5 @@
 import { sseHint } from "../machine/cpu/sse.ts";
+import type { Registers } from "../machine/cpu/state.ts";
 import { CpuWord } from "../machine/layout.ts";
 import type { Machine } from "../machine/machine.ts";
 import { hex } from "./wording.ts";
@@ -7,6 +8,8 @@ export const FIRST_INTERRUPT = 32;
 export const PAGE_FAULT = 14;
 const INVALID_OPCODE = 6;
 const LONGEST_INSTRUCTION = 15;
+/** EIP, CS and EFLAGS. */
+const TRAP_FRAME_BYTES = 12;
 
 const NAMES: Record<number, string> = {
   0: "a division by zero",
@@ -43,6 +46,11 @@ export function readException(machine: Machine, vector: number, frame: number): 
     errorCode: machine.peek(frame - 4, 4) ?? 0,
     advice: vector === INVALID_OPCODE ? adviceOnSse(machine, eip) : undefined,
   };
+}
+
+/** Likewise, for a trap from the kernel: the registers of the code that it came into. */
+export function interruptedRegisters(machine: Machine, frame: number): Registers {
+  return { ...machine.cpu.registers(), eip: machine.peek(frame, 4) ?? 0, esp: frame + TRAP_FRAME_BYTES };
 }
 
 /** Undefined unless the instruction at `eip` is one of SSE's. */

@@ -4,15 +4,18 @@ import { readString, type Registers } from "../guest/memory.ts";
 import { runnerName } from "../guest/thread-name.ts";
 import { PAGE_SIZE } from "../machine/layout.ts";
 import type { Detector, Report } from "./detector.ts";
-import { FIRST_INTERRUPT, nameException, readException, type Exception } from "./faults.ts";
+import {
+  FIRST_INTERRUPT,
+  interruptedRegisters,
+  nameException,
+  readException,
+  type Exception,
+} from "./faults.ts";
 
 /** An exception in the kernel itself, with the registers that it came from. */
 interface KernelFault extends Exception {
   registers: Registers;
 }
-
-/** EIP, CS and EFLAGS. */
-const TRAP_FRAME_BYTES = 12;
 
 /** For the panics of xv6 that threads most often cause, by the start of their message. */
 const ADVICE: [RegExp, string][] = [
@@ -67,8 +70,7 @@ export const panic: Detector = {
       entered(vector, fromUser, frame) {
         if (fromUser || vector >= FIRST_INTERRUPT) return;
         const exception = readException(machine, vector, frame);
-        const registers = { ...machine.cpu.registers(), eip: exception.eip, esp: frame + TRAP_FRAME_BYTES };
-        faults.set(machine.current, { ...exception, registers });
+        faults.set(machine.current, { ...exception, registers: interruptedRegisters(machine, frame) });
       },
       returned: () => faults.size > 0 && faults.set(machine.current, undefined),
     });

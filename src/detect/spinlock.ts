@@ -1,4 +1,5 @@
 import { stackOfCpu } from "../guest/call-stack.ts";
+import { exitsOf } from "../guest/flow.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { SpinlockFault } from "../guest/spinlock-model.ts";
 import { namedHolder, spinlockName, stuckSpinners } from "../guest/spinners.ts";
@@ -8,6 +9,7 @@ import type { Table } from "../machine/ledger.ts";
 import { startOf } from "./blame.ts";
 import type { Detector, Report, Watch } from "./detector.ts";
 import { FIRST_INTERRUPT } from "./faults.ts";
+import { watchBoot } from "./spinlock-at-boot.ts";
 import { leading } from "./wording.ts";
 
 /** How far below a call of `acquire` or `release` its helpers and an interrupt's frame may reach. */
@@ -76,7 +78,8 @@ function follow(watch: Watch, fault: SpinlockFault): () => void {
     if (other && !other.isLeaving && other.trail.cpu !== machine.current)
       watch.report("spinlock", () => describeBoth(guest, fault, taken, other.trail));
   };
-  for (const exit of guest.spinlock.exits) observers.breakAt(exit, returning);
+  const exits = ["acquire", "release"].flatMap((name) => exitsOf(guest.kernel, guest.functionNamed(name)!));
+  for (const exit of new Set(exits)) observers.breakAt(exit, returning);
   observers.traps.push({
     entered(vector, fromUser) {
       if (fromUser || vector < FIRST_INTERRUPT || fault.kind !== "interrupts") return;
@@ -150,6 +153,7 @@ function describeBoth(guest: Guest, fault: SpinlockFault, lock: number, first: T
 export const spinlock: Detector = {
   kinds: ["spinlock"],
   attach(watch) {
+    watchBoot(watch, ADVICE.interrupts);
     let checkWaiters = (): void => {};
     watch.onEnd((ending) => (ending === "stuck" || ending === "endless") && checkWaiters());
     watch.onCommand(() => {

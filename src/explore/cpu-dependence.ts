@@ -1,5 +1,5 @@
 import type { Guest } from "../guest/guest.ts";
-import { contains, type Span } from "../guest/locks.ts";
+import { contains, type Span } from "../guest/span.ts";
 import { Seg } from "../machine/cpu/state.ts";
 import { RAM_SIZE } from "../machine/layout.ts";
 import { Access, ENTRY_WORDS, INTERRUPTS_ON } from "../machine/memory/access.ts";

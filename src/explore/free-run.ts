@@ -12,6 +12,7 @@ const IDLE_TURN = 200;
 const TURN_OVERRUN = 30_000;
 /** Some kernels hold a lock for all of a fork. */
 const MOST_OVERRUNS = 500;
+const STARVING = { turns: 20, mostInstructions: 32 };
 /** About what QEMU runs between two ticks. */
 const TICK = 3_000_000;
 const BOOT_LIMIT = 1_500_000_000;
@@ -28,6 +29,8 @@ export class FreeRun {
   private nextTick: number;
   /** Whether the last turn ended for its length alone, which a timeline tells from a wait. */
   private wasWorking = false;
+  /** By CPU: how many turns in a row have ended with interrupts off, and with the registers that `check` sums up. */
+  private readonly spins: { check: number; turns: number }[] = [];
 
   constructor(session: Session) {
     this.session = session;
@@ -47,6 +50,7 @@ export class FreeRun {
       session.switchTo(cpu, this.wasWorking ? "quantum" : "boot");
       const stop = session.run(hasWork ? TURN : IDLE_TURN, "loose");
       const isSpinning = stop === "budget" && (machine.cpuCount > 1 || !hasWork) && this.finishTurn();
+      if (stop === "budget") this.preventStarving();
       this.wasWorking = hasWork && !isSpinning;
       if (this.wasWorking) isIdle = false;
       if (hasWork) this.onTurn();
@@ -67,6 +71,21 @@ export class FreeRun {
       seen.add(session.check());
     }
     return false;
+  }
+
+  /** A lock that is held with interrupts on would be held at the end of every turn, and starve whoever spins. */
+  private preventStarving(): void {
+    const { session, spins } = this;
+    const { machine, monitor } = session;
+    const { current, cpu } = machine;
+    const check = cpu.interruptsOn ? 0 : session.check();
+    spins[current] = {
+      check,
+      turns: check !== 0 && spins[current]?.check === check ? spins[current].turns + 1 : 0,
+    };
+    const longest = spins.reduce((most, { turns }) => Math.max(most, turns), 0);
+    if (cpu.interruptsOn && longest >= STARVING.turns && !monitor.hasFindings && !monitor.crashed)
+      session.run(1 + (longest % STARVING.mostInstructions), "exact");
   }
 
   tick(): void {

@@ -1,5 +1,6 @@
 import type { Guest } from "../guest/guest.ts";
-import { contains, spinlockCode, type Span } from "../guest/locks.ts";
+import { spinlockCode } from "../guest/locks.ts";
+import { contains, type Span } from "../guest/span.ts";
 import { kernelStackTop } from "../guest/threads.ts";
 import { Places, type Hash } from "../machine/hash.ts";
 import { PAGE_SIZE, RAM_SIZE } from "../machine/layout.ts";

@@ -1,10 +1,9 @@
 /** The paths through a function, read from its machine code. */
 import type { Binary, ElfSymbol } from "./binary.ts";
+import { contains } from "./span.ts";
 import { decodeSteps, type Step } from "./stack-effects.ts";
 
 const CALL_OPCODE = 0xe8;
-
-export const includes = ({ address, size }: ElfSymbol, eip: number): boolean => (eip - address) >>> 0 < size;
 
 export function stepsOf(binary: Binary, { address, size }: ElfSymbol): Step[] {
   return decodeSteps(binary.codeAt(address, size) ?? new Uint8Array(), address);
@@ -18,7 +17,7 @@ export function bytesOf(binary: Binary, { address, next }: Step): Buffer {
 export function calleeOf(binary: Binary, from: ElfSymbol, step: Step): ElfSymbol | undefined {
   const bytes = step.flow === "call" ? bytesOf(binary, step) : undefined;
   const target = bytes?.[0] === CALL_OPCODE ? (step.next + bytes.readInt32LE(1)) >>> 0 : step.target;
-  return target === undefined || includes(from, target) ? undefined : binary.symbolAt(target);
+  return target === undefined || contains(from, target) ? undefined : binary.symbolAt(target);
 }
 
 /** The instructions of a function that can run before any barrier has. */

@@ -1,11 +1,5 @@
 import type { Binary, Type } from "./binary.ts";
-
-export interface Span {
-  address: number;
-  size: number;
-}
-
-export const contains = (span: Span, address: number): boolean => (address - span.address) >>> 0 < span.size;
+import type { Span } from "./span.ts";
 
 const SPINLOCK_FUNCTIONS = ["acquire", "release", "holding", "getcallerpcs"];
 const LARGEST_ARRAY = 4096;

@@ -7,9 +7,10 @@ import { AllocatorCalls, type Call } from "./allocator-calls.ts";
 import { alwaysFrees, functionsBeside, functionsNaming } from "./allocator-code.ts";
 import type { ElfSymbol } from "./binary.ts";
 import { stackOfCpu, type Frame } from "./call-stack.ts";
-import { exitsOf, includes } from "./flow.ts";
+import { exitsOf } from "./flow.ts";
 import { FreeLists } from "./free-lists.ts";
 import type { Guest } from "./guest.ts";
+import { contains } from "./span.ts";
 import { takeTrail, type Trail } from "./trail.ts";
 
 /** What the allocator last did with a page. */
@@ -133,7 +134,7 @@ export class Pages {
   }
 
   isAllocator(eip: number): boolean {
-    return this.functions.some((symbol) => includes(symbol, eip));
+    return this.functions.some((symbol) => contains(symbol, eip));
   }
 
   /** The page that a kernel pointer is in. */
@@ -167,7 +168,7 @@ export class Pages {
     const record = this.records.get(page);
     const isUnallocated = record !== undefined && record.state !== "allocated";
     // kalloc may use kfree to bring pages over from another CPU's list.
-    if (isUnallocated && call.trail.returns.some((address) => includes(this.kalloc, address))) {
+    if (isUnallocated && call.trail.returns.some((address) => contains(this.kalloc, address))) {
       this.calls.replace(page, call, { ...call, isWriting: true });
       this.records.set(page, { ...record, state: "freeing" });
     } else if (isUnallocated || this.kfreeAlwaysFrees) {

@@ -6,7 +6,8 @@ import { Access, ENTRY_WORDS, INTERRUPTS_ON, MOST_LOGGED_INSTRUCTIONS } from "..
 import { isRam } from "../machine/memory/ram.ts";
 import { Unmodelled } from "../machine/unmodelled.ts";
 import type { Guest } from "./guest.ts";
-import { spinlockDebugFields, staticSpinlock, type Span } from "./locks.ts";
+import { spinlockDebugFields, staticSpinlock } from "./locks.ts";
+import type { Span } from "./span.ts";
 
 /** How a spinlock fails, and the instruction that is most to blame. */
 export interface SpinlockFault {
@@ -21,8 +22,6 @@ export interface SpinlockModel {
   isSound: boolean;
   fault: SpinlockFault | undefined;
   usesAtomics: boolean;
-  /** The instructions by which `acquire` and `release` return. */
-  exits: Set<number>;
   /** The plain writes by which `release` ends. */
   openings: Set<number>;
   /** The instructions that touch shared memory outside the lock, such as a count of all acquisitions. */
@@ -88,7 +87,6 @@ function checkAfresh(guest: Guest): SpinlockModel {
     isSound: false,
     fault: undefined,
     usesAtomics: false,
-    exits: new Set(),
     openings: new Set(),
     outsiders: new Set(),
   };
@@ -244,7 +242,6 @@ class Interleavings {
       if (eip >>> 0 === this.panic) return undefined;
       const stop = this.splits.has(eip) && machine.split() ? "split" : machine.run(1, "exact");
       if (stop === "halted" || stop === "triple-fault") throw new Failure(undefined);
-      if (cpu.eip === RETURN_ADDRESS) model.exits.add(eip);
       if (this.readLog(next)) return next;
     }
     if (cpu.eip !== RETURN_ADDRESS) return next;

@@ -1,4 +1,3 @@
-import type { CpuState } from "../machine/cpu/state.ts";
 import type { Guest } from "./guest.ts";
 import type { Registers } from "./memory.ts";
 import { callerOf } from "./stack.ts";
@@ -15,13 +14,14 @@ export interface Spinner {
 /** The loop in `acquire` may call a helper, which may call another. */
 const MOST_HELPERS = 3;
 
-function lockWantedBy(guest: Guest, cpu: CpuState): number | undefined {
+/** The argument of the call of `acquire` or `release` that some registers are in. */
+export function lockPassedTo(guest: Guest, from: Registers, name: string): number | undefined {
   const { kernel, kernelMemory } = guest;
-  let registers: Partial<Registers> | undefined = cpu.registers();
+  let registers: Partial<Registers> | undefined = from;
   for (let depth = 0; depth <= MOST_HELPERS && registers?.eip !== undefined; depth++) {
     const pc: number = registers.eip - (depth > 0 ? 1 : 0);
     registers = callerOf(kernel, pc, registers, kernelMemory);
-    if (kernel.symbolAt(pc)?.linkName !== "acquire") continue;
+    if (kernel.symbolAt(pc)?.linkName !== name) continue;
     return registers?.esp === undefined ? undefined : kernelMemory.read(registers.esp, 4);
   }
   return undefined;
@@ -48,7 +48,8 @@ export function spinlockName({ kernel }: Guest, lock: number): string {
 
 function spinnerAt(guest: Guest, index: number): Spinner | undefined {
   const cpu = guest.machine.cpuAt(index);
-  const lock = cpu.privilege === 3 || cpu.interruptsOn ? undefined : lockWantedBy(guest, cpu);
+  const lock =
+    cpu.privilege === 3 || cpu.interruptsOn ? undefined : lockPassedTo(guest, cpu.registers(), "acquire");
   if (lock === undefined) return undefined;
   // A ticket lock has no such word, and is known to be held by the CPU that it names.
   const isHeld = fieldOf(guest, lock, "locked") ?? fieldOf(guest, lock, "cpu");

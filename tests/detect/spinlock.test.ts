@@ -48,6 +48,12 @@ describe.runIf(needs("gcc", "make", "patch")).each(SHAPES)("the spinlock of the 
     expect(result.replayed()).toMatchObject({ kind: "spinlock", line: result.findings[0].line });
   });
 
+  test("is named when it turns interrupts on first, which ends the boot", async () => {
+    const popcli = shape === "classic" ? "  popcli(mycpu());\n" : "  popcli(cpu);\n";
+    const error = await run({ edits: [edit(OPEN + popcli, popcli + OPEN)] }).catch((thrown) => thrown);
+    expect(error.found[0].finding).toMatchObject({ kind: "spinlock", function: "release", file });
+  });
+
   test.runIf(shape === "default")("is named when it has no xchg", async () => {
     const patch = join(import.meta.dirname, "../explore/fixtures/spinlock-no-xchg.patch");
     const { system } = await changedKernel({ patches: [patch] });
