@@ -15,7 +15,9 @@ export const doubleFree: Detector = {
       watch.report("double-free", () => ({
         message: `${leading(runnerName(guest))} freed the page at ${hex(pages.pointerTo(page))}, which had already been freed.`,
         advice:
-          "Two threads each took the page to be theirs to free: decide who is last, and act on it, under one hold of a lock.",
+          nameOfTrail(guest, before.trail) === runnerName(guest)
+            ? "One thread freed the page in two places: free it in one, and clear the pointer there."
+            : "Two threads each took the page to be theirs to free: decide who is last, and act on it, under one hold of a lock.",
         stack: pages.stackOfFree(),
         sides: [
           {

@@ -60,7 +60,9 @@ export class StaleTranslations {
         `${leading(runnerName(guest))} ${write ? "wrote to" : "read"} ${hex(linear)} through an old entry in ` +
         `CPU ${current}'s TLB, after ${freer} had unmapped and freed that page.`,
       advice:
-        "Loading CR3 flushes only this CPU's TLB: have every CPU that runs the address space flush, and wait for them, before freeing.",
+        freedBy.cpu === current
+          ? "Clearing an entry leaves it in the TLB: load CR3 again, as switchuvm does, after unmapping."
+          : "Loading CR3 flushes only this CPU's TLB: have every CPU that runs the address space flush, and wait for them, before freeing.",
       stack: stackOfCpu(guest),
       place: blame(freeing),
       sides: [{ message: `${leading(freer)} freed the page here, on CPU ${freedBy.cpu}.`, stack: freeing }],
