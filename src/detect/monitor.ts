@@ -112,7 +112,7 @@ export class Monitor implements Watch {
     const { hasBegun } = this.guest.command;
     // Nothing looks past what ends a boot, since no run would be left to judge.
     const endsBoot = !hasBegun && STOPPING_KINDS.includes(kind);
-    const isNews = endsBoot || !this.isExplained(kind);
+    const isNews = (endsBoot && !this.hasSeen("spinlock")) || !this.isExplained(kind);
     const isIgnored = !endsBoot && this.judgement.ignore.includes(kind);
     const obscurer = this.isAwaited(kind) || !hasBegun ? undefined : this.obscurerOf(kind);
     const { seen, explained } = this.past.value;

@@ -88,7 +88,7 @@ export class Referee {
   }
 
   /**
-   * When all CPUs are parked and no interrupt waits: types a line, ticks the clock, or ends the run. A thread that
+   * When all CPUs are parked and no interrupt waits: types a line, ticks the clock, or ends the run. A program that
    * parks by yielding may be at work, so the tick then costs little.
    */
   breakSilence(isYielding: boolean): void {

@@ -283,7 +283,7 @@ export class Run {
     const isIdle = isAtAtomic && !parking.hasWorked && this.session.guest.isIdle();
     const isStill = stillness.revisits(this.machineHash.key) || isIdle || yields.isInLoop;
     stillness.endTurn(isStill, parking.isInLock);
-    stillness.hasYielder ||= yields.isBack;
+    stillness.hasYielder ||= yields.isBack && yields.hasLeftKernel;
     this.preemptedInVain ||=
       isAtAtomic && !cpu.interruptsOn && switchedTo?.eip === cpu.eip && switchedTo.memory === this.memoryHash;
     this.quantum.parked(isAtAtomic);

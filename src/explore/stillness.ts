@@ -5,7 +5,7 @@ import type { Machine } from "../machine/machine.ts";
  * ends in a state that an earlier one did, or if the CPU only idles or yields, whatever it counts meanwhile.
  */
 export class Stillness {
-  /** Whether a thread has parked by yielding since the last interrupt. */
+  /** Whether a program has parked by yielding since the last interrupt. */
   hasYielder = false;
   private readonly machine: Machine;
   private parkedStates: number[] = [];

@@ -6,6 +6,8 @@ import type { Guest } from "../guest/guest.ts";
  * fair stateless model checking (Musuvathi and Qadeer, PLDI 2008).
  */
 export class Yields {
+  /** Whether a system call has returned since the last interrupt. A loop inside the kernel does no work of the program's. */
+  hasLeftKernel = false;
   private readonly guest: Guest;
   /** By slot. */
   private readonly inTurn = new Set<number>();
@@ -20,6 +22,7 @@ export class Yields {
       entered: (_vector, fromUser) => (this.isInHandler = !fromUser || calls.current === undefined),
       returned: () => (this.isInHandler = false),
     });
+    calls.onReturn.push(() => (this.hasLeftKernel = true));
     guest.onFunction("swtch", () => {
       const slot = this.isInHandler || !machine.log.enabled ? undefined : threads?.slotOn(machine.cpu);
       this.isInHandler = false;
@@ -45,7 +48,7 @@ export class Yields {
 
   interrupted(): void {
     if (this.sinceInterrupt.size > 0) this.sinceInterrupt.clear();
-    this.isInHandler = false;
+    this.isInHandler = this.hasLeftKernel = false;
   }
 
   private get slot(): number {

@@ -51,7 +51,7 @@ describe.runIf(needs("gcc", "make", "patch")).each(SHAPES)("the spinlock of the 
   test("is named when it turns interrupts on first, which ends the boot", async () => {
     const popcli = shape === "classic" ? "  popcli(mycpu());\n" : "  popcli(cpu);\n";
     const error = await run({ edits: [edit(OPEN + popcli, popcli + OPEN)] }).catch((thrown) => thrown);
-    expect(error.found[0].finding).toMatchObject({ kind: "spinlock", function: "release", file });
+    expect(error.found).toMatchObject([{ finding: { kind: "spinlock", function: "release", file } }]);
   });
 
   test.runIf(shape === "default")("is named when it has no xchg", async () => {
