@@ -176,8 +176,7 @@ function assumptionsOf(
   const ofSchedules = [
     "memory is sequentially consistent",
     !preemptConsole && "no preemption falls inside a write to the console (--preempt-console)",
-    guest.spinlock.isSound &&
-      "acquire and release, which were right in every interleaving on one lock, are so on all",
+    guest.spinlock.isSound && "the spinlock, which was right in every interleaving on one lock, is so on all",
     isExhaustive && reduce && "two states with the same hash are the same state (--no-reduce)",
     usedQuantum && "it does not matter where the fairness quantum ends a long turn: one place was tried",
   ];

@@ -27,7 +27,7 @@ export class Parking {
   shuffles = false;
   /** Whether this turn has been more than an idle scheduler's. */
   hasWorked = false;
-  /** Whether the latest arrival was with interrupts off ever since the one before, as in waiting for a spinlock. */
+  /** Whether the latest arrival was in waiting for a spinlock, or in leaving its queue. Such a CPU has more to do. */
   isInLock = false;
   private readonly guest: Guest;
   private readonly lows = new Int32Array(REMEMBERED);
@@ -45,7 +45,7 @@ export class Parking {
 
   constructor(guest: Guest) {
     this.guest = guest;
-    guest.machine.observers.traps.push({ entered: () => (this.idleLaps = 0) });
+    guest.machine.observers.traps.push({ entered: () => ([this.idleLaps, this.beganInLock] = [0, false]) });
   }
 
   /** How far the machine may run before `atJump` is asked. */
@@ -61,7 +61,7 @@ export class Parking {
     this.probe = undefined;
     this.hasWorked = this.isInLock = false;
     this.turnStart = machine.count;
-    this.beganInLock = !machine.cpu.interruptsOn;
+    this.beganInLock = !machine.cpu.interruptsOn && machine.cpuCount > 1;
     machine.hadInterruptsOn();
   }
 
@@ -81,7 +81,7 @@ export class Parking {
     }
     // Idle CPUs that queue for a ticket lock would hand it to each other for ever, so each leaves the queue.
     if (isOutermost && this.beganInLock && this.guest.isIdle()) {
-      this.hasWorked = true;
+      this.hasWorked = this.isInLock = true;
       return "park";
     }
     this.beganInLock &&= !isOutermost && this.guest.machine.count > this.turnStart;

@@ -281,7 +281,7 @@ export class Run {
     const { machine, parking, stillness, yields, switchedTo } = this;
     const { cpu } = machine;
     const isIdle = isAtAtomic && !parking.hasWorked && this.session.guest.isIdle();
-    const isStill = stillness.revisits(this.machineHash.key) || isIdle || yields.isInLoop;
+    const isStill = stillness.revisits(this.machineHash.key) || isIdle || yields.isBack;
     stillness.endTurn(isStill, parking.isInLock);
     stillness.hasYielder ||= yields.isBack && yields.hasLeftKernel;
     this.preemptedInVain ||=

@@ -11,7 +11,6 @@ export class Yields {
   private readonly guest: Guest;
   /** By slot. */
   private readonly inTurn = new Set<number>();
-  private readonly sinceInterrupt = new Map<number, number>();
   /** The timer makes a thread yield too, which says nothing of the thread. */
   private isInHandler = false;
 
@@ -26,20 +25,14 @@ export class Yields {
     guest.onFunction("swtch", () => {
       const slot = this.isInHandler || !machine.log.enabled ? undefined : threads?.slotOn(machine.cpu);
       this.isInHandler = false;
-      if (slot === undefined || threads!.state(slot) !== "runnable") return;
-      this.inTurn.add(slot);
-      this.sinceInterrupt.set(slot, (this.sinceInterrupt.get(slot) ?? 0) + 1);
+      if (slot !== undefined && threads!.state(slot) === "runnable") this.inTurn.add(slot);
     });
   }
 
   /** Whether the running thread has yielded in this turn. */
   get isBack(): boolean {
-    return this.inTurn.size > 0 && this.inTurn.has(this.slot);
-  }
-
-  /** Whether it had done so before as well, so that only an interrupt is likely to help it. */
-  get isInLoop(): boolean {
-    return this.isBack && this.sinceInterrupt.get(this.slot)! > 1;
+    const { threads, machine } = this.guest;
+    return this.inTurn.size > 0 && this.inTurn.has(threads!.slotOn(machine.cpu) ?? -1);
   }
 
   beginTurn(): void {
@@ -47,11 +40,6 @@ export class Yields {
   }
 
   interrupted(): void {
-    if (this.sinceInterrupt.size > 0) this.sinceInterrupt.clear();
     this.isInHandler = this.hasLeftKernel = false;
-  }
-
-  private get slot(): number {
-    return this.guest.threads!.slotOn(this.guest.machine.cpu) ?? -1;
   }
 }

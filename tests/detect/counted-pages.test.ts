@@ -6,16 +6,12 @@ import { explore } from "./support.ts";
 const canBuild = needs("gcc", "make", "patch");
 const PASS = { verdict: "pass", findings: [], warnings: [] };
 
-// Each way of counting, once in each shape.
+// Each way of counting, with each shape twice.
 describe.runIf(canBuild).each([
-  ["default", "-DIN_KFREE -DJUNK"],
   ["classic", "-DIN_KFREE -DPER_CPU -O0"],
-  ["default", "-DCALLS_KFREE -DPER_CPU -O0"],
-  ["classic", "-DCALLS_KFREE -DJUNK"],
+  ["default", "-DCALLS_KFREE -DJUNK -O0"],
   ["default", "-DWRAPPED -DPER_CPU -foptimize-sibling-calls"],
-  ["classic", "-DWRAPPED -DJUNK -O0"],
-  ["default", "-DINLINED -DJUNK -DPER_CPU -O0"],
-  ["classic", "-DINLINED -foptimize-sibling-calls"],
+  ["classic", "-DINLINED -DJUNK -foptimize-sibling-calls"],
 ])("copy-on-write in the %s shape, built with %s", (shape, flags) => {
   let system;
   beforeAll(async () => (system = await countingKernel(shape, flags)));

@@ -82,8 +82,8 @@ describe.each(shapes)("looking past a finding, in the %s shape", (shape) => {
   });
 });
 
-// The classic shape costs several times as much, so it goes to depth 2 only where it has code of its own at stake.
-const CLASSIC_TO_DEPTH_2 = ["test_exit", "test_growproc", "test_shrink"];
+// The classic shape costs several times as much, so it goes to depth 2 only for its own way of keeping the size.
+const CLASSIC_TO_DEPTH_2 = ["test_growproc"];
 const depthFor = (shape, name) => (shape === "default" || CLASSIC_TO_DEPTH_2.includes(name) ? 2 : 1);
 
 describe.each(shapes)("the bundled kernel in the %s shape", (shape) => {

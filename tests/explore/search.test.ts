@@ -1,5 +1,3 @@
-import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test, vi } from "vitest";
 import { Shell } from "../../dist/api/shell.js";
@@ -8,8 +6,10 @@ import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
 import { search } from "../../dist/explore/search.js";
 import { Session } from "../../dist/explore/session.js";
 import { Workers } from "../../dist/explore/workers.js";
-import { bundledTreeDir, loadBundled } from "../../dist/tree/bundled.js";
-import { openBundledTree, openTree } from "../../dist/tree/index.js";
+import { loadBundled } from "../../dist/tree/bundled.js";
+import { openBundledTree } from "../../dist/tree/index.js";
+import { scratch } from "../support/cli.ts";
+import { changedKernel } from "../support/kernels.ts";
 import { needs } from "../support/tools.ts";
 
 function explore(system, command: string, { cpus = 2, ...options } = {}, hooks = {}) {
@@ -72,20 +72,7 @@ test("a worker takes a share of the search, and changes neither verdict nor pree
 describe.runIf(needs("gcc", "make"))("with programs that wait", () => {
   const source = join(import.meta.dirname, "fixtures", "waits.c");
   let system;
-  async function editedKernel(edits: string[][]) {
-    const folder = mkdtempSync(join(tmpdir(), "xv6-edited-"));
-    try {
-      cpSync(bundledTreeDir(), folder, { recursive: true });
-      for (const [file, from, to] of edits) {
-        const text = readFileSync(join(folder, file), "utf8");
-        expect(text).toContain(from);
-        writeFileSync(join(folder, file), text.replace(from, to));
-      }
-      return (await (await openTree(folder)).withProgram(source)).system;
-    } finally {
-      rmSync(folder, { recursive: true });
-    }
-  }
+  const editedKernel = async (edits) => (await (await changedKernel({ edits })).withProgram(source)).system;
 
   beforeAll(async () => ({ system } = await (await openBundledTree()).withProgram(source)));
 
@@ -136,8 +123,13 @@ describe.runIf(needs("gcc", "make"))("with programs that wait", () => {
     const relock =
       "int sys_hello(void) { acquire(&tickslock); tickslock.cpu = 0; acquire(&tickslock); return 0; }";
     const stuck = await editedKernel([["kernel/sysproc.c", "int sys_hello(", `${relock} int greet(`]]);
-    const shell = new Shell(stuck, { cpus: 2, onText() {}, signal: AbortSignal.timeout(60_000) });
-    expect(await shell.execute("hello")).toEqual({ how: "stuck" });
+    const shell = new Shell(stuck, {
+      cpus: 2,
+      onText() {},
+      out: scratch(),
+      signal: AbortSignal.timeout(60_000),
+    });
+    expect(await shell.execute("hello")).toMatchObject({ how: "stuck", findings: [{ kind: "deadlock" }] });
   });
 
   test("a run that powers the machine off says what it did not check", async () => {
