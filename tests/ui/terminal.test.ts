@@ -77,14 +77,14 @@ describe.runIf(needs("tmux"))("the viewer in a terminal", () => {
   ])("restores the terminal after $way", async ({ key, signal, code, says = "earlier" }) => {
     const viewer = await open(80, 24, { env: "NODE_OPTIONS=--require=./fault.cjs" });
     const { tmux, file } = viewer;
-    expect(flags(tmux)).toBe("1 0 0");
+    await expect.poll(() => flags(tmux)).toBe("1 0 0");
     if (key) tmux.press(key);
     else viewer.signal(signal!);
     const screen = await tmux.until(/^exit code \d+/m);
     expect(screen).toMatch(new RegExp(`^earlier\n[^]*exit code ${code}\n`, "m"));
     expect(screen).toContain(says);
     expect(screen).not.toContain("zoom:");
-    expect(flags(tmux)).toBe("0 1 1");
+    await expect.poll(() => flags(tmux)).toBe("0 1 1");
     expect(file("after")).toBe(file("before"));
   });
 
