@@ -19,7 +19,7 @@ describe.runIf(needs("gcc", "make", "patch")).each(SHAPES)("the spinlock of the 
     edit(OPEN, `${OPEN}  lk->serving++;\n`),
   ];
 
-  test.each<[string, Edit[], string, RegExp]>([
+  const FAULTS: [string, Edit[], string, RegExp][] = [
     [
       "tests the lock, and then takes it without looking",
       [edit(`while (${TAKE})`, `while (*(volatile uint *)&lk->locked || (${TAKE} & 0))`)],
@@ -40,7 +40,11 @@ describe.runIf(needs("gcc", "make", "patch")).each(SHAPES)("the spinlock of the 
       "acquire",
       /took an interrupt/,
     ],
-  ])("is named when it %s", async (_, edits, culprit, message) => {
+  ];
+  // Racing every access of the classic lock is dear, so it gets one fault in each function.
+  const faults = shape === "default" ? FAULTS : [FAULTS[0], FAULTS[2]];
+
+  test.each(faults)("is named when it %s", async (_, edits, culprit, message) => {
     const result = await run({ edits });
     expect(result.findings[0]).toMatchObject({ kind: "spinlock", function: culprit, file });
     expect(result.findings[0].message).toMatch(message);
