@@ -60,15 +60,16 @@ export class Seeds {
     return { system: this.batch.system, command, mistake: program.mistake, source: describe(program) };
   }
 
-  /** Draws until one boots, since any other says nothing about the search. */
+  /** Draws until one builds and boots, since any other says nothing about the search. */
   private mutant(seed: number, cpus: number) {
     const dice = diceFor(seed, Stream.program);
     const workshop = this.workshop(seed);
     for (let draws = 0; draws < MOST_DRAWS; draws++) {
       const { path, text, changed, what, topics } = pickMutant(dice, (file) => workshop.kernelFile(file));
       const program = generateProgram(dice, topics);
-      const subject = { system: workshop.build([program], { [path]: text }), command: "generated 0", cpus };
-      if (startOracle(subject))
+      const system = workshop.tryBuild([program], { [path]: text });
+      const subject = { system, command: "generated 0", cpus };
+      if (system && startOracle(subject))
         return { ...subject, suspects: [changed], mistake: what, source: describe(program) };
     }
     throw new Error(`no mutant of seed ${seed} boots`);

@@ -62,6 +62,16 @@ export class Workshop {
     };
   }
 
+  /** Undefined if the compiler refuses the changes, as when a swap puts a use before its declaration. */
+  tryBuild(programs: Program[], changes: Record<string, string>) {
+    try {
+      return this.build(programs, changes);
+    } catch (error) {
+      if (Object.keys(changes).some((path) => String(error.stderr).includes(`${path}:`))) return undefined;
+      throw error;
+    }
+  }
+
   close(): void {
     rmSync(this.dir, { recursive: true });
   }
