@@ -40,6 +40,8 @@ const endAtOutput = {
   kinds: [],
   attach(watch) {
     const { calls, command, console, machine } = watch.guest;
+    // As in the oracle, a kernel that has gone so wild as to use hardware that is not modelled has failed.
+    watch.onTrouble(() => (watch.crashed = true));
     calls.onEntry.push((call) => {
       const [fd, buffer, bytes] = call.args;
       if (call.name !== "write" || fd !== 1 || !command.made(call)) return;
