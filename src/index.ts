@@ -4,8 +4,9 @@ export { check, type CheckOptions, type CheckProgress } from "./api/check/check.
 export { merge } from "./api/check/merge.ts";
 export { explore, type ExploreOptions } from "./api/explore.ts";
 export { replay, type ReplayResult } from "./api/replay.ts";
+export type { Tier } from "./assignment.ts";
 export type { Finding, FindingKind, Warning } from "./detect/finding.ts";
 export { ToolError, UserError } from "./errors.ts";
 export type { Progress } from "./explore/search.ts";
-export type { CheckResult, TestResult, TreeResult } from "./report/check/result.ts";
+export type { CheckResult, RuleResult, TestResult, TreeResult } from "./report/check/result.ts";
 export type { Race, ReportedFinding, RunResult, Verdict } from "./report/result.ts";

@@ -20,13 +20,15 @@ import { judgementFor, type Target } from "./program.ts";
 const MOST_OUTCOME_TRACES = 20;
 /** The suite's tests take a few million instructions, so a hang in one need not be waited for as long. */
 const SUITE_LIMIT = 300_000_000;
+/** Nearly every race shows at depth 1, so that is worth waiting for. */
+const DEPTH_1_PATIENCE = 3;
 
 export interface ExamineOptions extends SearchSettings, SearchHooks {
   /** Where traces go. Default: `traces`. */
   out?: string;
   /** List the data races that were seen. */
   races?: boolean;
-  /** With `keepGoing`: the seconds to go on for after the first finding, once depth 1 is covered. */
+  /** With `keepGoing`: the seconds to go on for after the first finding, or a few times that to cover depth 1. */
   lookPast?: number;
   /** As `time`, except that the default schedule is run to its end however slow the machine is. */
   share?: number;
@@ -44,7 +46,9 @@ export async function examine(
   settings: ExamineOptions,
   schedule?: Schedule,
 ): Promise<Examination> {
-  const options = searchOptionsOf({ ...settings, limit: settings.limit ?? (test && SUITE_LIMIT) });
+  const isExhaustive = !schedule && (settings.strategy ?? "exhaustive") === "exhaustive";
+  const depth = settings.depth ?? (isExhaustive ? (test?.depth ?? undefined) : undefined);
+  const options = searchOptionsOf({ ...settings, limit: settings.limit ?? (test && SUITE_LIMIT), depth });
   const cpus = cpusOf(settings);
   const judgement = judgementFor(test, settings);
   const { session, searched } = await explainingBoot(settings.out, () =>
@@ -99,8 +103,9 @@ export async function examine(
     strategy,
     depth: options.depth ?? (strategy === "random" || schedule ? null : DEFAULT_DEPTH),
     concurrent: searched.isConcurrent,
-    assumptions: assumptionsOf(session, options, searched, strategy === "exhaustive"),
+    assumptions: assumptionsOf(session, options, searched, isExhaustive),
   };
+  if (test?.hint && found.length > 0) result.hint = test.hint;
   const dissent = found.length === 0 && !test && settings.expect === undefined && dissentIn(outcomes);
   if (dissent) {
     const trace = (dissent.path && save(record(dissent.path))) ?? undefined;
@@ -150,14 +155,14 @@ async function searchInTime(
   { lookPast = Infinity, share = Infinity, signal, onProgress }: ExamineOptions,
 ): Promise<SearchResult> {
   const controller = new AbortController();
-  let end = Infinity;
+  let foundAt = Infinity;
   const result = await search(session, command, options, {
     signal: signal ? AbortSignal.any([signal, controller.signal]) : controller.signal,
     onProgress(progress) {
       const { findings, seconds, depth } = progress;
-      if (findings > 0) end = Math.min(end, seconds + lookPast);
-      if (depth !== undefined && ((seconds > share && depth > 0) || (seconds > end && depth > 1)))
-        controller.abort();
+      if (findings > 0) foundAt = Math.min(foundAt, seconds);
+      const patience = lookPast * (depth === 1 ? DEPTH_1_PATIENCE : 1);
+      if (depth && (seconds > share || seconds > foundAt + patience)) controller.abort();
       onProgress?.(progress);
     },
   });

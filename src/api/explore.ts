@@ -1,5 +1,6 @@
 import { UserError } from "../errors.ts";
 import type { RunResult } from "../report/result.ts";
+import { checkCompileOptions, type CompileOptions } from "../tree/compile-options.ts";
 import { examine, type Examination, type ExamineOptions } from "./examine.ts";
 import { type KernelOptions, type OnNote, openKernel } from "./kernel.ts";
 import { searchOptionsOf } from "./options.ts";
@@ -7,7 +8,8 @@ import { findTarget } from "./program.ts";
 
 const LOOK_PAST_SECONDS = 5;
 
-export interface ExploreOptions extends KernelOptions, Omit<ExamineOptions, "lookPast" | "share"> {
+export interface ExploreOptions
+  extends KernelOptions, CompileOptions, Omit<ExamineOptions, "lookPast" | "share"> {
   /** A program on the disk, a test of the suite, or the path of a `.c` file. A schedule may name it instead. */
   program?: string;
   args?: string[];
@@ -26,6 +28,7 @@ export async function explore(options: ExploreOptions): Promise<RunResult> {
 export async function exploreInFull(options: ExploreOptions): Promise<Examination> {
   // A bad value is told before a build, not after.
   searchOptionsOf(options);
+  checkCompileOptions(options);
   const schedule =
     options.schedule === undefined
       ? undefined
@@ -34,7 +37,7 @@ export async function exploreInFull(options: ExploreOptions): Promise<Examinatio
   if (program === undefined) throw new UserError("name the program to run; `xv6-explore list` shows them");
 
   const kernel = await openKernel(options, options.onNote);
-  const target = await findTarget(kernel, [program, ...(options.args ?? [])], options.onNote);
+  const target = await findTarget(kernel, [program, ...(options.args ?? [])], options.onNote, options);
   // As in `check`: what a student's kernel always gets wrong must not hide the races behind it.
   const keepGoing = options.keepGoing ?? (target.test !== undefined && !kernel.isBundled && !schedule);
   const lookPast = options.keepGoing || options.time ? undefined : LOOK_PAST_SECONDS;

@@ -2,8 +2,9 @@
 import { UserError } from "../errors.ts";
 import type { System } from "../system.ts";
 import { loadBundled } from "../tree/bundled.ts";
+import type { CompileOptions } from "../tree/compile-options.ts";
 import { isTree } from "../tree/discover.ts";
-import type { SystemWithProgram, ThreadApi, Tree, TreeOptions } from "../tree/index.ts";
+import type { Skip, SystemWithProgram, ThreadApi, Tree, TreeOptions } from "../tree/index.ts";
 
 export interface KernelOptions {
   /** An xv6 source tree. Default: the current folder if it is one, else the bundled kernel. */
@@ -31,8 +32,8 @@ export interface Kernel {
   /** Changes whenever what is built from it could. */
   stamp(): string;
   threadApi(): Pick<ThreadApi, "kind" | "lines">;
-  withProgram(path: string): Promise<SystemWithProgram>;
-  withSuiteTest(name: string): Promise<SystemWithProgram | { skipped: string }>;
+  withProgram(path: string, options?: CompileOptions): Promise<SystemWithProgram>;
+  withSuiteTest(name: string): Promise<SystemWithProgram | Skip>;
 }
 
 /** The folder that the options name or imply. Undefined means the bundled kernel. */
@@ -58,7 +59,7 @@ export async function openKernel(options: KernelOptions, onNote?: OnNote): Promi
     workarounds: tree.workarounds,
     stamp: () => tree.stamp,
     threadApi: () => tree.threadApi(),
-    withProgram: (path) => tree.withProgram(path),
+    withProgram: (path, compiling) => tree.withProgram(path, compiling),
     withSuiteTest: (name) => tree.withSuiteTest(name),
   };
 }
@@ -79,7 +80,8 @@ function bundledKernel(options: KernelOptions): Kernel {
     workarounds: [],
     stamp: () => JSON.stringify(system.sources),
     threadApi: () => ({ kind: "recognised", lines: [] }),
-    withProgram: async (path) => (await buildTree(undefined, options)).withProgram(path),
+    withProgram: async (path, compiling) =>
+      (await buildTree(undefined, options)).withProgram(path, compiling),
     withSuiteTest: async (name) => ({ system, name, leftOut: [] }),
   };
 }

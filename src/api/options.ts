@@ -48,7 +48,7 @@ function requireWhole(option: string, value: number | undefined, least: number, 
   throw new UserError(`--${option} must be a whole number from ${least} to ${most}, not ${value}`);
 }
 
-function requireOneOf(option: string, value: string | undefined, known: readonly string[]): void {
+export function requireOneOf(option: string, value: string | undefined, known: readonly string[]): void {
   if (value === undefined || known.includes(value)) return;
   const hint = didYouMean(String(value), known);
   throw new UserError(`--${option} cannot be ${JSON.stringify(value)}.${hint} It takes ${known.join(", ")}.`);

@@ -6,6 +6,7 @@ import { UserError } from "../errors.ts";
 import { listDisk } from "../guest/disk.ts";
 import { didYouMean } from "../nearest.ts";
 import type { System } from "../system.ts";
+import { type CompileOptions, hasCompileOptions } from "../tree/compile-options.ts";
 import type { SystemWithProgram } from "../tree/index.ts";
 import { isEarlierSource, type SuiteTest, suiteTestPath, suiteTests } from "../tree/suite.ts";
 import type { Kernel, OnNote } from "./kernel.ts";
@@ -42,6 +43,7 @@ export async function findTarget(
   kernel: Kernel,
   words: string[],
   onNote: OnNote = () => {},
+  compiling: CompileOptions = {},
 ): Promise<Target> {
   // A whole command line may come as one word, but a path may have spaces in it.
   const isPath = words[0].endsWith(".c") && (existsSync(words[0]) || !/\s/.test(words[0]));
@@ -49,13 +51,15 @@ export async function findTarget(
   const name = isPath ? words[0] : /^[^\s;&|<>()]*/.exec(line)![0];
   const rest = isPath ? ["", ...words.slice(1)].join(" ") : line.slice(name.length);
   if (line === "") throw new UserError("the name of the program is empty");
+  if (hasCompileOptions(compiling) && !name.endsWith(".c"))
+    throw new UserError(`-I and -D are for compiling a .c file, and ${JSON.stringify(name)} is not one`);
   const test = suiteTests().find((each) => each.name === name);
 
   let added: SystemWithProgram | undefined;
   const onDisk = programsOf(kernel.system);
   if (name.endsWith(".c")) {
     if (!existsSync(name)) throw new UserError(`cannot read ${name}: no such file`);
-    added = await kernel.withProgram(name);
+    added = await kernel.withProgram(name, compiling);
   } else if (test && (!onDisk.includes(name) || hasEarlierSource(kernel.system, name)))
     added = await addSuiteTest(kernel, name, onNote);
   else if (!["", "cd", ...onDisk].includes(name.replace(/^\.?\//, "")) && onDisk.length > 0)

@@ -51,6 +51,14 @@ export function addKernelOptions(command: Command): Command {
     .option("--build-timeout <time>", "the limit on one build (default: 180s)", seconds);
 }
 
+export function addCompileOptions(command: Command): Command {
+  const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
+  return command
+    .optionsGroup("A .c file:")
+    .option("-I, --include <dir>", "look for its headers in this folder too", repeated)
+    .option("-D, --define <name[=value]>", "define a macro", repeated);
+}
+
 export function addCpusOption(command: Command): Command {
   return command.option("--cpus <n>", "1 to 8 (default: 2)", wholeNumber);
 }

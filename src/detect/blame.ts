@@ -6,7 +6,7 @@ import type { Guest } from "../guest/guest.ts";
 const KERNEL_FILES = /^(kalloc|vm|spinlock|sleeplock|string)\.c$|^x86\.h$|\.S$/;
 const KERNEL_FUNCTIONS = /^(panic|trap|syscall|sched|sleep|yield|swtch|kfree|kalloc|freevm|mycpu|myproc)$/;
 /** The system call stubs, printing, and the adapter between the tests and a thread API. */
-const USER_FILES = /^(printf\.c|threads\.h|x86\.h)$|\.S$/;
+const USER_FILES = /^(printf\.c|threads\.h|harness\.h|x86\.h)$|\.S$/;
 const USER_FUNCTIONS = /^(xe_.*|v?f?printf|putc|puts|strlen|memset|memmove)$/;
 
 export function isPlumbing({ user, file, function: name }: Frame): boolean {

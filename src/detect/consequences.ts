@@ -26,6 +26,7 @@ const CONSEQUENCES: Record<FindingKind, readonly FindingKind[]> = {
   panic: FINDING_KINDS,
   "triple-fault": FINDING_KINDS,
   spinlock: FINDING_KINDS,
+  "spin-wait": ["hang"],
 };
 
 const CORRUPTING: FindingKind[] = [

@@ -1,7 +1,9 @@
 import { stackOfCpu, stackOfThread } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
+import type { Pages } from "../guest/pages.ts";
 import { stuckSpinners, type Spinner } from "../guest/spinners.ts";
 import { runnerName, threadName } from "../guest/thread-name.ts";
+import { framesOfTrail } from "../guest/trail.ts";
 import type { UserLocks } from "../guest/user-locks.ts";
 import { nameAddress } from "../guest/variables.ts";
 import { waitOf, type Wait } from "../guest/waiting.ts";
@@ -14,6 +16,8 @@ import { hex, leading } from "./wording.ts";
 interface Party extends Side {
   /** It is only held up by the others. */
   isBystander: boolean;
+  /** It has a slot, and was never made runnable. */
+  isUnborn?: boolean;
   lock?: Wait["lock"];
   address?: number;
 }
@@ -64,6 +68,8 @@ function describeSpinning(guest: Guest, spinners: Spinner[]): Report {
 
 function adviceFor(parties: Party[]): string {
   const stuck = parties.filter(({ isBystander }) => !isBystander);
+  if (stuck.length === 0 && parties.some(({ isUnborn }) => isUnborn))
+    return "A call took a slot and neither made it runnable nor gave it back: look for an error path after the slot is taken.";
   if (stuck.length === 0)
     return "A thread has ended but is not collected: check whom exit wakes, and what wait and join ask of a zombie.";
   if (stuck.every(({ lock }) => lock === "held"))
@@ -71,7 +77,7 @@ function adviceFor(parties: Party[]): string {
   return "A wakeup was probably lost: hold one spinlock from the test until sleep, and take the same one to wake.";
 }
 
-function describeSleeping(guest: Guest, locks: UserLocks): Report {
+function describeSleeping(guest: Guest, locks: UserLocks, pages: Pages | undefined): Report {
   const threads = guest.threads!;
   const suspects = guest.command.hasBegun ? guest.command.slots() : threads.used();
   const owned = suspects.filter((slot) => threads.state(slot) !== "zombie");
@@ -85,8 +91,16 @@ function describeSleeping(guest: Guest, locks: UserLocks): Report {
           .slice(-1);
   const parties = slots.map((slot): Party => {
     const [name, stack] = [leading(threadName(guest, slot)), stackOfThread(guest, slot)];
-    if (!threads.isLive(slot))
-      return { message: `${name} was made but never started.`, stack, isBystander: true };
+    if (!threads.isLive(slot)) {
+      const made = pages?.records.get(pages.pageAt(threads.field(slot, "kstack") ?? 0) ?? -1);
+      const origin = made ? framesOfTrail(guest, made.trail) : stack;
+      return {
+        message: `${name} was made but never started.`,
+        stack: origin,
+        isBystander: true,
+        isUnborn: true,
+      };
+    }
     const { what, isForChild, lock, address } = waitOf(guest, slot, locks);
     return { message: `${name} sleeps ${what}.`, stack, isBystander: isForChild, lock, address };
   });
@@ -104,12 +118,14 @@ export const deadlock: Detector = {
   attach(watch) {
     const { guest } = watch;
     if (!guest.threads) return NO_PROCESS_TABLE;
-    const locks = watch.userLocks();
+    const [locks, pages] = [watch.userLocks(), watch.pages()];
     watch.onEnd((ending) => {
       if (ending !== "stuck") return;
       watch.report("deadlock", () => {
         const spinners = stuckSpinners(guest);
-        return spinners.length > 0 ? describeSpinning(guest, spinners) : describeSleeping(guest, locks);
+        return spinners.length > 0
+          ? describeSpinning(guest, spinners)
+          : describeSleeping(guest, locks, pages);
       });
     });
     return undefined;

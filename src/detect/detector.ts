@@ -64,6 +64,10 @@ export interface Watch {
   onBooted(handler: () => void): void;
   /** At the prompt, just before the command is typed. */
   onCommand(handler: () => void): void;
+  /** When the clock is about to tick by itself, because no CPU gets anywhere or one has had its quantum. */
+  onTick(handler: () => void): void;
+  /** When the running thread is about to be kept from its CPU while the clock runs. */
+  onStall(handler: () => void): void;
   onEnd(handler: (ending: Ending) => void): void;
   onTripleFault(handler: () => void): void;
   /** Just before any report: the last chance to tell of a suspected cause ahead of its effect. */

@@ -15,6 +15,7 @@ export const FINDING_KINDS = [
   "user-trap",
   "output",
   "spinlock",
+  "spin-wait",
 ] as const;
 
 export type FindingKind = (typeof FINDING_KINDS)[number];

@@ -7,6 +7,7 @@ import { output } from "./output.ts";
 import { panic } from "./panic.ts";
 import { pgdirFreed } from "./pgdir-freed.ts";
 import { sbrkOverlap } from "./sbrk-overlap.ts";
+import { spinWait } from "./spin-wait.ts";
 import { spinlock } from "./spinlock.ts";
 import { tripleFault } from "./triple-fault.ts";
 import { unstarted } from "./unstarted.ts";
@@ -24,6 +25,7 @@ export const DETECTORS: Detector[] = [
   panic,
   tripleFault,
   userTrap,
+  spinWait,
   deadlock,
   hang,
   output,

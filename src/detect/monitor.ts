@@ -46,6 +46,8 @@ export class Monitor implements Watch {
   private readonly followed: { pages?: Pages; userLocks?: UserLocks } = {};
   private readonly booted: (() => void)[] = [];
   private readonly commanded: (() => void)[] = [];
+  private readonly ticking: (() => void)[] = [];
+  private readonly stalling: (() => void)[] = [];
   private readonly ended: ((ending: Ending) => void)[] = [];
   private readonly tripleFaulted: (() => void)[] = [];
   private readonly troubled: (() => void)[] = [];
@@ -121,7 +123,10 @@ export class Monitor implements Watch {
         `${obscurer} happened and was ignored: the ${kind} that came after it may only follow from it, and was not checked`,
       );
     }
-    this.past.value = { seen: seen | bitOf(kind), explained: explained | explainedBy(kind, isIgnored) };
+    // A test that fails walks away from its threads, so nothing that becomes of them is news.
+    const givesUp = kind === "output" && this.judgement.pass === "test" && !isIgnored;
+    const follows = givesUp ? ALL_KINDS : explainedBy(kind, isIgnored);
+    this.past.value = { seen: seen | bitOf(kind), explained: explained | follows };
     if (!isNews) return;
     if (isIgnored) {
       const why = hasBegun && describeUnchecked(kind);
@@ -172,6 +177,14 @@ export class Monitor implements Watch {
     this.commanded.push(handler);
   }
 
+  onTick(handler: () => void): void {
+    this.ticking.push(handler);
+  }
+
+  onStall(handler: () => void): void {
+    this.stalling.push(handler);
+  }
+
   onEnd(handler: (ending: Ending) => void): void {
     this.ended.push(handler);
   }
@@ -188,6 +201,14 @@ export class Monitor implements Watch {
   command(): void {
     for (const handler of this.commanded) handler();
     this.past.value = UNTROUBLED;
+  }
+
+  tick(): void {
+    for (const handler of this.ticking) handler();
+  }
+
+  stall(): void {
+    for (const handler of this.stalling) handler();
   }
 
   /** Leaves no mark, since a run that only looked stuck goes on. */

@@ -6,13 +6,11 @@ import type { Lines } from "../guest/transcript.ts";
 import type { Breach } from "../guest/user-locks.ts";
 import { blame, startOf } from "./blame.ts";
 import type { Detector, Ending, Judgement, Report, Watch } from "./detector.ts";
-import { clipLine, SAYS_FAIL, SAYS_SKIP } from "./verdict-words.ts";
+import { clipLine, SAYS_ASSERT_FAILED, SAYS_FAIL, SAYS_SKIP } from "./verdict-words.ts";
 import { leading } from "./wording.ts";
 
 const ADVICE =
   "The program's own check failed: look at what it checks, and at what the other threads did before.";
-const ENDED_BY_TRAP =
-  "the whole program ended at a trap that was meant for one thread: a kernel may do that, but the test never gave its verdict";
 const ENDED_EARLY =
   "The program ended before it had said that all was well: look at what could end it early, or send it another way.";
 
@@ -69,7 +67,7 @@ function failureFinder({ failOn, pass }: Judgement): (lines: Lines, areEnded: bo
   const isAnchored = /[$^]/.test(failOn ?? "");
   return ({ own, shown }, areEnded) =>
     (pattern && firstMatch(areEnded && !isAnchored ? [...own, ...shown] : shown, pattern)) ??
-    (!pattern || pass === "test" ? firstMatch([...own, ...shown], SAYS_FAIL) : undefined);
+    firstMatch([...own, ...shown], !pattern || pass === "test" ? SAYS_FAIL : SAYS_ASSERT_FAILED);
 }
 
 function watchForFailure(watch: Watch): void {
@@ -134,9 +132,7 @@ function watchForSuccess(watch: Watch): void {
     const mayStopShort = watch.hasSeen("user-trap") || watch.hasAllowed("user-trap");
     const lacksPass = pass !== undefined && !hasPassed.value && !havePass(transcript.openLines);
 
-    if (lacksPass && pass === "test" && ending === "done" && watch.hasAllowed("user-trap")) {
-      watch.leaveUnchecked(ENDED_BY_TRAP);
-    } else if (lacksPass && pass === "test") {
+    if (lacksPass && pass === "test") {
       if (isOver) fail("has no PASS");
       watch.leaveUnchecked("a run ended without PASS, after a finding that was ignored");
     } else if (lacksPass && isOver && !mayStopShort && !SAYS_SKIP.test(transcript.text)) {

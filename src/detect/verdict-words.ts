@@ -3,6 +3,9 @@
 
 export const SAYS_FAIL = /(?<!\b(?:NO_?|UN))FAIL(?!SAFE|OVER|URE[S_]|ING\b|S\b)|assert failed/;
 
+/** The line of the `assert` that programs are given. It counts whatever else is taken for failure. */
+export const SAYS_ASSERT_FAILED = /assert failed: .+:\d+: /;
+
 export const SAYS_PASS = /(?<!BY|COM|SUR|TRES)PASS(?!WORD|WD|PHRASE|AGE|IVE|ING\b|ES\b)/;
 
 /** A run that says this has a reason for not saying PASS. */

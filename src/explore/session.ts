@@ -69,13 +69,14 @@ export class Session {
       case "switch":
         return machine.switchTo(action.cpu);
       case "timer":
+        if (action.cpu === 0 && (reason === "idle" || reason === "quantum")) monitor.tick();
         return machine.board.expireTimer(action.cpu);
       case "interrupts":
         return machine.board.releaseInterrupts();
       case "split":
         return void machine.split();
       case "stall":
-        return;
+        return monitor.stall();
       case "command":
         this.guest.command.begin(action.text);
         monitor.command();

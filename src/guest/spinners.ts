@@ -46,7 +46,7 @@ export function spinlockName({ kernel }: Guest, lock: number): string {
   );
 }
 
-function spinnerAt(guest: Guest, index: number): Spinner | undefined {
+export function spinnerAt(guest: Guest, index: number): Spinner | undefined {
   const cpu = guest.machine.cpuAt(index);
   const lock =
     cpu.privilege === 3 || cpu.interruptsOn ? undefined : lockPassedTo(guest, cpu.registers(), "acquire");

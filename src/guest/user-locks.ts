@@ -13,15 +13,15 @@ export interface Breach {
 type Role = "take" | "give" | "other";
 
 function roleOf(name: string): Role {
-  if (/unlock|release/i.test(name)) return "give";
-  return /(?<![bc])lock|acquire/i.test(name) && !/init|create|destroy|try|free|alloc/i.test(name)
+  if (/unlock|release|(^|_)rel(_|$)/i.test(name)) return "give";
+  return /(?<![bc])lock|ac?quire|acq/i.test(name) && !/init|create|destroy|try|free|alloc/i.test(name)
     ? "take"
     : "other";
 }
 
 /**
- * Who holds the locks that programs take by system call, going by the calls' names. That is a guess, so it
- * only ever adds to the telling of a finding, and is no part of the state's hash.
+ * Who holds the locks that programs take by system call, going by the calls' names. That is a guess, so a
+ * holder only ever adds to the telling of a finding, and is no part of the state's hash.
  */
 export class UserLocks {
   private readonly guest: Guest;
@@ -44,6 +44,10 @@ export class UserLocks {
 
   isTaking(call: SystemCall): boolean {
     return this.role(call) === "take";
+  }
+
+  isGiving(call: SystemCall): boolean {
+    return this.role(call) === "give";
   }
 
   /** Of the lock that a call names. `cr3` is the caller's. */

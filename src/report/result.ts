@@ -57,6 +57,8 @@ export interface RunResult {
   concurrent: boolean;
   /** What a result with no finding rests on. */
   assumptions: string[];
+  /** Only for a test of the suite that has failed: what such a kernel has usually got wrong. */
+  hint?: string;
   /** Only if they were asked for. They are not findings. */
   races?: Race[];
 }

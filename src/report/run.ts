@@ -50,7 +50,8 @@ export function renderTraced(
 /** What a search did and did not cover, in a sentence or two. */
 export function describeCoverage(result: RunResult): string {
   const { verdict, strategy, depthCovered, stoppedBy, findings } = result;
-  const why = stoppedBy ? [WHY_STOPPED[stoppedBy]] : [];
+  // A search that has its answer goes on only to look for more, so it matters little why it stopped.
+  const why = stoppedBy && !(verdict === "fail" && stoppedBy === "time") ? [WHY_STOPPED[stoppedBy]] : [];
   if (strategy === "schedule")
     return [...why, "This one schedule was run, which says nothing of the others."].join(" ");
   if (stoppedBy === "input" || stoppedBy === "unchecked") return WHY_STOPPED[stoppedBy];
@@ -157,6 +158,7 @@ export function renderRun(
   ];
   return [
     ...findings.flatMap(withStory),
+    result.hint ? sentence(`Hint: ${result.hint}`) : "",
     ...(showsOutcomes ? renderOutcomes(result, options) : []),
     ...(races ? renderRaces(races, options) : []),
     warnings.flatMap(withTrace).join("\n"),

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { join, relative } from "node:path";
+import { join, relative, sep } from "node:path";
 import { UserError } from "../errors.ts";
 
 const MAX_DEPTH = 6;
@@ -53,17 +53,29 @@ function hasThreadCalls(dir: string): boolean {
   return /SYS_\w*(clone|thread|join)/i.test(numbers.join());
 }
 
+function candidatesAmong(trees: string[]): string[] {
+  const withThreads = trees.filter(hasThreadCalls);
+  return withThreads.length > 0 ? withThreads : trees;
+}
+
 /** The tree at or inside `dir`. Of several it takes the one with threads, and otherwise asks. */
 export function findTree(dir: string): string | undefined {
-  const trees = findTrees(dir);
+  const trees = candidatesAmong(findTrees(dir));
   if (trees.length <= 1) return trees[0];
-  const withThreads = trees.filter(hasThreadCalls);
-  if (withThreads.length === 1) return withThreads[0];
-  const names = (withThreads.length > 0 ? withThreads : trees).map((tree) => relative(dir, tree));
+  const names = trees.map((tree) => relative(dir, tree));
   const list = names.slice(0, 8).join(", ") + (names.length > 8 ? ", ..." : "");
   throw new UserError(
     `${dir} holds several xv6 trees (${list}): name one of them, or each of them to \`check\``,
   );
+}
+
+/** Which folder within `dir` is built, and which other trees are there. Paths have forward slashes. */
+export function rootsIn(dir: string): { root: string | null; otherRoots: string[] } {
+  const name = (tree: string): string => relative(dir, tree).replaceAll(sep, "/") || ".";
+  const trees = findTrees(dir);
+  const chosen = candidatesAmong(trees);
+  if (chosen.length !== 1) return { root: null, otherRoots: trees.map(name) };
+  return { root: name(chosen[0]), otherRoots: trees.filter((tree) => tree !== chosen[0]).map(name) };
 }
 
 /** As `findTree`, with an error that says why `dir` will not do. */

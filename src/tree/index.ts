@@ -4,3 +4,4 @@ export { openBundledTree } from "./own-tree.ts";
 export { type SuiteTest, suiteTests } from "./suite.ts";
 export type { ThreadApi } from "./threads/api.ts";
 export { openTree, type SystemWithProgram, type Tree, type TreeOptions } from "./tree.ts";
+export type { Skip } from "./threads/features.ts";

@@ -3,7 +3,7 @@ import { bugPatchPath, bundledTreeDir } from "./bundled.ts";
 import { cached, hashOf } from "./cache.ts";
 import { type Files, readFiles, writeFiles } from "./files.ts";
 import { readInputs } from "./prepare.ts";
-import { readText } from "./program.ts";
+import { readText } from "./read-program.ts";
 import { openInputs, type Tree, type TreeOptions } from "./tree.ts";
 import { inWorkspace } from "./workspace.ts";
 

@@ -2,14 +2,22 @@
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { type Tier, tierOf } from "../assignment.ts";
 import { bundledTreeDir } from "./bundled.ts";
 
 export interface SuiteTest {
   name: string;
   description: string;
-  /** Whether it tests extra credit, or more than the assignment asks. */
+  /** The number of the rule that it checks. Null for what lies beyond the assignment. */
+  rule: number | null;
+  tier: Tier;
+  /** Whether its tier is any but `required`. */
   extra: boolean;
-  /** `locks`, `library-threads`. */
+  /** What a kernel that fails it has usually got wrong. */
+  hint: string;
+  /** For a test that is too large for more: the depth at which `check` stops. */
+  depth: number | null;
+  /** Names from `threads/features.ts`. */
   needs: string[];
   /** The kinds of finding that are part of the test. */
   expects: string[];
@@ -19,13 +27,27 @@ export interface SuiteTest {
 
 /** By test, the SHA-256 of each source that a release has had and the suite no longer has. */
 const EARLIER_SOURCES: Record<string, string[] | undefined> = {
+  test_clone: ["af932ab78e95b557a120f5e8744bfd7c785e95e0850180e46514ae05bee88f9d"],
+  test_exec: ["0fb207081d48bac81436b3e428d2975c1020af3a5a4a706c76f023b762bdccff"],
+  test_exit: ["b9f61af7e2b5d035e354e9c6291015255405300a0c3d08537c72ee27d0cb2602"],
+  test_fds: ["a3ddaf2be73dcf213b8cc5e8c1c639e863a285e5239f31ff041d84b58b60af19"],
+  test_growproc: ["b1c824a815e4ffd56a8fda6e3e5eb9e5f04d183c3122028a49c8142fd7723b3b"],
+  test_lock: ["3b5944922705c323949b6348cc76894a2fbc90022adac1cd2d24c1dd8c3b1308"],
+  test_malloc: ["1f889b178f270df9c933e592afb6df5d4d89e4da5de7d618eccbf92a2f087148"],
   test_shrink: ["fe711ea070b5340d8133c22dbdd12742a14f82e4cd552d1bdf74c6736d909687"],
+  test_zombie: ["7d7790cd62016d136a66aab94e00f5901c31327a4c4e56ad5fe7b4879db4f59e"],
 };
 
 const SUITE = join(bundledTreeDir(), "tests");
 
 export function suiteTestPath(name: string): string {
   return join(SUITE, `${name}.c`);
+}
+
+/** All that is compiled for these tests, but for the adapter. */
+export function suiteSources(tests: SuiteTest[]): string[] {
+  const paths = [join(SUITE, "harness.h"), ...tests.map(({ name }) => suiteTestPath(name))];
+  return paths.map((path) => readFileSync(path, "utf8"));
 }
 
 export function isEarlierSource(name: string, source: string): boolean {
@@ -40,10 +62,16 @@ function parseSuiteTest(name: string, source: string): SuiteTest {
   const expected = field("expects").flatMap((value) =>
     value.split(/\s*,\s*/).map((each) => each.split(/\s+/)),
   );
+  const number = (key: string): number | null => field(key).map(Number).at(0) ?? null;
+  const tier = tierOf(number("rule"));
   return {
     name,
     description: field("test").join(" "),
-    extra: field("extra").includes("yes"),
+    rule: number("rule"),
+    tier,
+    extra: tier !== "required",
+    hint: field("hint").join(" "),
+    depth: number("depth"),
     needs: list("needs"),
     expects: expected.map(([kind]) => kind),
     trapsIn: expected.flatMap(([kind, word, place]) =>
@@ -52,11 +80,11 @@ function parseSuiteTest(name: string, source: string): SuiteTest {
   };
 }
 
-/** The assignment's own tests come first. */
+/** In the order of their rules. */
 export function suiteTests(): SuiteTest[] {
   return readdirSync(SUITE)
     .flatMap((file) => /^(test_\w+)\.c$/.exec(file)?.[1] ?? [])
     .sort()
     .map((name) => parseSuiteTest(name, readFileSync(suiteTestPath(name), "utf8")))
-    .sort((a, b) => Number(a.extra) - Number(b.extra));
+    .sort((a, b) => (a.rule ?? Number.MAX_VALUE) - (b.rule ?? Number.MAX_VALUE));
 }

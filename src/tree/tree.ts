@@ -5,15 +5,18 @@ import { learnKitAsBuilt, takeAsBuilt } from "./as-built.ts";
 import { BuildError } from "./build-error.ts";
 import { type Build, build } from "./build.ts";
 import { cached, fromSparse, hashOf } from "./cache.ts";
+import type { CompileOptions } from "./compile-options.ts";
 import { requireX86Tree } from "./discover.ts";
 import { type Files, readFiles, stemOf } from "./files.ts";
 import type { Kit } from "./kit.ts";
 import { type Inputs, readInputs } from "./prepare.ts";
-import { addProgram, type Program, readProgram, readText, shownFolder } from "./program.ts";
+import { addProgram, shownFolder } from "./program.ts";
+import { type Program, readProgram, readText } from "./read-program.ts";
 import { suiteTestPath, suiteTests } from "./suite.ts";
 import type { ThreadApi } from "./threads/api.ts";
 import { includesOf } from "./threads/c-file.ts";
-import { describeAdapter, needsOf, unmetNeed, usesAdapter, writeHeader } from "./threads/header.ts";
+import { type Skip, unmetNeed } from "./threads/features.ts";
+import { describeAdapter, needsOf, usesAdapter, writeHeader } from "./threads/header.ts";
 import { recognise } from "./threads/recognise.ts";
 import { readUserSpace, resolveInclude, type UserSpace } from "./threads/user-space.ts";
 import { toolchainStamp } from "./toolchain.ts";
@@ -108,43 +111,50 @@ export class Tree {
   }
 
   /** Compiles a C file and adds it to the disk, in place of any program of the same name. */
-  async withProgram(path: string): Promise<SystemWithProgram> {
+  async withProgram(path: string, options: CompileOptions = {}): Promise<SystemWithProgram> {
     const { sources } = this.system;
     const folder = this.#userFolder();
-    const program = readProgram(path, sources, folder);
-    const { "threads.h": beside, ...own } = program.files;
+    const program = readProgram(path, sources, folder, options);
+    const namesakes = [".", ...program.includeFolders].map((each) => posix.join(each, "threads.h"));
+    const own = Object.fromEntries(
+      Object.entries(program.files).filter(([name]) => !namesakes.includes(name)),
+    );
     const text = Object.values(own).join("\n");
     // A tree or a program may have a threads.h of its own, which has nothing to do with ours.
-    const hasOther = beside !== undefined || resolveInclude(Object.keys(sources), "threads.h", folder);
+    const hasOther =
+      namesakes.some((name) => name in program.files) ||
+      resolveInclude(Object.keys(sources), "threads.h", folder);
     if (includesOf(text).includes("threads.h") && (usesAdapter(text) || !hasOther)) {
       const api = this.threadApi();
-      const reason = unmetNeed(api, needsOf(text));
+      const reason = unmetNeed(api, needsOf(text))?.skipped;
       if (reason) {
         const help = api.kind === "unknown" ? api.lines : [];
         throw new UserError([`${path} includes threads.h, but ${reason}`, ...help].join("\n"));
       }
-      program.files["threads.h"] = writeHeader(this.#readUserSpace(), api, this.#adapter, text);
+      program.files = { ...own, "threads.h": writeHeader(this.#readUserSpace(), api, this.#adapter, text) };
     }
     return this.#add(program, path);
   }
 
   /** As `withProgram` for one of `suiteTests()`, unless the tree lacks what it tests. */
-  async withSuiteTest(name: string): Promise<SystemWithProgram | { skipped: string }> {
+  async withSuiteTest(name: string): Promise<SystemWithProgram | Skip> {
     const test = suiteTests().find((candidate) => candidate.name === name);
     if (!test) throw new UserError(`the suite has no test named ${name}`);
-    const skipped = unmetNeed(this.threadApi(), test.needs);
-    return skipped ? { skipped } : this.withProgram(suiteTestPath(name));
+    return unmetNeed(this.threadApi(), test.needs) ?? this.withProgram(suiteTestPath(name));
   }
 
   async #add(program: Program, label: string): Promise<SystemWithProgram> {
     const { system } = this;
     const key = hashOf([this.#key(), JSON.stringify(program)]);
-    const { elf, fileDisk, leftOut } = await cached(key, async () => {
+    const { elf, fileDisk, leftOut, written } = await cached(key, async () => {
       const kit = await this.#kit();
       return inWorkspace(this.#options, (space) => addProgram(space, kit, system.sources, program, label));
     });
     const folder = shownFolder(program, system.sources);
-    const sources = Object.entries(program.files).map(([path, text]) => [posix.join(folder, path), text]);
+    const sources = Object.entries({ ...program.files, ...written }).map(([path, text]) => [
+      posix.join(folder, path),
+      text,
+    ]);
     const kept = Object.entries(system.programs).filter(([name]) => !leftOut.includes(name));
     return {
       name: program.name,

@@ -40,3 +40,19 @@ test("every job is tried, even with no time left", async () => {
     [1, 1.5],
   ]);
 });
+
+test("no job starts until those that go first are over, however many lanes there are", async () => {
+  const events = [];
+  const job = (name: string, isFirst: boolean) => ({
+    weight: 1,
+    isFirst,
+    async attempt() {
+      events.push(`start ${name}`);
+      await new Promise(setImmediate);
+      events.push(`end ${name}`);
+      return false;
+    },
+  });
+  await shareTime([job("a", false), job("b", true)], 2, () => 10);
+  expect(events).toEqual(["start b", "end b", "start a", "end a"]);
+});

@@ -1,10 +1,10 @@
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { merge } from "../../src/api/check/merge.ts";
 import { UserError } from "../../src/errors.ts";
 import { CLASS, result, searched, tree } from "../report/samples.ts";
-import { cli, scratch } from "../support/cli.ts";
+import { cli, ROOT, scratch } from "../support/cli.ts";
 
 function file(content: unknown) {
   const path = join(scratch(), "shard.json");
@@ -27,6 +27,22 @@ test("shards join in order of path, and a finished tree beats an interrupted one
   ]);
   expect(merged).toEqual(result(["a", "b", "c"].map(passing), { shards: { count: 2, included: [1, 2] } }));
   expect(merge([file(merged)])).toEqual(merged);
+});
+
+test("a result of the first release opens whole, and gains rules and tiers", () => {
+  const path = join(ROOT, "tests", "api", "fixtures", "v1-check.json");
+  const merged = merge([path]);
+  expect(merged).toMatchObject(JSON.parse(readFileSync(path, "utf8")));
+  const tiers = Object.fromEntries(merged.trees[0].tests.map(({ name, rule, tier }) => [name, [rule, tier]]));
+  expect(tiers).toMatchObject({
+    test_lock: [7, "required"],
+    test_fds: [13, "extra-credit"],
+    test_exec: [null, "beyond"],
+  });
+  expect(cli(["merge", path])).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/zombie at .*: rule 14/),
+  });
 });
 
 test("a byte-order mark and UTF-16 change nothing", () => {

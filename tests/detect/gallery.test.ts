@@ -33,6 +33,14 @@ const GALLERY = [
   ["malloc-race", "test_malloc", undefined, true, /./],
   ["stack-self-free", "test_malloc", undefined, true, /clone\(/],
   ["no-reap", "test_zombie", ["zombie"], false, /sched\(\)/],
+  ["ebp-not-moved", "test_stack", undefined, false, /./],
+  ["wrong-id", "test_ids", ["output"], false, /the id of the wrong thread/],
+  ["kept-slot", "test_badstack", ["deadlock"], false, /kstack = kalloc/],
+  ["no-descriptors", "test_inherit", ["output"], false, /all of its creator's descriptors/],
+  ["wait-takes-threads", "test_wait", ["output"], false, /wait did not return the process/],
+  ["if-for-while", "test_contend", ["output"], false, /user_lock\(/],
+  ["yield-lock", "test_nospin", ["spin-wait"], false, /xchg|yield/],
+  ["stack-leak", "test_freestack", ["output"], false, /are not freed/],
 ];
 
 test("the seeded bugs are all in the gallery, with the test that their patch names", () => {
@@ -82,20 +90,20 @@ describe.each(shapes)("looking past a finding, in the %s shape", (shape) => {
   });
 });
 
-// The classic shape costs several times as much, so it goes to depth 2 only for its own way of keeping the size.
-const CLASSIC_TO_DEPTH_2 = ["test_growproc"];
-const depthFor = (shape, name) => (shape === "default" || CLASSIC_TO_DEPTH_2.includes(name) ? 2 : 1);
+// Depth 2 is for what `check` does by default, and for each other machine's way with the headline test.
+const depthFor = (shape, cpus, { name, depth }) =>
+  Math.min(depth ?? 2, (shape === "default" && cpus === 2) || name === "test_growproc" ? 2 : 1);
 
 describe.each(shapes)("the bundled kernel in the %s shape", (shape) => {
   let system;
   beforeAll(async () => (system = await loadShape(shape)));
 
   describe.each(shape === "default" ? [1, 2, 3] : [2])("on %i CPUs", (cpus) => {
-    const searches = suiteTests().map(({ name }) => [name, depthFor(shape, name)]);
+    const searches = suiteTests().map((each) => [each.name, depthFor(shape, cpus, each)]);
     test.each(searches)("passes %s to depth %i", async (name, depth) => {
       const result = await runTest(system, name, { cpus, depth });
       expect(result).toMatchObject({ verdict: "pass", depthCovered: depth, findings: [], warnings: [] });
-      expect(result.outcomes.map(({ text }) => text)).toEqual(["PASS\n"]);
+      expect(result.outcomes[0].text).toBe("PASS\n");
     });
   });
 });

@@ -1,4 +1,5 @@
 // Imported from the build, which searches three times as fast as the sources do under vitest.
+import { afterEach } from "vitest";
 import { replayTrace } from "../../dist/api/replay.js";
 import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
 import { search } from "../../dist/explore/search.js";
@@ -12,8 +13,16 @@ export { openTree } from "../../dist/tree/index.js";
 export { suiteTests } from "../../dist/tree/suite.js";
 export { changedKernel, loadShape, SHAPES } from "../support/kernels.ts";
 
+// The next test's machine boots three times as fast in memory that has been used.
+let latest: Session | undefined;
+afterEach(() => {
+  latest?.machine.ram.recycle();
+  latest = undefined;
+});
+
 export async function explore(system, command, { cpus = 2, judgement = {}, ...options } = {}) {
   const session = new Session({ system, cpus, judgement: { ignore: [], ...judgement } });
+  latest = session;
   const result = await search(session, command, { ...DEFAULT_SEARCH, ...options });
   const findings = result.found.map(({ finding }) => finding);
   return {

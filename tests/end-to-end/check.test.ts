@@ -12,14 +12,17 @@ const QUICK = ["--tests", "test_exit,growproc", "--depth", "1", "--time", "10m"]
 const verdictsOf = ({ tests }) => tests.map(({ verdict }) => verdict);
 
 test("with no tree it checks the bundled kernel, and needs no compiler", () => {
-  const { status, json } = cliJson(["check", "--bug", "no-reap", "--depth", "0", "--time", "10m"], {
+  const { status, json } = cliJson(["check", "--bug", "no-reap", "--tier", "extra-credit", "--depth", "0"], {
     env: { PATH: "" },
   });
   expect(status).toBe(1);
   const failed = json.trees[0].tests.filter(({ verdict }) => verdict !== "pass");
   expect(failed).toMatchObject([
+    { name: "test_orphans", rule: 14, tier: "extra-credit", extra: true },
     { name: "test_zombie", extra: true, findings: [{ kind: "zombie", preemptions: 0 }] },
   ]);
+  expect(json.trees[0].rules.map(({ verdict }) => verdict)).toEqual([...Array(13).fill("pass"), "fail"]);
+  expect(json.trees[0].tests.map(({ tier }) => tier)).not.toContain("beyond");
 });
 
 test("out of time, it reports the depth really covered", () => {
@@ -93,6 +96,7 @@ describe.runIf(needs("gcc", "make", "patch"))("a class", () => {
       ["pass", "fail"],
       ["skipped", "skipped"],
     ]);
+    expect(right.root).toBe("xv6");
     expect(right.threadApi.join()).toContain("clone");
     expect(typo.error.message).toMatch(/proc\.c:\d+.*error/);
     const [finding] = wrong.tests[1].findings;

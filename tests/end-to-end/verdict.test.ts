@@ -130,13 +130,9 @@ describe.runIf(needs("gcc", "make"))("the verdict", () => {
       expect(kindsOf(ignoring)).toEqual(["output"]);
     });
 
-    test("neither fails nor passes where the meant trap ends the whole program", async () => {
+    test("passes where the meant trap ends the whole program", async () => {
       const result = await run("test_shrink", { cpus: CPUS.trapEndsProgram });
-      expect(result).toMatchObject({
-        ...UNCHECKED,
-        warnings: [{ message: expect.stringMatching(/the whole program ended/) }],
-      });
-      expect((await run("test_shrink", { cpus: CPUS.right })).verdict).toBe("pass");
+      expect(result).toMatchObject({ verdict: "pass", warnings: [] });
     });
   });
 

@@ -15,14 +15,17 @@ const python = (script: string, input: string) =>
     execFileSync("python3", ["-X", "utf8", "-c", `import sys, json\n${script}`], { input, encoding: "utf8" }),
   );
 
-test("the table labels races, extras and what was really covered", () => {
+test("the table labels races, causes and what was really covered", () => {
   const text = renderCheck(CLASS, { style: PLAIN, width: 100 });
   expect(text).toMatch(/test_a +pass +depth 2\n/);
-  expect(text).toMatch(/test_b +FAIL +race, depth 1 +panic +proc\.c:163 +t\.xv6trace/);
+  expect(text).toMatch(/test_b +FAIL +race, depth 1 +panic +see 1\n/);
+  expect(text).toMatch(
+    /1\. panic at proc\.c:163 .*: rule 2\n[^]*Fails test_b, test_e\.\n +xv6-explore replay t\.xv6trace/,
+  );
   expect(text).toMatch(/test_c +incomplete +depth 1, out of time/);
-  expect(text).toMatch(/test_e\* +FAIL +always/);
+  expect(text).toMatch(/test_e +FAIL +always/);
   expect(text).toMatch(/test_f +skipped +no locks/);
-  expect(text).toMatch(/pass 2 +RACE 1 +only 1 +pass 2 +ALWAYS +- +=cmd/);
+  expect(text).toMatch(/rule 1 2 +3 8 13 +tree\n +\? FAIL \? - FAIL =cmd/);
   expect(text).toContain("broken build-failed");
   expect(text).not.toMatch(/[^\P{Cc}\n]/u);
 });
@@ -82,7 +85,7 @@ test("the Markdown holds each output, and a kernel's text makes no markup", asyn
   const ofType = (type: string) => nodes.filter((node) => node.type === type);
   expect(["html", "link", "inlineCode", "image"].flatMap(ofType)).toEqual([]);
   expect(ofType("heading")).toHaveLength(1 + 2 + 6);
-  expect(ofType("tableRow").map(({ children }) => children.length)).toEqual(Array(7).fill(3));
+  expect(ofType("tableRow").map(({ children }) => children.length)).toEqual(Array(6 + 7).fill(3));
   expect(ofType("code").map(({ value }) => value)).toEqual(
     expect.arrayContaining(["PASS", expect.stringMatching(/^=cmd.*```.*\nسلام$/)]),
   );

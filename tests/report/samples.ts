@@ -1,11 +1,21 @@
 // Results of a check, with text in them that would harm any format that took it for markup.
+import { judgeRules } from "../../src/api/check/rules.ts";
 import { CHECK_FORMAT, CHECK_VERSION, type CheckResult } from "../../src/report/check/result.ts";
 
 export const NASTY = "=cmd|' /C calc'!A0, \"q\" <b>&amp; ]]> ``` [x](http://y) \x1b[2J\x00\uffff\ud800\nسلام";
 
 export function searched(name: string, changes = {}) {
   return {
-    ...{ name, description: "it works", extra: false, verdict: "pass", depthCovered: 2, stoppedBy: null },
+    ...{
+      name,
+      description: "it works",
+      rule: 1,
+      tier: "required",
+      extra: false,
+      verdict: "pass",
+      depthCovered: 2,
+      stoppedBy: null,
+    },
     ...{ schedules: 10, completeRuns: 5, instructions: 1000, seconds: 0.5 },
     ...{ outcomes: ["PASS\n"], outcomeTraces: [null], findings: [], warnings: [], assumptions: [] },
     ...{ command: name, kernel: "k", cpus: 2, strategy: "exhaustive", depth: 2, concurrent: true },
@@ -29,16 +39,19 @@ export function finding(changes = {}) {
   };
 }
 
-export function tree(path: string, changes = {}) {
+export function tree(path: string, { tests = [], ...changes } = {}) {
   return {
     path,
+    root: ".",
+    otherRoots: [],
     status: "checked",
     workarounds: [],
     threadApi: [],
     warnings: [],
     seconds: 1,
     resumed: false,
-    tests: [],
+    rules: judgeRules(tests),
+    tests,
     ...changes,
   };
 }
@@ -60,11 +73,26 @@ export const CLASS = result([
   tree(NASTY, {
     tests: [
       searched("test_a"),
-      searched("test_b", { verdict: "fail", findings: [finding()], outcomes: [NASTY] }),
-      searched("test_c", { verdict: "incomplete", depthCovered: 1, stoppedBy: "time" }),
-      searched("test_d", { extra: true }),
-      searched("test_e", { extra: true, verdict: "fail", findings: [finding({ preemptions: 0 })] }),
-      { name: "test_f", description: "locks", extra: false, verdict: "skipped", reason: "no locks" },
+      searched("test_b", { rule: 2, verdict: "fail", findings: [finding()], outcomes: [NASTY] }),
+      searched("test_c", { rule: 3, verdict: "incomplete", depthCovered: 1, stoppedBy: "time" }),
+      searched("test_d", { rule: null, tier: "beyond", extra: true }),
+      searched("test_e", {
+        rule: 13,
+        tier: "extra-credit",
+        extra: true,
+        verdict: "fail",
+        findings: [finding({ preemptions: 0 })],
+      }),
+      {
+        name: "test_f",
+        description: "locks",
+        rule: 8,
+        tier: "required",
+        extra: false,
+        verdict: "skipped",
+        reason: "no locks",
+        skippedFor: "missing",
+      },
     ],
   }),
   tree("broken", { status: "build-failed", error: { message: NASTY, ourFault: false } }),

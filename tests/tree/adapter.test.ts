@@ -126,6 +126,7 @@ describe.runIf(needs("gcc", "make", QEMU))("the adapter", () => {
     const plain = await openTree(dir);
     expect(await plain.withSuiteTest("test_clone")).toEqual({
       skipped: expect.stringMatching("not recognised"),
+      skippedFor: "missing",
     });
     await expect(plain.withProgram(NESTED)).rejects.toThrow("--adapter");
 
@@ -139,7 +140,9 @@ static void exit_thread(void) { exit(); }`;
     expect("system" in test && (await outputOf(test.system, test.name))).toContain("PASS");
     expect(await tree.withSuiteTest("test_lock")).toEqual({
       skipped: expect.stringMatching("adapter has no calls"),
+      skippedFor: "missing",
     });
+    expect(await tree.withSuiteTest("test_ids")).toMatchObject({ skippedFor: "adapter" });
     await expect(openTree(dir, { adapter: writeFile("empty.h", "") })).rejects.toThrow(
       "does not define spawn_thread",
     );

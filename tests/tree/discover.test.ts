@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { UserError } from "../../src/errors.ts";
+import { rootsIn } from "../../src/tree/discover.ts";
 import { findTree, isTree, openTree, suiteTests } from "../../src/tree/index.ts";
 import { write } from "./fixtures.ts";
 
@@ -23,6 +24,7 @@ it("takes the one tree with threads, and asks when there are two", () => {
     "p4/include/syscall.h": "#define SYS_clone 22",
   };
   expect(findTree(write(course))).toMatch(/p4$/);
+  expect(rootsIn(write(course))).toEqual({ root: "p4", otherRoots: ["p1"] });
   expect(() => findTree(write({ ...course, "p1/syscall.h": "#define SYS_join 22" }))).toThrow(
     "several xv6 trees (p1, p4)",
   );
@@ -48,5 +50,7 @@ it("reads what the suite's tests declare", () => {
     needs: [],
   });
   expect(tests.test_lock.needs).toEqual(["locks"]);
-  expect(tests.test_shrink).toMatchObject({ extra: true, expects: ["user-trap"] });
+  expect(tests.test_shrink).toMatchObject({ tier: "beyond", extra: true, expects: ["user-trap", "zombie"] });
+  expect(tests.test_fds).toMatchObject({ rule: 13, tier: "extra-credit", extra: true, depth: null });
+  expect(tests.test_full).toMatchObject({ rule: 4, tier: "required", depth: 0 });
 });

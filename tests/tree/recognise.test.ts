@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import type { ApiCall } from "../../src/tree/threads/api.ts";
 import { parseC } from "../../src/tree/threads/c-file.ts";
-import { unmetNeed } from "../../src/tree/threads/header.ts";
+import { unmetNeed } from "../../src/tree/threads/features.ts";
 import { recognise } from "../../src/tree/threads/recognise.ts";
 import { readUserSpace } from "../../src/tree/threads/user-space.ts";
 
@@ -82,7 +82,7 @@ describe("system calls", () => {
     expect(apiOf("int signal(int, void (*)(int)); /* int clone(void *); */").kind).toBe("none");
     const api = apiOf("int thread_fork(void); int join(void);");
     expect(api.lines.join("\n")).toMatch(/int thread_fork\(void\)[^]*--adapter[^]*spawn_thread/);
-    expect(unmetNeed(api, [])).toMatch(/not recognised/);
+    expect(unmetNeed(api, []).skipped).toMatch(/not recognised/);
   });
 });
 
@@ -101,7 +101,7 @@ describe("the library", () => {
     const api = recognised(CLONE, {
       "test.c": '#include "user.h"\nint go(void (*f)()) { clone(0); } int main() {}',
     });
-    expect(unmetNeed(api, ["library-threads"])).toMatch(/no library function/);
+    expect(unmetNeed(api, ["library-threads"]).skipped).toMatch(/no library function/);
   });
 });
 
@@ -127,7 +127,7 @@ describe("locks", () => {
   });
 
   it("are missing when the calls take no lock", () => {
-    expect(unmetNeed(recognised(`${CLONE} int lock(void); int unlock(void);`), ["locks"])).toMatch(
+    expect(unmetNeed(recognised(`${CLONE} int lock(void); int unlock(void);`), ["locks"]).skipped).toMatch(
       /no calls/,
     );
   });

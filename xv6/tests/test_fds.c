@@ -1,5 +1,7 @@
 // test: threads share one descriptor table, and two that open at once get different descriptors
-// extra: yes
+// rule: 13
+// hint: Threads need one table of descriptors between them, with a lock from finding a free one to
+// hint: filling it.
 #include "types.h"
 #include "user.h"
 #include "threads.h"

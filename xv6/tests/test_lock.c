@@ -1,5 +1,8 @@
 // test: a lock admits one thread at a time, and its waiter gets it in the end
+// rule: 7
 // needs: locks
+// hint: Test the word and take it in one step, under a spinlock that lock holds until it sleeps and
+// hint: that unlock takes too.
 #include "types.h"
 #include "user.h"
 #include "threads.h"

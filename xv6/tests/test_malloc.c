@@ -1,6 +1,8 @@
 // test: threads can use malloc at once, and a thread's stack is not reused while it stands on it
 // needs: library-threads
-// extra: yes
+// hint: If thread_create follows rule 10 to the letter, the recipe itself is the cause: the thread
+// hint: frees the stack that it stands on, which a sibling's malloc may then be given. Free it in a
+// hint: later call instead. malloc and free also need a lock.
 #include "types.h"
 #include "user.h"
 #include "threads.h"

@@ -1,5 +1,6 @@
 // test: a thread whose parent exits without joining it is still reaped
-// extra: yes
+// rule: 14
+// hint: exit must hand a thread to init, and init must collect threads as well as processes.
 //
 // No program can see a zombie. The explorer looks in the process table when all is quiet.
 #include "types.h"

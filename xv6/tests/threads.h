@@ -2,7 +2,30 @@
 // other, xv6-explore writes one with the same names. Include it after types.h and user.h.
 #pragma once
 
+#include "param.h"
+
+// What a test may ask for with "needs", or look for with #ifdef.
+#define TEST_HAS_CLONE_STACK
+#define TEST_HAS_GIVEN_STACKS
+#define TEST_HAS_RESULTS
+#define TEST_HAS_IDS
+#define TEST_HAS_RAW_JOIN
+#define TEST_HAS_OWN_JOIN
+#define TEST_HAS_RAW_LOCKS
+#define TEST_HAS_KERNEL_LOCKS
+#define TEST_HAS_LOCK_ADDRESSES
+#define TEST_HAS_LIBRARY_RESULTS
+#define TEST_HAS_LIBRARY_IDS
+#define TEST_HAS_HEAP_STACKS
+#define TEST_HAS_ALIGNED_STACKS
+
+#ifdef TEST_MANY_THREADS
+#define TEST_THREADS (NPROC + 2)
+#define TEST_STACKS (3 * NPROC)
+#else
+#define TEST_THREADS 8
 #define TEST_STACKS 8
+#endif
 
 // Runs fn(arg) in a new thread, which ends when fn returns. Returns its id, or -1. Stacks come
 // from a pool and not from malloc, so that a fault in the heap fails only the heap's test.
@@ -38,3 +61,18 @@ static inline void test_lock_init(test_lock_t *l) { *l = 0; }
 static inline void test_lock_acquire(test_lock_t *l) { lock(l); }
 
 static inline void test_lock_release(test_lock_t *l) { unlock(l); }
+
+// The calls themselves, with their own results, for the tests of what they accept and return.
+#define raw_clone(stack) clone(stack)
+#define raw_join(id) ((void)(id), join())
+#define raw_lock(l, if_void) lock(l)
+#define raw_unlock(l, if_void) unlock(l)
+
+// Starts fn, which must not return, on a stack of the caller's choosing.
+static inline int raw_create(void (*fn)(void), void *stack) {
+  int id = clone(stack);
+
+  if (id == 0)
+    fn();
+  return id;
+}

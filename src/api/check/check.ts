@@ -1,25 +1,28 @@
 // The suite on many trees: which of them, how many at once, and what is already known.
 import { join, resolve } from "node:path";
+import { type Tier, TIERS } from "../../assignment.ts";
 import { UserError } from "../../errors.ts";
 import { DEFAULT_DEPTH } from "../../explore/options.ts";
 import { didYouMean } from "../../nearest.ts";
 import { CHECK_FORMAT, CHECK_VERSION, type CheckResult, type TreeResult } from "../../report/check/result.ts";
 import { causeOf } from "../../trace/read-file.ts";
 import { hashOf } from "../../tree/cache.ts";
-import { readText } from "../../tree/program.ts";
-import { type SuiteTest, suiteTestPath, suiteTests } from "../../tree/suite.ts";
+import { rootsIn } from "../../tree/discover.ts";
+import { readText } from "../../tree/read-program.ts";
+import { suiteSources, type SuiteTest, suiteTests } from "../../tree/suite.ts";
 import { describeAdapter } from "../../tree/threads/header.ts";
 import { version } from "../../version.ts";
 import { chosenFolder, type KernelOptions, openKernel } from "../kernel.ts";
-import { cpusOf, DEFAULT_OUT, searchOptionsOf, type SearchSettings } from "../options.ts";
+import { cpusOf, DEFAULT_OUT, requireOneOf, searchOptionsOf, type SearchSettings } from "../options.ts";
 import { inLanes, Pool } from "./pool.ts";
 import { MOST_SHARDS } from "./read.ts";
+import { judgeRules } from "./rules.ts";
 import { folderFor, recall, remember } from "./store.ts";
 import { checkKernel, type Sitting } from "./tree.ts";
 import { troubleOf } from "../trouble.ts";
 
-/** With the last searches' overrun, a tree takes under a minute. */
-const DEFAULT_SECONDS = 50;
+/** A backstop: a right kernel needs well under half of this on one core. */
+const DEFAULT_SECONDS = 300;
 
 export interface CheckOptions
   extends KernelOptions, Omit<SearchSettings, "expect" | "failOn" | "input" | "keepGoing"> {
@@ -27,7 +30,9 @@ export interface CheckOptions
   trees?: string[];
   /** Names from the suite. Default: all of it. */
   tests?: string[];
-  /** The seconds for each tree, its build included. Default: 50. */
+  /** Only the tests of this tier and those before it. Default: all. */
+  tier?: Tier;
+  /** The seconds for each tree, its build included. Default: 300. */
   time?: number;
   /** Only every `count`th tree by sorted path, starting from the `index`th. The first is 1. */
   shard?: { index: number; count: number };
@@ -59,7 +64,7 @@ interface Subject {
 export async function check(options: CheckOptions = {}): Promise<CheckResult> {
   const { signal, shard = { index: 1, count: 1 }, adapter } = options;
   const { jobs } = searchOptionsOf(options);
-  const tests = chosenTests(options.tests);
+  const tests = chosenTests(options);
   const subjects = subjectsOf(options);
   if (adapter !== undefined) describeAdapter(adapter, readText(adapter));
   const settings = settingsOf(options);
@@ -71,7 +76,7 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
     pending,
     trees,
   });
-  const sources = tests.map(({ name }) => readText(suiteTestPath(name)));
+  const sources = suiteSources(tests);
   const seconds = options.time ?? DEFAULT_SECONDS;
   const stampOfCheck = hashOf([version(), JSON.stringify([settings, seconds]), ...sources]);
 
@@ -87,13 +92,14 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
     const elapsed = (): number => Math.round(performance.now() - startedAt) / 1000;
     const onTest = (test?: string): void =>
       options.onProgress?.({ treesDone: finished.size, trees: subjects.length, tree: path, test });
-    const blank = { workarounds: [], threadApi: [], warnings: [], resumed: false, tests: [] };
+    const blank = { workarounds: [], threadApi: [], warnings: [], resumed: false, rules: [], tests: [] };
+    const roots = dir === undefined ? { root: ".", otherRoots: [] } : rootsIn(dir);
     try {
       onTest();
       const kernel = await openKernel({ ...options, kernel: dir });
       const stamp = hashOf([stampOfCheck, kernel.stamp()]);
       const saved = options.fresh ? undefined : recall(folder, stamp);
-      if (saved) return { ...saved, path };
+      if (saved) return { ...saved, path, ...roots };
       // However slow the build was, the tests get half of the time.
       const end = Math.max(seconds, elapsed() + seconds / 2);
       const sitting: Sitting = {
@@ -103,7 +109,10 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
         secondsLeft: () => end - elapsed(),
       };
       const verdicts = await checkKernel(kernel, sitting);
-      const tree = { path, ...verdicts, workarounds: kernel.workarounds, seconds: elapsed(), resumed: false };
+      const tree: TreeResult = {
+        ...{ path, ...roots, ...verdicts, rules: judgeRules(verdicts.tests) },
+        ...{ workarounds: kernel.workarounds, seconds: elapsed(), resumed: false },
+      };
       const failure =
         signal?.aborted || hasError(tree) ? undefined : remember(folder, stamp, resultOf([tree]));
       if (failure)
@@ -114,7 +123,14 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
       return tree;
     } catch (error) {
       if (dir === undefined && !signal?.aborted) throw error;
-      return { path, status: "build-failed", error: troubleOf(error), ...blank, seconds: elapsed() };
+      return {
+        path,
+        ...roots,
+        status: "build-failed",
+        error: troubleOf(error),
+        ...blank,
+        seconds: elapsed(),
+      };
     }
   };
 
@@ -148,7 +164,8 @@ function settingsOf(options: CheckOptions): SearchSettings {
   return { cpus: cpusOf(options), depth, strategy, seed, schedules, ignore, reduce, limit, preemptConsole };
 }
 
-function chosenTests(names: string[] | undefined): SuiteTest[] {
+function chosenTests({ tests: names, tier = "beyond" }: CheckOptions): SuiteTest[] {
+  requireOneOf("tier", tier, TIERS);
   const suite = suiteTests();
   const known = suite.map(({ name }) => name);
   const wanted = (names ?? known).map((name) => {
@@ -157,7 +174,11 @@ function chosenTests(names: string[] | undefined): SuiteTest[] {
     throw new UserError(`the suite has no test named ${JSON.stringify(name)}.${didYouMean(name, known)}`);
   });
   if (wanted.length === 0) throw new UserError("--tests needs the name of a test");
-  return suite.filter(({ name }) => wanted.includes(name));
+  const chosen = suite.filter(
+    (test) => wanted.includes(test.name) && TIERS.indexOf(test.tier) <= TIERS.indexOf(tier),
+  );
+  if (chosen.length === 0) throw new UserError(`--tier ${tier} leaves none of the tests that --tests names`);
+  return chosen;
 }
 
 function subjectsOf(options: CheckOptions): Subject[] {

@@ -1,10 +1,21 @@
 // Reading a check's result back from a file, which may have come from anywhere.
 import { z } from "zod";
+import { TIERS } from "../../assignment.ts";
 import { FINDING_KINDS } from "../../detect/finding.ts";
 import { UserError } from "../../errors.ts";
 import { STRATEGIES } from "../../explore/options.ts";
-import { CHECK_FORMAT, CHECK_VERSION, type CheckResult, TREE_STATUSES } from "../../report/check/result.ts";
+import {
+  CHECK_FORMAT,
+  CHECK_VERSION,
+  type CheckResult,
+  SKIP_CAUSES,
+  type TestResult,
+  type TreeResult,
+  TREE_STATUSES,
+} from "../../report/check/result.ts";
 import { readUpTo } from "../../trace/read-file.ts";
+import { suiteTests } from "../../tree/suite.ts";
+import { judgeRules } from "./rules.ts";
 
 const MOST_BYTES = 256 << 20;
 export const MOST_SHARDS = 10_000;
@@ -13,7 +24,13 @@ const [text, number] = [z.string(), z.number().nonnegative()];
 const place = { file: text.nullable(), line: number.nullable() };
 const stack = z.array(z.looseObject({ function: text, ...place, user: z.boolean() }));
 const warnings = z.array(z.looseObject({ kind: text, message: text, trace: text.optional() }));
-const info = { name: text, description: text, extra: z.boolean() };
+const info = {
+  name: text,
+  description: text,
+  extra: z.boolean(),
+  rule: z.int().nullish(),
+  tier: z.enum(TIERS).optional(),
+};
 const shard = z.int().min(1).max(MOST_SHARDS);
 
 const finding = z.looseObject({
@@ -51,6 +68,7 @@ const searched = z
     depth: number.nullable(),
     concurrent: z.boolean(),
     assumptions: z.array(text),
+    hint: text.optional(),
   })
   .refine(
     ({ verdict, findings }) => (verdict === "fail") === findings.length > 0,
@@ -59,6 +77,8 @@ const searched = z
 
 const tree = z.looseObject({
   path: text,
+  root: text.nullable().default(null),
+  otherRoots: z.array(text).default([]),
   status: z.enum(TREE_STATUSES),
   error: trouble,
   workarounds: z.array(text),
@@ -69,7 +89,12 @@ const tree = z.looseObject({
   tests: z.array(
     z.discriminatedUnion("verdict", [
       searched,
-      z.looseObject({ ...info, verdict: z.literal("skipped"), reason: text }),
+      z.looseObject({
+        ...info,
+        verdict: z.literal("skipped"),
+        reason: text,
+        skippedFor: z.enum(SKIP_CAUSES).default("missing"),
+      }),
     ]),
   ),
 });
@@ -81,6 +106,17 @@ const result = header.extend({
   pending: z.array(text),
   trees: z.array(tree),
 });
+
+/** The first release had no rules or tiers. Its tests have kept their names, which say what theirs are. */
+function withRules(stored: z.infer<typeof tree>): TreeResult {
+  const suite = suiteTests();
+  const tests = stored.tests.map((test): TestResult => {
+    const known = test.tier ? undefined : suite.find(({ name }) => name === test.name);
+    const tier = test.tier ?? known?.tier ?? (test.extra ? "beyond" : "required");
+    return { ...test, rule: test.rule ?? known?.rule ?? null, tier };
+  });
+  return { ...stored, rules: judgeRules(tests), tests };
+}
 
 export function readResult(file: string): CheckResult {
   const bytes = readUpTo(file, MOST_BYTES);
@@ -99,7 +135,7 @@ export function readResult(file: string): CheckResult {
   if (data.version > CHECK_VERSION)
     throw new UserError(`${file} has version ${data.version} of the format: it needs a newer xv6-explore`);
   const parsed = result.safeParse(json);
-  if (parsed.success) return parsed.data;
+  if (parsed.success) return { ...parsed.data, trees: parsed.data.trees.map(withRules) };
   const [{ path, message }] = parsed.error.issues;
   throw new UserError(`${file} is damaged at ${path.join(".")}: ${message}`);
 }

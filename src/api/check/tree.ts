@@ -1,4 +1,6 @@
 // The suite on one tree that has been built.
+import { ruleNumbered } from "../../assignment.ts";
+import type { FindingKind } from "../../detect/finding.ts";
 import { DEFAULT_DEPTH } from "../../explore/options.ts";
 import type { SearchedTest, TestInfo, TestResult, TreeResult, Trouble } from "../../report/check/result.ts";
 import type { SuiteTest } from "../../tree/suite.ts";
@@ -13,8 +15,17 @@ import type { Task } from "./worker.ts";
 /** The kinds of warning that are about the kernel, whichever test it runs. */
 const OF_THE_TREE = ["boot", "detector-off"];
 
-/** A test that has failed uses only this much of its time to look for more, and leaves the rest to those with no verdict yet. */
-const SHARE_AFTER_FINDING = 1 / 3;
+/** A test that has failed goes on for this many seconds to look for more, and leaves the rest to those with no verdict yet. */
+const LOOK_PAST_SECONDS = 2;
+
+/** These spoil nothing that comes after them, so once their own rule has failed for one, other tests can look past it. */
+const HARMLESS: FindingKind[] = ["leak", "spin-wait"];
+
+const harmlessOwnedBy = ({ rule }: SuiteTest): FindingKind[] =>
+  HARMLESS.filter((kind) => ruleNumbered(rule)?.owns.includes(kind));
+
+/** A test's claim to time: each preemption multiplies the work, and what is required counts double. */
+const weightOf = ({ depth, extra }: SuiteTest): number => 3 ** (depth ?? DEFAULT_DEPTH) * (extra ? 1 : 2);
 
 export interface Sitting {
   tests: SuiteTest[];
@@ -29,7 +40,13 @@ export interface Sitting {
 
 export type Verdicts = Pick<TreeResult, "status" | "error" | "threadApi" | "warnings" | "tests">;
 
-const infoOf = ({ name, description, extra }: SuiteTest): TestInfo => ({ name, description, extra });
+const infoOf = ({ name, description, rule, tier, extra }: SuiteTest): TestInfo => ({
+  name,
+  description,
+  rule,
+  tier,
+  extra,
+});
 
 export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Verdicts> {
   const { tests, settings, pool, signal } = sitting;
@@ -51,7 +68,12 @@ export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Ver
     try {
       const added = await kernel.withSuiteTest(test.name);
       if ("skipped" in added)
-        results.set(test, { ...infoOf(test), verdict: "skipped", reason: added.skipped });
+        results.set(test, {
+          ...infoOf(test),
+          verdict: "skipped",
+          reason: added.skipped,
+          skippedFor: added.skippedFor,
+        });
       else targets.push({ system: added.system, command: added.name, test });
     } catch (error) {
       signal?.throwIfAborted();
@@ -68,19 +90,27 @@ export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Ver
     if (error) return failed("boot-failed", error);
   }
 
+  const charged = (): FindingKind[] =>
+    [...results].flatMap(([test, result]) =>
+      harmlessOwnedBy(test).filter(
+        (kind) => result.verdict === "fail" && result.findings.some((finding) => finding.kind === kind),
+      ),
+    );
   let bootError: Trouble | undefined;
   const jobOf = (target: Target, test: SuiteTest): Job => ({
-    weight: test.extra ? 1 : 2,
+    weight: weightOf(test),
+    isFirst: harmlessOwnedBy(test).length > 0,
     async attempt(time) {
       const earlier = results.get(test) as SearchedTest | undefined;
       if (!earlier) notRun(test);
       if (bootError || signal?.aborted) return false;
       sitting.onTest(test.name);
       const limits =
-        settings.strategy === "exhaustive" ? { share: time, lookPast: time * SHARE_AFTER_FINDING } : { time };
+        settings.strategy === "exhaustive" ? { share: time, lookPast: LOOK_PAST_SECONDS } : { time };
+      const ignore = [...(settings.ignore ?? []), ...(harmlessOwnedBy(test).length > 0 ? [] : charged())];
       const { result, error, failedToBoot } = await pool.run({
         target,
-        settings: { ...settings, ...limits },
+        settings: { ...settings, ...limits, ignore, depth: depthFor(test, settings) },
       });
       if (failedToBoot) bootError = error;
       if (!result) notRun(test, error);
@@ -93,13 +123,17 @@ export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Ver
       return result?.verdict === "incomplete" && result.stoppedBy === "time";
     },
   });
-  // The extras go first, so that the time they do not need is the assignment's own tests'.
+  // The light ones go first, so that the time they do not need goes to those that do.
   const jobs = targets.map((target) => jobOf(target, target.test!)).sort((a, b) => a.weight - b.weight);
   await shareTime(jobs, sitting.lanes, sitting.secondsLeft);
   if (bootError) return failed("boot-failed", bootError);
 
   const status = kind === "unknown" || kind === "none" ? "unknown-api" : "checked";
   return { status, threadApi, ...hoistWarnings(tests.map((test) => results.get(test)!)) };
+}
+
+function depthFor(test: SuiteTest, { depth, strategy }: Task["settings"]): number | undefined {
+  return test.depth === null || strategy !== "exhaustive" ? depth : Math.min(depth ?? Infinity, test.depth);
 }
 
 /** A test that has no result: for an error, or else because the check was interrupted. */
@@ -121,7 +155,7 @@ function unsearched(
     kernel: kernel.system.name,
     cpus: cpusOf(settings),
     strategy: settings.strategy ?? "exhaustive",
-    depth: settings.depth ?? DEFAULT_DEPTH,
+    depth: depthFor(test, settings) ?? DEFAULT_DEPTH,
     concurrent: true,
   };
 }

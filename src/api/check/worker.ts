@@ -27,10 +27,15 @@ export default async function perform({ target, settings, stop }: Task): Promise
   const controller = new AbortController();
   const onProgress = (): void => void (Atomics.load(stop, 0) !== 0 && controller.abort());
   try {
-    if (target.command !== "")
-      return {
-        result: (await examine(target, { ...settings, onProgress, signal: controller.signal })).result,
-      };
+    if (target.command !== "") {
+      const { result, session } = await examine(target, {
+        ...settings,
+        onProgress,
+        signal: controller.signal,
+      });
+      session.machine.ram.recycle();
+      return { result };
+    }
     const setup = { system: target.system, cpus: cpusOf(settings), judgement: { ignore: [] } };
     await explainingBoot(settings.out, () => new FreeRun(new Session(setup)).boot());
     return {};

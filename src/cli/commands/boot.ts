@@ -4,14 +4,15 @@ import type { Ending, Shell } from "../../api/shell.ts";
 import { UserError } from "../../errors.ts";
 import { printable, styleFor } from "../../report/text.ts";
 import type { System } from "../../system.ts";
+import { checkCompileOptions, type CompileOptions, hasCompileOptions } from "../../tree/compile-options.ts";
 import { EXIT } from "../exit.ts";
 import { interruptibly } from "../interrupt.ts";
-import { addCpusOption, addInputOption, addKernelOptions, seconds } from "../options.ts";
+import { addCompileOptions, addCpusOption, addInputOption, addKernelOptions, seconds } from "../options.ts";
 import { examples, note, textOptions } from "../output.ts";
 
 const [CTRL_A, CTRL_C] = ["\x01", "\x03"];
 
-interface BootOptions extends KernelOptions {
+interface BootOptions extends KernelOptions, CompileOptions {
   exec?: string;
   cpus?: number;
   input?: string;
@@ -26,7 +27,7 @@ export function registerBoot(program: Command): void {
     .option("--exec <command>", "run one command as fast as it goes, print its output and exit")
     .option("--time <time>", "stop after this long", seconds)
     .option("--out <dir>", "where the trace of a finding goes (default: traces)");
-  addCpusOption(addKernelOptions(addInputOption(command)))
+  addCompileOptions(addCpusOption(addKernelOptions(addInputOption(command))))
     .addHelpText(
       "after",
       examples(
@@ -46,9 +47,13 @@ async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void>
     import("../../api/shell.ts"),
   ]);
   if (options.input !== undefined && options.exec === undefined) throw new UserError("--input needs --exec");
+  if (hasCompileOptions(options) && options.exec === undefined)
+    throw new UserError("-I and -D need --exec with a .c file");
+  checkCompileOptions(options);
   const cpus = cpusOf(options);
   const kernel = await openKernel({ ...options, signal: interrupt }, note);
-  const target = options.exec === undefined ? undefined : await findTarget(kernel, [options.exec], note);
+  const target =
+    options.exec === undefined ? undefined : await findTarget(kernel, [options.exec], note, options);
   const { system } = target ?? kernel;
 
   const controller = new AbortController();

@@ -45,7 +45,10 @@ async function list(options: KernelOptions & { json?: boolean }): Promise<void> 
     section(
       "Tests: xv6-explore run TEST",
       described(
-        tests.map(({ name, description, extra }) => [[name], extra ? `${description} (extra)` : description]),
+        tests.map(({ name, description, rule, tier }) => [
+          [name, rule === null ? tier : `rule ${rule}`],
+          tier === "extra-credit" ? `${description} (extra credit)` : description,
+        ]),
       ),
     ),
     section(

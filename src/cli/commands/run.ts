@@ -3,7 +3,7 @@ import type { ExploreOptions } from "../../api/explore.ts";
 import { describeProgress, ProgressLine } from "../../ui/progress.ts";
 import { EXIT_OF_VERDICT } from "../exit.ts";
 import { interruptibly } from "../interrupt.ts";
-import { addInputOption, addKernelOptions, addSearchOptions } from "../options.ts";
+import { addCompileOptions, addInputOption, addKernelOptions, addSearchOptions } from "../options.ts";
 import { examples, note, print, printJson, textOptions } from "../output.ts";
 
 /** Later findings are left to `replay`, so that the first is not scrolled away. */
@@ -28,7 +28,7 @@ export function registerRun(program: Command): void {
       "go on after a finding, and list each distinct one (default for a suite test on a tree)",
     )
     .option("--no-keep-going", "stop at the first finding");
-  addInputOption(command)
+  addCompileOptions(addInputOption(command))
     .addHelpText(
       "after",
       examples(

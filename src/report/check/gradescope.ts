@@ -2,6 +2,7 @@
 import { printable, printableLine } from "../text.ts";
 import type { CheckResult, TestResult, TreeResult } from "./result.ts";
 import { detailsOf, gapsOf, remarksOf, wasCutShort } from "./summary.ts";
+import { standingsOf } from "./tiers.ts";
 
 interface GradedTest {
   name: string;
@@ -36,7 +37,11 @@ export function renderGradescope(result: CheckResult): string {
   const prefixOf = ({ path }: TreeResult): string => (trees.length > 1 ? `${path}: ` : "");
   const tests = trees.flatMap((tree) => tree.tests.map((test) => grade(test, prefixOf(tree))));
   const remarks = trees.flatMap((tree) =>
-    [...remarksOf(tree), ...(tree.error ? [tree.error.message] : [])].map((line) => prefixOf(tree) + line),
+    [
+      ...standingsOf(tree).map(({ text }) => text),
+      ...remarksOf(tree),
+      ...(tree.error ? [tree.error.message] : []),
+    ].map((line) => prefixOf(tree) + line),
   );
   const results = {
     score: tests.reduce((sum, { score = 0 }) => sum + score, 0),

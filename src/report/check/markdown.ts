@@ -1,10 +1,12 @@
 // The report that a student hands in: GitHub-flavoured Markdown with every test's output.
 import { renderStack } from "../finding.ts";
 import type { ReportedFinding } from "../result.ts";
-import { describeCoverage, excerpt, replayCommand } from "../run.ts";
+import { excerpt, replayCommand } from "../run.ts";
 import { count, printable, printableLine } from "../text.ts";
+import { adviceOn, type Cause, causesOf } from "./causes.ts";
 import type { CheckResult, TestResult, TreeResult } from "./result.ts";
-import { gapsOf, headlineOf, reachOf, remarksOf } from "./summary.ts";
+import { coverageOf, gapsOf, headlineOf, notesOf, reachOf, remarksOf } from "./summary.ts";
+import { RULE_VERDICTS, standingsOf, TIER_NAMES } from "./tiers.ts";
 
 const MOST_OUTPUTS = 20;
 
@@ -22,11 +24,19 @@ function block(plain: string): string {
   return `${fence}text\n${printable(plain)}\n${fence}`;
 }
 
-const nameOf = ({ name, extra }: TestResult): string => text(extra ? `${name} (extra)` : name);
+const nameOf = ({ name, tier, extra }: TestResult): string =>
+  text(extra ? `${name} (${TIER_NAMES[tier]})` : name);
+
+function table(heading: string[], rows: (string | number)[][]): string {
+  const lines = [heading, heading.map(() => "---"), ...rows].map((row) => `| ${row.join(" | ")} |`);
+  return rows.length > 0 ? lines.join("\n") : "";
+}
 
 function resultOf(test: TestResult): string {
   if (test.verdict === "skipped") return test.reason;
-  return test.findings.length > 0 ? test.findings.map(headlineOf).join("; ") : reachOf(test);
+  return test.findings.length > 0
+    ? test.findings.map(headlineOf).join("; ")
+    : [reachOf(test), ...notesOf(test)].join("; ");
 }
 
 function findingParts(finding: ReportedFinding): string[] {
@@ -50,7 +60,7 @@ function testParts(test: TestResult): string[] {
   const { findings, warnings, outcomes, schedules, cpus, assumptions, verdict } = test;
   return [
     ...heading,
-    text(`${count(schedules, "schedule")} on ${count(cpus, "CPU")}. ${describeCoverage(test)}`),
+    text(`${count(schedules, "schedule")} on ${count(cpus, "CPU")}. ${coverageOf(test)}`),
     verdict !== "fail" && assumptions.length > 0 ? text(`Assumed: ${assumptions.join("; ")}.`) : "",
     ...findings.flatMap(findingParts),
     ...warnings.map(({ message }) => text(`Warning: ${message}`)),
@@ -59,14 +69,30 @@ function testParts(test: TestResult): string[] {
   ];
 }
 
+function causeItem(cause: Cause, index: number): string {
+  const { finding, tests } = cause;
+  const said = [finding.message, ...adviceOn(cause), `Fails ${tests.map(({ name }) => name).join(", ")}.`];
+  return `${index + 1}. **${text(headlineOf(finding))}**: ${text(said.join(" "))}`;
+}
+
 function treeParts(tree: TreeResult): string[] {
   const { path, status, error, tests } = tree;
   const remarks = [...remarksOf(tree), ...(error ? [error.message] : [])];
-  const rows = tests.map((test) => `| ${nameOf(test)} | ${test.verdict} | ${text(resultOf(test))} |`);
+  const rules = tree.rules.filter(({ number }) => tests.some(({ rule }) => rule === number));
+  const causes = causesOf(tests).map(causeItem);
   return [
     `## ${text(path)}${status === "checked" ? "" : `: ${status}`}`,
+    ...standingsOf(tree).map((standing) => `**${text(standing.text)}**`),
     remarks.length > 0 ? block(remarks.join("\n")) : "",
-    rows.length > 0 ? ["| test | verdict | result |", "| --- | --- | --- |", ...rows].join("\n") : "",
+    table(
+      ["rule", "verdict", "what it asks"],
+      rules.map((rule) => [rule.number, RULE_VERDICTS[rule.verdict], text(rule.text)]),
+    ),
+    ...(causes.length > 0 ? ["To fix, starting from the first:", causes.join("\n")] : []),
+    table(
+      ["test", "verdict", "result"],
+      tests.map((test) => [nameOf(test), test.verdict, text(resultOf(test))]),
+    ),
     ...(status === "checked" ? tests.flatMap(testParts) : []),
   ];
 }

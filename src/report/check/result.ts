@@ -1,4 +1,5 @@
 // What `check` comes to, as plain data. This is its JSON and what `merge` reads, so it has a version.
+import type { Tier } from "../../assignment.ts";
 import type { Warning } from "../../detect/finding.ts";
 import type { ReportedFinding, RunResult } from "../result.ts";
 
@@ -7,6 +8,7 @@ export const CHECK_FORMAT = "xv6-explore check";
 export const CHECK_VERSION = 1;
 
 export const TREE_STATUSES = ["checked", "build-failed", "boot-failed", "unknown-api"] as const;
+export const SKIP_CAUSES = ["design", "missing", "adapter"] as const;
 
 /** Why something has no result. */
 export interface Trouble {
@@ -20,13 +22,18 @@ export interface Trouble {
 export interface TestInfo {
   name: string;
   description: string;
-  /** It tests extra credit, or more than the assignment asks. */
+  /** The number of the rule that it checks. Null for what lies beyond the assignment. */
+  rule: number | null;
+  tier: Tier;
+  /** Its tier is any but `required`. */
   extra: boolean;
 }
 
 export interface SkippedTest extends TestInfo {
   verdict: "skipped";
   reason: string;
+  /** The API is of a `design` that the test is not about, or has a part `missing`, or an `adapter` hides a call. */
+  skippedFor: (typeof SKIP_CAUSES)[number];
 }
 
 export interface SearchedTest extends TestInfo, RunResult {
@@ -36,8 +43,20 @@ export interface SearchedTest extends TestInfo, RunResult {
 
 export type TestResult = SkippedTest | SearchedTest;
 
+export interface RuleResult {
+  number: number;
+  tier: Tier;
+  text: string;
+  /** `inapplicable` if it is not about this kind of API, and `unchecked` if some of its tests were not asked for. */
+  verdict: TestResult["verdict"] | "inapplicable" | "unchecked";
+}
+
 export interface TreeResult {
   path: string;
+  /** The folder within `path` that was built: "." for `path` itself. Null if none was, or it is not known. */
+  root: string | null;
+  /** The other trees within `path`, which were passed over. */
+  otherRoots: string[];
   status: (typeof TREE_STATUSES)[number];
   /** Why it did not build or boot. */
   error?: Trouble;
@@ -49,6 +68,8 @@ export interface TreeResult {
   seconds: number;
   /** Whether this was read back from an earlier check of the same files. */
   resumed: boolean;
+  /** Empty if no test could be run. */
+  rules: RuleResult[];
   tests: TestResult[];
 }
 

@@ -51,6 +51,17 @@ export function reachOf({ error, stoppedBy, depthCovered, schedules, strategy }:
   return stoppedBy ? `${reach}, ${why[stoppedBy]}` : reach;
 }
 
+/** What a test remarked on in its default schedule, such as a call that the kernel refused. */
+export function notesOf({ outcomes, verdict }: SearchedTest): string[] {
+  const lines = verdict === "fail" ? [] : (outcomes.at(0)?.match(/(?<=^NOTE: ).*/gm) ?? []);
+  return [...new Set(lines)].map((line) => `note: ${line}`);
+}
+
+/** How far a test was searched. Of one that has failed, that is beside the point. */
+export function coverageOf(test: SearchedTest): string {
+  return test.verdict === "fail" ? "" : describeCoverage(test);
+}
+
 /** All that there is to say of one test, as lines of plain text. */
 export function detailsOf(test: TestResult): string[] {
   if (test.verdict === "skipped") return [`Skipped: ${test.reason}.`];
@@ -63,12 +74,26 @@ export function detailsOf(test: TestResult): string[] {
     ...(finding.trace ? [`  ${replayCommand(finding.trace)}`] : []),
   ]);
   const warnings = test.warnings.map(({ message }) => `warning: ${message}`);
-  return [...findings, ...warnings, describeCoverage(test)].filter((line) => line.trim() !== "");
+  return [
+    ...findings,
+    test.hint ? `Hint: ${test.hint}` : "",
+    ...notesOf(test),
+    ...warnings,
+    coverageOf(test),
+  ].filter((line) => line.trim() !== "");
+}
+
+function describeRoot({ root, otherRoots }: TreeResult): string[] {
+  if (root === null || root === ".") return [];
+  const choice = `, the only tree with thread calls, and not ${otherRoots.join(" or ")}`;
+  return [`folder:  ${root}${otherRoots.length > 0 ? choice : ""}`];
 }
 
 /** What holds for a whole tree. */
-export function remarksOf({ workarounds, threadApi, warnings }: TreeResult): string[] {
+export function remarksOf(tree: TreeResult): string[] {
+  const { workarounds, threadApi, warnings } = tree;
   return [
+    ...describeRoot(tree),
     ...(workarounds.length > 0 ? [`worked around: ${workarounds.join(", ")}`] : []),
     ...threadApi,
     ...warnings.map(({ message }) => `warning: ${message}`),

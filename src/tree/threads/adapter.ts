@@ -2,15 +2,14 @@
 //
 // Kernels of one family differ in which end of the stack they take, how much of the caller's stack
 // they copy, and where they leave ebp. The adapter relies on none of that, and never uses the heap,
-// so that whatever goes wrong in a test is the kernel's doing.
-import type { ApiCall, LockCalls, RecognisedApi, Role, ThreadCalls } from "./api.ts";
-
-/** The most threads that a test may have spawned and not yet joined. */
-const SLOTS = 8;
+// so that a fault in those fails only the tests of it, which use the raw calls.
+import type { LockCalls, RecognisedApi, ThreadCalls } from "./api.ts";
+import { callOf, forkingCall, has, resultOf, type Values } from "./c-call.ts";
+import { writeRawCalls } from "./raw-calls.ts";
 
 const SLOT_TABLE = `
 #define XE_PAGE 4096
-#define XE_SLOTS ${SLOTS}
+#define XE_SLOTS TEST_THREADS
 
 // Programs are linked at address 0, and kernels refuse a thread whose function is there.
 asm(".pushsection .text; .skip 16; .popsection");
@@ -100,25 +99,6 @@ xe_self(void)
 }
 `;
 
-type Values = Partial<Record<Role, string>>;
-
-function callOf(call: ApiCall, values: Values): string {
-  const args = call.arguments.map(({ role, isPointer }) => {
-    const value = { zero: "0", size: "XE_PAGE", name: '"test"', ...values }[role];
-    if (role === "function" || role === "pointer") return `(${isPointer ? "void *" : "int"})${value}`;
-    return role === "result" || role === "lock" ? `(void *)${value}` : value;
-  });
-  return `${call.name}(${args.join(", ")})`;
-}
-
-function resultOf(call: ApiCall, values: Values, otherwise: string): string {
-  return call.returnsValue ? `(int)${callOf(call, values)}` : `(${callOf(call, values)}, ${otherwise})`;
-}
-
-function has(call: ApiCall, ...roles: Role[]): boolean {
-  return call.arguments.some(({ role }) => roles.includes(role));
-}
-
 function joinsByName({ join }: ThreadCalls): boolean {
   return has(join, "id", "handle", "handle-address");
 }
@@ -127,7 +107,7 @@ function ending({ exit }: ThreadCalls): string {
   return `${exit ? `${callOf(exit, {})};\n  ` : ""}exit();`;
 }
 
-function threadBody(prefix: string, calls: ThreadCalls): string {
+function threadBody(prefix: string, calls: ThreadCalls, threads: number): string {
   const { create } = calls;
   const mark = joinsByName(calls) ? "slot->frame = (unsigned)__builtin_frame_address(0);\n  " : "";
   const body = `
@@ -140,7 +120,7 @@ ${prefix}_thread(void *stack)
 }
 `;
   if (!has(create, "function") || calls.passesArgument) return body;
-  const slots = Array.from({ length: SLOTS }, (_, i) => i);
+  const slots = Array.from({ length: threads }, (_, i) => i);
   return `${body}
 // The thread is given no argument, so each slot has a function of its own.
 ${slots.map((i) => `static void ${prefix}_start${i}(void) { ${prefix}_thread(xe_stack(xe_slots + ${i})); }`).join("\n")}
@@ -149,11 +129,7 @@ static void (*const ${prefix}_starts[])(void) = {${slots.map((i) => `${prefix}_s
 }
 
 /** For calls that return twice, as fork does. */
-function forkingClone({ create, flags }: ThreadCalls): string {
-  const operand = { size: "$4096", flags: "%%edi", zero: "$0" } as Values;
-  const given = create.arguments.map(({ role }) => operand[role] ?? "%%ebx");
-  // A kernel that reads its argument from the wrong place finds the stack there too.
-  const pushes = [...given, "%%ebx", "%%ebx", "%%ebx"].slice(0, Math.max(4, given.length)).reverse();
+function forkingClone(calls: ThreadCalls): string {
   const landing = `
   // Some kernels copy nothing, and return the child to an address that they expect on its stack.
   for (id = 1; id <= 8; id++)
@@ -170,13 +146,8 @@ static __attribute__((noinline)) int
 xe_clone(char *stack)
 {
   int id;
-${has(create, "size") ? landing : ""}
-  asm volatile("${pushes.map((value) => `pushl ${value}`).join("; ")}\\n"
-               "call ${create.name}\\n"
-               "testl %%eax, %%eax; jz xe_child\\n"
-               "addl $${4 * pushes.length}, %%esp"
-               : "=a"(id) : "b"(stack), "D"(${flags}), "S"(__builtin_frame_address(0))
-               : "ecx", "edx", "memory", "cc");
+${has(calls.create, "size") ? landing : ""}
+  ${forkingCall(calls, "xe_child")}
   return id;
 }
 `;
@@ -208,7 +179,7 @@ ${name}(void (*fn)(void *), void *arg)
   id = ${id};
   if (id < 0) {
     xe_give_back(slot);
-    return -1;
+    return id;
   }
   slot->id = id;${joinsByName(calls) ? "\n  slot->spawner = xe_self();" : ""}
   return id;
@@ -274,8 +245,16 @@ export interface Adapter {
   code: string;
 }
 
-/** Leaves out locks and library threads unless `wanted`, so that they cannot break other tests. */
-export function writeAdapter(api: RecognisedApi, wanted: { locks: boolean; library: boolean }): Adapter {
+/** What a program uses. The rest is left out, so that it cannot break other tests. */
+export interface Wanted {
+  locks: boolean;
+  library: boolean;
+  rawCalls: boolean;
+  /** The most that may have been spawned and not yet joined. */
+  threads: number;
+}
+
+export function writeAdapter(api: RecognisedApi, wanted: Wanted): Adapter {
   const { kernel } = api;
   const library = wanted.library ? api.library : undefined;
   const locks = wanted.locks ? api.locks : undefined;
@@ -285,19 +264,21 @@ export function writeAdapter(api: RecognisedApi, wanted: { locks: boolean; libra
     .filter((call) => call !== undefined);
 
   const code = [
+    `#define TEST_THREADS ${wanted.threads}\n`,
     // With a size, the adapter writes to both of a slot's pages, so neither can be a neighbour's.
     `#define XE_STRIDE ${api.family === "clone(stack, size)" ? 2 : 1}`,
     SLOT_TABLE,
     [kernel, library].some((threads) => threads && joinsByName(threads)) ? SELF : "",
     `\nstatic __attribute__((unused)) void\nxe_exit_thread(void)\n{\n  ${ending(kernel)}\n}\n`,
-    threadBody("xe", kernel),
+    threadBody("xe", kernel, wanted.threads),
     has(kernel.create, "function") ? "" : forkingClone(kernel),
     spawner("xe_spawn_thread", "xe", kernel),
     joiner("xe_join_thread", "xe", kernel),
-    library ? threadBody("xe_library", library) : "",
+    library ? threadBody("xe_library", library, wanted.threads) : "",
     library ? spawner("xe_spawn_library_thread", "xe_library", library) : "",
     library ? joiner("xe_join_library_thread", "xe_library", library) : "",
     locks ? lockFunctions(locks) : "",
+    wanted.rawCalls ? writeRawCalls(api, locks) : "",
     // The tree may have functions of these names, and the code above may call them.
     ...["spawn_thread", "join_thread", "exit_thread", "spawn_library_thread", "join_library_thread"].map(
       (name) => `\n#undef ${name}\n#define ${name} xe_${name}`,

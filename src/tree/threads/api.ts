@@ -27,7 +27,7 @@ export interface ApiCall {
   text: string;
   isSystemCall: boolean;
   returnsValue: boolean;
-  arguments: { role: Role; isPointer: boolean }[];
+  arguments: { role: Role; isPointer: boolean; isStack: boolean }[];
   /** The files to include for it beyond `user.h`, and whether they or that declare it. */
   includes: string[];
   isDeclared: boolean;
@@ -44,7 +44,7 @@ export interface ThreadCalls {
   flags: string;
   /** Whether the thread's function is given an argument. */
   passesArgument: boolean;
-  /** Whether `create` itself ends the thread when its function returns. */
+  /** Whether it is for `create` to end the thread when its function returns. */
   endsThread: boolean;
 }
 
@@ -71,7 +71,7 @@ export interface RecognisedApi {
 export type ThreadApi = { /** What to tell the user. */ lines: string[] } & (
   | RecognisedApi
   /** The user's own header stands in for recognition. */
-  | { kind: "adapter"; hasLocks: boolean; hasLibrary: boolean }
+  | { kind: "adapter"; features: string[] }
   /** There is something like threads, and `lines` shows how to write an adapter for it. */
   | { kind: "unknown" }
   | { kind: "none" }

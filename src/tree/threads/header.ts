@@ -1,12 +1,17 @@
 // The threads.h that a test is compiled with: the tree's headers, an adapter, and no clash of names.
 import { UserError } from "../../errors.ts";
-import { type Adapter, writeAdapter } from "./adapter.ts";
+import { type Adapter, type Wanted, writeAdapter } from "./adapter.ts";
 import type { ThreadApi } from "./api.ts";
 import { parseC } from "./c-file.ts";
+import { FEATURE_NAMES, macroOf, whyNot } from "./features.ts";
 import type { UserSpace } from "./user-space.ts";
 
 const LOCK_NAMES = /\btest_lock_(t|init|acquire|release)\b/;
 const LIBRARY_NAMES = /\b(spawn|join)_library_thread\b/;
+const RAW_NAMES = /\braw_(clone|create|join|lock|unlock)\b/;
+const USUAL_THREADS = 8;
+const USUAL_TABLE_SIZE = 64;
+const LARGEST_TABLE_SIZE = 1024;
 
 export function usesAdapter(source: string): boolean {
   return /\b(spawn|join|exit)_thread\b/.test(source) || LOCK_NAMES.test(source) || LIBRARY_NAMES.test(source);
@@ -20,31 +25,39 @@ export function describeAdapter(path: string, text: string): ThreadApi {
   if (missing.length > 0) throw new UserError(`the adapter ${path} does not define ${missing.join(" or ")}`);
   return {
     kind: "adapter",
-    hasLocks: defines("test_lock_acquire"),
-    hasLibrary: defines("spawn_library_thread"),
+    features: [
+      ...(defines("test_lock_acquire") ? ["locks"] : []),
+      ...(defines("spawn_library_thread") ? ["library-threads"] : []),
+      ...FEATURE_NAMES.filter((name) => defines(macroOf(name))),
+    ],
     lines: [`threads: as ${path} defines them`],
   };
 }
 
-/** Why a program with these needs cannot run on a tree, if it cannot. */
-export function unmetNeed(api: ThreadApi, needs: string[]): string | undefined {
-  if (api.kind === "none") return "the tree has no threads";
-  if (api.kind === "unknown") return "the tree's thread API was not recognised";
-  const [hasLocks, hasLibrary, whose] =
-    api.kind === "adapter" ? [api.hasLocks, api.hasLibrary, "adapter"] : [api.locks, api.library, "tree"];
-  if (needs.includes("locks") && !hasLocks)
-    return `the ${whose} has no calls that take and release a given lock`;
-  if (needs.includes("library-threads") && !hasLibrary)
-    return `the ${whose} has no library function that creates a thread`;
-  return undefined;
-}
-
+/** A program that asks whether there is a library can do without one. */
 export function needsOf(source: string): string[] {
   const { code } = parseC(source);
   return [
     ...(LOCK_NAMES.test(code) ? ["locks"] : []),
-    ...(LIBRARY_NAMES.test(code) ? ["library-threads"] : []),
+    ...(LIBRARY_NAMES.test(code) && !source.includes("TEST_HAS_LIBRARY") ? ["library-threads"] : []),
   ];
+}
+
+function wantedBy(source: string, space: UserSpace): Wanted {
+  const { code, macros } = parseC(source);
+  const tableSize = Math.min(Number(space.constant("NPROC")) || USUAL_TABLE_SIZE, LARGEST_TABLE_SIZE);
+  return {
+    locks: LOCK_NAMES.test(code),
+    library: LIBRARY_NAMES.test(code),
+    rawCalls: RAW_NAMES.test(code),
+    threads: macros.has("TEST_MANY_THREADS") ? Math.max(tableSize, USUAL_TABLE_SIZE) + 2 : USUAL_THREADS,
+  };
+}
+
+function defineFeatures(api: ThreadApi): string[] {
+  if (api.kind !== "recognised")
+    return [`#ifndef TEST_THREADS\n#define TEST_THREADS ${USUAL_TABLE_SIZE + 2}\n#endif\n`];
+  return FEATURE_NAMES.filter((name) => !whyNot(api, name)).map((name) => `#define ${macroOf(name)}\n`);
 }
 
 /** The header for a program, whose own files have the text `source`. It sits one folder below the tree's top. */
@@ -54,10 +67,9 @@ export function writeHeader(
   userAdapter: string | undefined,
   source: string,
 ): string {
-  const needs = needsOf(source);
   const adapter: Adapter =
     api.kind === "recognised"
-      ? writeAdapter(api, { locks: needs.includes("locks"), library: needs.includes("library-threads") })
+      ? writeAdapter(api, wantedBy(source, space))
       : { includes: [], declarations: "", code: `${userAdapter}\n` };
   const includes = [...space.headers, ...adapter.includes];
 
@@ -90,6 +102,7 @@ export function writeHeader(
     adapter.declarations,
     ...statuses,
     adapter.code,
+    ...defineFeatures(api),
     ...[...own.macros.keys()].filter(isTaken).map((name) => `#undef ${name}\n`),
     ...renames,
   ].join("");

@@ -2,7 +2,7 @@
 import type { ApiCall, Family, RecognisedApi, Role, ThreadApi, ThreadCalls } from "./api.ts";
 import { calls, findCalls, type Parameter, pointee } from "./c-file.ts";
 import { recogniseLocks } from "./locks.ts";
-import { type Callable, leadsTo, STOCK_CALLS, toCall, type UserSpace } from "./user-space.ts";
+import { type Callable, leadsTo, STACK_NAME, STOCK_CALLS, toCall, type UserSpace } from "./user-space.ts";
 
 const THREAD_NAME = /clone|thread|thrd|lwp|^t_?(fork|create|spawn)|^th_/i;
 const JOIN_NAME = /join|(thread|thrd|lwp|^t|^th)_?wait|wait_?(thread|t$)/i;
@@ -90,9 +90,16 @@ function threadCalls(
     exit: exit && toCall(exit, new Array<Role>(exit.parameters.length).fill("zero")),
     handleType,
     flags,
-    passesArgument: pointers.length > 1 || pointers.some(({ name = "" }) => !/stack|^(sp|stk)$/i.test(name)),
+    passesArgument: pointers.length > 1 || pointers.some(({ name = "" }) => !STACK_NAME.test(name)),
     endsThread: false,
   };
+}
+
+/** Whether a library gets control back when a thread's function returns, as it does unless it hands that to the kernel. */
+function callsFunctionItself(space: UserSpace, wrapper: Callable, create: Callable): boolean {
+  const at = creationRoles(create).indexOf("function");
+  const isOwn = (argument = ""): boolean => space.hasFunction(/\w+$/.exec(argument)?.[0] ?? "");
+  return at < 0 || findCalls(wrapper.body, create.name).some((args) => isOwn(args[at]));
 }
 
 function recogniseThreads(space: UserSpace, create: Callable): Omit<RecognisedApi, "locks"> | undefined {
@@ -125,9 +132,7 @@ function recogniseThreads(space: UserSpace, create: Callable): Omit<RecognisedAp
   const libraryJoin = wrappers(join.name).find(({ name }) => JOIN_NAME.test(name)) ?? join;
   const libraryExit = space.callables.find(({ name, isSystemCall }) => !isSystemCall && EXIT_NAME.test(name));
   const library = wrapper && threadCalls(space, [wrapper, libraryJoin, libraryExit ?? exit], flags);
-  if (library && !roles.includes("function")) {
-    library.endsThread = ["exit", threadExit?.name].some((name) => name && leadsTo(space, wrapper, name));
-  }
+  if (library) library.endsThread = callsFunctionItself(space, wrapper, create);
   // A join by id needs an id to join by.
   const isUsable = ({ create, join, handleType }: ThreadCalls): boolean =>
     create.returnsValue || handleType !== undefined || join.arguments.every(({ role }) => role !== "id");

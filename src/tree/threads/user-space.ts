@@ -26,6 +26,8 @@ export interface UserSpace {
   /** The user programs that have to do with threads or locks. */
   programs: CFile[];
   file(path: string): CFile;
+  /** Whether the library defines a function of this name, even a static one. */
+  hasFunction(name: string): boolean;
   /** The given files and all that they include. */
   reach(paths: string[]): string[];
   /** The files to include, beyond `user.h`, to make a variable of a type; undefined if none will do. */
@@ -165,6 +167,7 @@ export function readUserSpace(sources: Record<string, string>, linked: string[],
     callables,
     programs: programs.filter(isThreadCode).map(file),
     file,
+    hasFunction: (name) => find([...library, ...standard, ...loose], name, true) !== undefined,
     reach,
     includesForType,
     constant,
@@ -184,6 +187,8 @@ function isOurs(source: string): boolean {
 function isKernelHeader(path: string): boolean {
   return /(^|\/)(defs|proc|x86|mmu|fs|file|sleeplock)\.h$/.test(path);
 }
+
+export const STACK_NAME = /stack|^(sp|stk)$/i;
 
 export const STOCK_CALLS = new Set(
   "fork exit wait pipe read write close kill exec open mknod unlink fstat link mkdir chdir dup getpid sbrk sleep uptime".split(
@@ -228,7 +233,12 @@ export function toCall(callable: Callable, roles: Role[], includes: string[] = [
     text,
     isSystemCall,
     returnsValue: callable.returns !== "void",
-    arguments: roles.map((role, i) => ({ role, isPointer: parameters[i]?.isPointer ?? true })),
+    arguments: roles.map((role, i) => ({
+      role,
+      isPointer: parameters[i]?.isPointer ?? true,
+      isStack:
+        role === "pointer" && (!roles.includes("function") || STACK_NAME.test(parameters[i].name ?? "")),
+    })),
     includes: [...includes, ...callable.includes],
     isDeclared,
   };

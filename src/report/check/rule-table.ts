@@ -1,0 +1,123 @@
+// One tree for the terminal: its rules with their tests, and then what to fix.
+import { TIERS } from "../../assignment.ts";
+import type { TextOptions } from "../finding.ts";
+import { replayCommand } from "../run.ts";
+import { indent, printable, printableLine, type Style, wrap } from "../text.ts";
+import { adviceOn, type Cause, causesOf } from "./causes.ts";
+import type { RuleResult, TestResult, TreeResult } from "./result.ts";
+import { headlineOf, notesOf, reachOf, whenOf } from "./summary.ts";
+import { RULE_VERDICTS, TIER_NAMES } from "./tiers.ts";
+
+const MOST_CAUSES = 12;
+/** Of the other threads in a deadlock. */
+const MOST_SIDES = 3;
+
+interface Layout extends Required<TextOptions> {
+  causes: Cause[];
+  nameWidth: number;
+  verdictWidth: number;
+}
+
+export function colourOf(verdict: RuleResult["verdict"], style: Style): (text: string) => string {
+  const colours: Partial<Record<typeof verdict, (text: string) => string>> = {
+    pass: style.green,
+    fail: style.red,
+    incomplete: style.yellow,
+  };
+  return colours[verdict] ?? style.dim;
+}
+
+/** `start` is as wide as `margin`, but may hold colours. */
+function hang(start: string, margin: number, lines: string[]): string[] {
+  return lines
+    .flatMap((line) => line.split("\n"))
+    .map((line, i) => (i === 0 ? start : " ".repeat(margin)) + line);
+}
+
+function resultOf(test: TestResult, { causes, style }: Layout, width: number): string[] {
+  const aside = (text: string): string => wrap(printableLine(text), width).replace(/.+/g, style.dim);
+  if (test.verdict === "skipped") return [aside(test.reason)];
+  const numbers = causes.flatMap((cause, i) => (cause.tests.includes(test) ? [i + 1] : []));
+  const [first] = test.findings;
+  return [
+    first ? `${whenOf(first)}  ${first.kind}  ${style.dim(`see ${numbers.join(", ")}`)}` : reachOf(test),
+    ...(test.error ? [printable(test.error.message)] : []),
+    ...notesOf(test).map(aside),
+    ...test.warnings.map(({ message }) => aside(`warning: ${message}`)),
+  ];
+}
+
+function renderTest(test: TestResult, layout: Layout, margin: number): string[] {
+  const { nameWidth, verdictWidth, style, width } = layout;
+  const verdict = colourOf(test.verdict, style)(RULE_VERDICTS[test.verdict].padEnd(verdictWidth));
+  const start = " ".repeat(margin) + printableLine(test.name).padEnd(nameWidth) + verdict;
+  const used = margin + nameWidth + verdictWidth;
+  return hang(start, used, resultOf(test, layout, width - used));
+}
+
+function renderRule(rule: RuleResult, tests: TestResult[], layout: Layout): string[] {
+  const { style, width } = layout;
+  const own = tests.filter((test) => test.rule === rule.number);
+  if (own.length === 0) return [];
+  const words = wrap(printableLine(rule.text), width - 4).replace(/.+/g, colourOf(rule.verdict, style));
+  return [
+    ...hang(`${String(rule.number).padStart(2)}. `, 4, [words]),
+    ...own.flatMap((test) => renderTest(test, layout, 6)),
+  ];
+}
+
+function renderCause(cause: Cause, index: number, { style, width }: Layout): string[] {
+  const { finding, rule, tests } = cause;
+  const paragraph = (text: string): string => wrap(printableLine(text), width - 4);
+  const breaks = rule
+    ? `rule ${rule.number}${rule.tier === "required" ? "" : ", extra credit"}`
+    : "costs no marks";
+  return hang(`${String(index + 1).padStart(2)}. `, 4, [
+    style.bold(printableLine(`${headlineOf(finding)}: ${breaks}`)),
+    paragraph(finding.message),
+    ...(finding.kind === "deadlock"
+      ? finding.sides.slice(0, MOST_SIDES).map(({ message }) => paragraph(message))
+      : []),
+    ...adviceOn(cause).map(paragraph),
+    paragraph(`Fails ${tests.map(({ name }) => name).join(", ")}.`).replace(/.+/g, style.dim),
+    ...(finding.trace ? [style.cyan(replayCommand(finding.trace))] : []),
+  ]);
+}
+
+function renderCauses(layout: Layout): string[] {
+  const { causes, style } = layout;
+  if (causes.length === 0) return [];
+  const brief = causes
+    .slice(MOST_CAUSES)
+    .map(({ finding, test }, i) =>
+      printableLine(`${MOST_CAUSES + i + 1}. ${headlineOf(finding)}, in ${test.name}`),
+    );
+  return [
+    "",
+    style.bold(causes.length === 1 ? "To fix" : "To fix, starting from the first"),
+    ...causes.slice(0, MOST_CAUSES).flatMap((cause, i) => renderCause(cause, i, layout)),
+    ...brief,
+  ];
+}
+
+export function renderRules({ rules, tests }: TreeResult, options: Required<TextOptions>): string {
+  const widest = (words: string[]): number => Math.max(...words.map((word) => word.length)) + 2;
+  const layout: Layout = {
+    ...options,
+    width: options.width - 2,
+    causes: causesOf(tests),
+    nameWidth: widest(tests.map(({ name }) => printableLine(name))),
+    verdictWidth: widest(tests.map(({ verdict }) => verdict)),
+  };
+  const tiers = TIERS.flatMap((tier) => {
+    const rows = [
+      ...rules.filter((rule) => rule.tier === tier).flatMap((rule) => renderRule(rule, tests, layout)),
+      ...tests
+        .filter((test) => test.tier === tier && test.rule === null)
+        .flatMap((test) => renderTest(test, layout, 6)),
+    ];
+    const heading = TIER_NAMES[tier].replace(/^./, (letter) => letter.toUpperCase());
+    return rows.length > 0 ? ["", options.style.bold(heading), ...rows] : [];
+  });
+  return indent([...tiers, ...renderCauses(layout)].join("\n"));
+}

@@ -1,0 +1,56 @@
+// How a tree stands in each tier, in words. The text is not escaped yet.
+import { type Tier, TIERS } from "../../assignment.ts";
+import { count } from "../text.ts";
+import type { RuleResult, TreeResult } from "./result.ts";
+
+export const TIER_NAMES: Record<Tier, string> = {
+  required: "required",
+  "extra-credit": "extra credit",
+  beyond: "beyond the assignment",
+};
+
+export const RULE_VERDICTS: Record<RuleResult["verdict"], string> = {
+  pass: "pass",
+  fail: "FAIL",
+  incomplete: "incomplete",
+  skipped: "skipped",
+  inapplicable: "n/a",
+  unchecked: "unchecked",
+};
+
+export interface TierStanding {
+  tier: Tier;
+  /** "required: 9 of 12 rules". */
+  text: string;
+  verdict: "pass" | "fail" | "incomplete";
+}
+
+function standingIn(tier: Tier, { rules, tests }: TreeResult): TierStanding | undefined {
+  const verdicts = (tier === "beyond" ? tests : rules).flatMap((each) =>
+    each.tier === tier ? [each.verdict] : [],
+  );
+  const number = (verdict: RuleResult["verdict"]): number =>
+    verdicts.filter((each) => each === verdict).length;
+  const leftOut = number("inapplicable") + number("unchecked") + (tier === "beyond" ? number("skipped") : 0);
+  const total = verdicts.length - leftOut;
+  if (total === 0) return undefined;
+  const remarks = (
+    [
+      ["incomplete", "incomplete"],
+      ["skipped", "skipped"],
+      ["inapplicable", "more not for this API"],
+      ["unchecked", "more not checked in full"],
+    ] as const
+  ).flatMap(([verdict, words]) => (number(verdict) > 0 ? [`${number(verdict)} ${words}`] : []));
+  const tally = `${number("pass")} of ${count(total, tier === "beyond" ? "test" : "rule")}`;
+  return {
+    tier,
+    text: `${TIER_NAMES[tier]}: ${tally}${remarks.length > 0 ? ` (${remarks.join(", ")})` : ""}`,
+    verdict: number("fail") > 0 ? "fail" : number("pass") === total ? "pass" : "incomplete",
+  };
+}
+
+/** Of each tier in which something was checked. */
+export function standingsOf(tree: TreeResult): TierStanding[] {
+  return tree.status === "checked" ? TIERS.flatMap((tier) => standingIn(tier, tree) ?? []) : [];
+}
