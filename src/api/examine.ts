@@ -1,4 +1,5 @@
 // One search of one program, from power-on to its saved traces.
+import { ruleNumbered } from "../assignment.ts";
 import { leavesPassOpen } from "../detect/detector.ts";
 import { SAYS_PASS } from "../detect/verdict-words.ts";
 import type { Finding, Warning } from "../detect/finding.ts";
@@ -55,14 +56,15 @@ export async function examine(
     searchAndCompare({ system, cpus, judgement }, command, options, settings, schedule),
   );
   const { depthCovered, schedules, completeRuns, instructions, found, outcomes, misfit } = searched;
-  const isUnchecked = found.length === 0 && searched.warnings.some(({ kind }) => kind === "unchecked");
   const strategy = schedule ? "schedule" : options.strategy;
   const [program] = command.split(/\s/);
 
   const warnings: Warning[] = [
     ...searched.warnings,
+    ...blindSpotsOf(test, session),
     ...(misfit ? [{ kind: "schedule", message: misfit }] : []),
   ];
+  const isUnchecked = found.length === 0 && warnings.some(({ kind }) => kind === "unchecked");
   const record = (path: Path, finding?: Finding): Trace =>
     recordTrace(session, command, path, finding, { strategy, seed: options.seed });
   const save = (trace: Trace): string | null => {
@@ -116,6 +118,13 @@ export async function examine(
   return { result, session, traces };
 }
 
+/** Some rules are broken in ways that only a detector sees, so their tests prove nothing while it is off. */
+function blindSpotsOf(test: Target["test"], { monitor }: Session): Warning[] {
+  return (ruleNumbered(test?.rule ?? null)?.owns ?? [])
+    .filter((kind) => monitor.undetectable.has(kind))
+    .map((kind) => ({ kind: "unchecked", message: `this test needs the detector of ${kind}, which is off` }));
+}
+
 interface Attempt {
   session: Session;
   searched: SearchResult & { misfit?: string };
@@ -161,8 +170,9 @@ async function searchInTime(
     onProgress(progress) {
       const { findings, seconds, depth } = progress;
       if (findings > 0) foundAt = Math.min(foundAt, seconds);
-      const patience = lookPast * (depth === 1 ? DEPTH_1_PATIENCE : 1);
-      if (depth && (seconds > share || seconds > foundAt + patience)) controller.abort();
+      const patience = lookPast * ((depth ?? 0) <= 1 ? DEPTH_1_PATIENCE : 1);
+      if (depth !== undefined && ((depth > 0 && seconds > share) || seconds > foundAt + patience))
+        controller.abort();
       onProgress?.(progress);
     },
   });

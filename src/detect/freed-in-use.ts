@@ -20,6 +20,8 @@ export interface Loss {
 }
 
 interface Suspicion {
+  /** The holders that were asleep. */
+  sleepers: number[];
   /** Each thread, with what its field held. */
   holders: [slot: number, pointer: number | undefined][];
   field: string;
@@ -58,7 +60,7 @@ export function describeLoss(guest: Guest, pages: Pages, { slots, cpus, field, w
 /**
  * Reports the pages that `lossOf` finds to be in use when they are freed. A kernel may rightly free what a
  * thread has and then do away with the thread, so long as it cannot run in between. In such a case the
- * verdict waits until the thread that freed it leaves the kernel or the CPU, or something else goes wrong.
+ * verdict waits until the thread that freed it leaves the kernel or the CPU, a holder wakes, or something else goes wrong.
  */
 export function reportLosses(
   watch: Watch,
@@ -80,6 +82,7 @@ export function reportLosses(
     if (cpus.length > 0 || mayRunNow) return watch.report(kind, () => describeLoss(guest, pages, loss));
     suspicion.value = {
       holders: slots.map((slot) => [slot, threads!.field(slot, field)]),
+      sleepers: slots.filter((slot) => threads!.state(slot) === "sleeping"),
       field,
       freer: threads!.slotOn(machine.cpu),
       report: describeLoss(guest, pages, loss),
@@ -96,10 +99,20 @@ export function reportLosses(
   const settleIfFreer = (): void => {
     if (suspicion.value && suspicion.value.freer === threads!.slotOn(machine.cpu)) settle();
   };
+  // Once a sleeper has been woken it is too late to do away with it, and a CPU that runs it may never be heard of again.
+  const settleIfWoken = (): void => {
+    if (suspicion.value?.sleepers.some((slot) => threads!.state(slot) === "runnable")) settle();
+  };
   watch.onTrouble(settle);
-  machine.observers.traps.push({ returned: () => machine.cpu.privilege === 3 && settleIfFreer() });
+  machine.observers.traps.push({
+    returned() {
+      settleIfWoken();
+      if (machine.cpu.privilege === 3) settleIfFreer();
+    },
+  });
   watch.onBooted(() =>
     guest.onFunction("swtch", () => {
+      settleIfWoken();
       const freer = suspicion.value?.freer;
       // One that is only preempted will be back to finish.
       if (freer === undefined || threads!.state(freer) !== "runnable") settleIfFreer();

@@ -33,6 +33,8 @@ export class Monitor implements Watch {
   readonly judgement: Judgement;
   /** Each distinct warning of any run so far. */
   readonly warnings: Warning[] = [];
+  /** The kinds whose detectors lack what they need. */
+  readonly undetectable = new Set<FindingKind>();
   /** Set by a fatal finding, ignored or not. Whoever takes the machine back to an earlier moment clears it. */
   crashed = false;
   /** The finding that a trace recorded. It is told again even if a newer detector has explained it. */
@@ -61,11 +63,12 @@ export class Monitor implements Watch {
     for (const detector of detectors) {
       if (judgement.only && !detector.kinds.some((kind) => judgement.only!.includes(kind))) continue;
       const reason = detector.attach(this);
-      if (reason)
-        this.warn({
-          kind: "detector-off",
-          message: `not checked for ${detector.kinds.join(" or ")}: ${reason}`,
-        });
+      if (!reason) continue;
+      for (const kind of detector.kinds) this.undetectable.add(kind);
+      this.warn({
+        kind: "detector-off",
+        message: `not checked for ${detector.kinds.join(" or ")}: ${reason}`,
+      });
     }
     this.onBooted(() => this.followed.pages?.start());
     const returned = (): void => {

@@ -45,6 +45,8 @@ export const spinWait: Detector = {
     const { machine, calls, threads } = guest;
     if (judgement.ignore.includes("spin-wait")) return undefined;
     if (!threads) return NO_PROCESS_TABLE;
+    if (!guest.kernel.symbol("syscalls"))
+      return "the kernel has no table named syscalls, which names its calls";
     const locks = watch.userLocks();
     /** By caller: the ticks at which it was busy, since it last slept or a lock was released. */
     const busyTicks = machine.ledger.table<number>((ticks) => ticks);

@@ -59,7 +59,7 @@ function describeLost(guest: Guest, report: Report, origin: Origin): Report {
     place: caller && !isPlumbing(caller) ? caller : blame(fromMaker),
     sides: [
       {
-        message: `${leading(nameOfTrail(guest, origin.kernel))} made it here.`,
+        message: `${leading(nameOfTrail(guest, origin.kernel))} created it here.`,
         stack: [...fromMaker, ...inProgram],
       },
     ],

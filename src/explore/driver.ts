@@ -8,7 +8,9 @@ import { Shared } from "./shared.ts";
 import type { Strategy } from "./strategies/strategy.ts";
 import { addFound, addOutcome, emptyTally, type Tally } from "./tally.ts";
 
-const EVENTS_PER_LOOK_AT_CLOCK = 64;
+/** An event counts as this many instructions, beside its own: a kernel that runs junk may take seconds over one. */
+const WORK_OF_EVENT = 500;
+const WORK_PER_LOOK_AT_CLOCK = 64 * WORK_OF_EVENT;
 const BREATH_MS = 40;
 
 export interface DriverOptions {
@@ -46,7 +48,7 @@ export class Driver {
   readonly run: Run;
   private readonly options: DriverOptions;
   private nextBreath = 0;
-  private events = 0;
+  private work = 0;
 
   constructor(run: Run, options: DriverOptions) {
     this.run = run;
@@ -83,12 +85,16 @@ export class Driver {
   /** Goes on with the present run. True when it is over, false when it is time to breathe. */
   private advance(strategy: Strategy): boolean {
     const { run, tally } = this;
-    const { machine } = run.session;
+    const { machine, monitor } = run.session;
     for (;;) {
-      if (++this.events % EVENTS_PER_LOOK_AT_CLOCK === 0 && performance.now() > this.nextBreath) return false;
+      if (this.work > WORK_PER_LOOK_AT_CLOCK) {
+        this.work = 0;
+        if (performance.now() > this.nextBreath) return false;
+      }
       const before = machine.count;
       const event = run.next();
       tally.instructions += machine.count - before;
+      this.work += WORK_OF_EVENT + machine.count - before;
       switch (event.kind) {
         case "pause":
           break;
@@ -98,9 +104,10 @@ export class Driver {
         case "failure": {
           const { findings, decisions, at, preemptions } = event;
           for (const finding of findings) addFound(tally, { finding, decisions, at, preemptions });
-          if (this.options.keepGoing) break;
+          const { keepGoing } = this.options;
+          if (keepGoing && !monitor.hasNothingToFind) break;
           this.ended(undefined);
-          this.stop();
+          if (!keepGoing) this.stop();
           return true;
         }
         default:

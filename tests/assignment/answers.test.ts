@@ -43,6 +43,15 @@ describe.runIf(needs("gcc", "make", "patch"))("as a stranger's tree", () => {
     ]);
   });
 
+  test("rule 8 is not met where the detector cannot tell which call is the lock", async () => {
+    const answer = answers().find(({ name }) => name === "yield-lock");
+    const edits = [
+      ["kernel/syscall.c", '#include "kernel.h"', '#include "kernel.h"\n#define syscalls handlers'],
+    ];
+    const { tests } = await checkAnswer({ ...answer, edits }, { tests: ["nospin"] });
+    expect(tests).toMatchObject([{ verdict: "incomplete", stoppedBy: "unchecked" }]);
+  });
+
   test("a leak in every test fails only the rule about it, unless that is not checked", async () => {
     expect(failures(await checked("join-keeps-count", ["clone", "lock", "mainlast"]))).toEqual([
       ["test_mainlast", "leak"],

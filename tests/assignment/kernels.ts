@@ -44,11 +44,11 @@ export const testsOf = (rule: number | null) =>
   suiteTests().flatMap((test) => (test.rule === rule ? [test.name] : []));
 
 /** Checks the kernel as a stranger's tree, with no clock to cut it short. */
-export async function checkAnswer({ patch, shape }: Answer, options = {}) {
+export async function checkAnswer({ patch, shape, edits = [] }: Answer & { edits?: Edit[] }, options = {}) {
   const dir = mkdtempSync(join(tmpdir(), "xv6-answer-"));
   try {
     const tree = join(dir, "xv6");
-    writeKernel(tree, { shape, patches: [patch], edits: [ONLY_THE_SHELL] });
+    writeKernel(tree, { shape, patches: [patch], edits: [ONLY_THE_SHELL, ...edits] });
     return (await check({ trees: [tree], out: join(dir, "traces"), time: 3600, jobs: 1, ...options }))
       .trees[0];
   } finally {

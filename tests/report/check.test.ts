@@ -18,7 +18,7 @@ const python = (script: string, input: string) =>
 test("the table labels races, causes and what was really covered", () => {
   const text = renderCheck(CLASS, { style: PLAIN, width: 100 });
   expect(text).toMatch(/test_a +pass +depth 2\n/);
-  expect(text).toMatch(/test_b +FAIL +race, depth 1 +panic +see 1\n/);
+  expect(text).toMatch(/test_b +FAIL +race, depth 1 +panic +see fix 1\n/);
   expect(text).toMatch(
     /1\. panic at proc\.c:163 .*: rule 2\n[^]*Fails test_b, test_e\.\n +xv6-explore replay t\.xv6trace/,
   );

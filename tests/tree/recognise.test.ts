@@ -25,6 +25,19 @@ function recognised(...args: Parameters<typeof apiOf>) {
   return api;
 }
 
+it("knows a call whose stub has another name, so that the library can wrap it", () => {
+  const sources = {
+    "user.h": "int exit(void); int wait(void); int clone(void *); int join(void);",
+    "usys.S": "stub exit, SYS_exit\nstub wait, SYS_wait\nstub clone, SYS_clone\nstub bare_join, SYS_join\n",
+    "ulib.c":
+      "int join(void) { return bare_join(); }\nint thread_create(void (*fn)(void *), void *arg) { return clone(0); }",
+  };
+  expect(recognise(readUserSpace(sources, ["usys.S", "ulib.c"], "."))).toMatchObject({
+    kernel: { join: { name: "bare_join" } },
+    library: { join: { name: "join" } },
+  });
+});
+
 const shape = (call?: ApiCall) =>
   call && `${call.name}(${call.arguments.map(({ role }) => role).join(", ")})`;
 const CLONE = "int clone(void *); int join(void);";

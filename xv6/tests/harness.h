@@ -28,10 +28,8 @@ static inline __attribute__((noreturn)) void pass(void) {
 }
 
 static inline void await(volatile int *flag) {
-  do
-    if (has_failed)
-      exit();
-  while (!*flag);
+  while (!*flag)
+    ;
 }
 
 static inline int start(void (*fn)(void *), int arg) {

@@ -3,7 +3,7 @@
 // needs: given-stacks
 // depth: 0
 // hint: Check that all of the page lies below the caller's size, with a sum that cannot wrap round,
-// hint: and do so before taking a slot, a page or a reference.
+// hint: and do so before taking a slot, a page, or a reference to a file.
 #include "types.h"
 #include "user.h"
 #include "threads.h"
@@ -54,10 +54,9 @@ int main(void) {
   in_child(try_outside, 0x40000000);
   in_child(try_outside, 0x80100000);
   in_child(try_outside, -PAGE);
-  close(ends[0]);
-  // Some kernels notice that nobody reads only when the pipe is full.
-  require(write(ends[1], (char *)last_page, PAGE) < 0,
-          "FAIL: a failed clone kept its caller's files open\n");
+  close(ends[1]);
+  // This waits for ever if a failed clone kept its caller's files open.
+  require(read(ends[0], (char *)last_page, 1) == 0, "FAIL: a pipe with no writer did not end\n");
 
 #ifndef TEST_HAS_SIZED_STACKS
   in_child(try_across_break, last_page + PAGE - 16);

@@ -44,7 +44,7 @@ int main(void) {
   victim_is_gone = join_thread() >= 0;
   // A victim that lived to see the lock released may have died holding it.
   if (gave_up) {
-    say("NOTE: the kernel refuses to kill a thread that waits for a lock, or defers it, which is safe\n");
+    say("NOTE: the kernel refuses to kill a waiter, or defers it, which is safe\n");
   } else if (victim_is_gone) {
     test_lock_acquire(&guard);
     require(!is_held, "FAIL: killing a waiter freed a lock that another thread held\n");

@@ -2,7 +2,7 @@
 // needs: library-threads
 // hint: If thread_create follows rule 10 to the letter, the recipe itself is the cause: the thread
 // hint: frees the stack that it stands on, which a sibling's malloc may then be given. Free it in a
-// hint: later call instead. malloc and free also need a lock.
+// hint: library join, once the kernel's has returned. malloc and free also need a lock.
 #include "types.h"
 #include "user.h"
 #include "threads.h"

@@ -1,4 +1,4 @@
-// test: two processes with a lock at the same address neither block nor wake each other
+// test: a lock at the same address in another process neither blocks a thread nor takes its wakeup
 // rule: 9
 // needs: locks
 // depth: 0

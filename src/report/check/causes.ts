@@ -22,7 +22,7 @@ const LOCK_RULES = [7, 8, 9];
 const [JOIN_RULE, WAKEUP_RULE] = [6, 9];
 
 /** A line of a test says only which test it was, and not where the mistake is. */
-export const isInTest = ({ file }: ReportedFinding): boolean =>
+const isInTest = ({ file }: ReportedFinding): boolean =>
   file === null || /(^|\/)(test_\w+\.c|threads\.h|harness\.h)$/.test(file);
 
 function keyOf(finding: ReportedFinding): string {
@@ -87,8 +87,8 @@ export function causesOf(tests: TestResult[]): Cause[] {
   });
 }
 
-/** What to change. A detector knows more than the test does, except about what the test itself printed. */
-export function adviceOn({ finding, test }: Cause): string[] {
-  const isOwnCheck = finding.kind === "output" && isInTest(finding);
+/** What to change. Where the finding is just what the test looks for, the test's hint says it all. */
+export function adviceOn({ finding, test, rule }: Cause): string[] {
+  const isOwnCheck = (finding.kind === "output" && isInTest(finding)) || rule?.owns.includes(finding.kind);
   return [...(isOwnCheck && test.hint ? [] : [finding.advice]), ...(test.hint ? [`Hint: ${test.hint}`] : [])];
 }

@@ -40,7 +40,7 @@ function resultOf(test: TestResult, { causes, style }: Layout, width: number): s
   const numbers = causes.flatMap((cause, i) => (cause.tests.includes(test) ? [i + 1] : []));
   const [first] = test.findings;
   return [
-    first ? `${whenOf(first)}  ${first.kind}  ${style.dim(`see ${numbers.join(", ")}`)}` : reachOf(test),
+    first ? `${whenOf(first)}  ${first.kind}  ${style.dim(`see fix ${numbers.join(", ")}`)}` : reachOf(test),
     ...(test.error ? [printable(test.error.message)] : []),
     ...notesOf(test).map(aside),
     ...test.warnings.map(({ message }) => aside(`warning: ${message}`)),
@@ -96,7 +96,7 @@ function renderCauses(layout: Layout): string[] {
     "",
     style.bold(causes.length === 1 ? "To fix" : "To fix, starting from the first"),
     ...causes.slice(0, MOST_CAUSES).flatMap((cause, i) => renderCause(cause, i, layout)),
-    ...brief,
+    ...(brief.length > 0 ? [style.dim("These may only follow from those above:"), ...brief] : []),
   ];
 }
 

@@ -10,6 +10,7 @@ const LEGEND = [
   "always: fails with no preemption. race, depth N: takes N preemptions.",
   "`xv6-explore run TEST` runs one test again, and tells how it failed.",
 ];
+const SHALLOW = "Large tests stop at a depth of their own. `xv6-explore run TEST --depth N` goes further.";
 
 const CELLS: Record<RuleResult["verdict"], string> = {
   pass: "ok",
@@ -86,12 +87,21 @@ function totalsOf(trees: TreeResult[]): string {
   return `${sentence(trees.length, "tree", ofTrees)} ${sentence(verdicts.length, "test", ofTests)}`;
 }
 
+function hasShallowPass({ trees, settings }: CheckResult): boolean {
+  return trees.some(({ tests }) =>
+    tests.some(
+      (test) => test.verdict === "pass" && test.depth !== null && test.depth < Number(settings.depth),
+    ),
+  );
+}
+
 export function renderCheck(result: CheckResult, options: Required<TextOptions>): string {
   const { trees } = result;
   const { style } = options;
   const verdicts = trees.flatMap(({ tests }) => tests.map(({ verdict }) => verdict));
   const closing = [
     ...(verdicts.includes("fail") ? LEGEND.map(style.dim) : []),
+    ...(hasShallowPass(result) ? [style.dim(SHALLOW)] : []),
     ...(trees.some(({ tests }) => tests.some(wasCutShort))
       ? [style.dim("--time gives each tree longer.")]
       : []),

@@ -33,7 +33,12 @@ function standingIn(tier: Tier, { rules, tests }: TreeResult): TierStanding | un
     verdicts.filter((each) => each === verdict).length;
   const leftOut = number("inapplicable") + number("unchecked") + (tier === "beyond" ? number("skipped") : 0);
   const total = verdicts.length - leftOut;
-  if (total === 0) return undefined;
+  if (total === 0) {
+    const wasTried = tests.some((test) => test.tier === tier && test.verdict !== "skipped");
+    return wasTried
+      ? { tier, text: `${TIER_NAMES[tier]}: no rule was checked in full`, verdict: "incomplete" }
+      : undefined;
+  }
   const remarks = (
     [
       ["incomplete", "incomplete"],

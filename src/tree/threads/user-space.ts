@@ -207,6 +207,8 @@ function readSystemCalls(sources: Record<string, string>, linked: string[]): str
     .join("\n");
   const stubs = [
     ...assembly.matchAll(/^\s*(?:(?:SYSCALL|syscall)\w*[\s(]+|\.globa?l\s+)(\w+)\s*(?:[),]|$)/gm),
+    // A macro that is given a name and a number, which may differ so that the library can wrap the call.
+    ...assembly.matchAll(/^\s*\w+[ \t(]+(\w+)\s*,\s*SYS_\w+/gm),
   ].map((match) => match[1]);
   const named = numbers.filter((name) => new RegExp(`\\b${name}\\b`).test(assembly));
   const names = [...new Set([...stubs, ...named])];
