@@ -4,15 +4,21 @@ import { cached, hashOf } from "./cache.ts";
 import { type Files, readFiles, writeFiles } from "./files.ts";
 import { readInputs } from "./prepare.ts";
 import { readText } from "./read-program.ts";
+import { isAddedOnDemand } from "./suite.ts";
 import { openInputs, type Tree, type TreeOptions } from "./tree.ts";
 import { inWorkspace } from "./workspace.ts";
 
 const PATCH = ".bug.patch";
 
-/** The bundled kernel's sources, built like anyone's. Unlike `loadBundled`, this needs a compiler. */
+/**
+ * The bundled kernel's sources, built like anyone's. Unlike `loadBundled`, this needs a compiler. Most of the suite is left
+ * out, since it would double the time.
+ */
 export async function openBundledTree(bug?: string, options: TreeOptions = {}): Promise<Tree> {
   const dir = bundledTreeDir();
-  const sources = [...readInputs(dir).files].filter(([path]) => !/^(bugs|prebuilt)\//.test(path));
+  const sources = [...readInputs(dir).files].filter(
+    ([path]) => !/^(bugs|prebuilt)\//.test(path) && !isAddedOnDemand(path),
+  );
   const files = bug === undefined ? new Map(sources) : await withBug(new Map(sources), bug, options);
   const name = bug === undefined ? "the bundled kernel" : `the bundled kernel with the bug ${bug}`;
   return openInputs(name, dir, { files, hadProducts: false }, options);

@@ -1,4 +1,4 @@
-// The thread tests that ship in xv6/tests, and what their opening comments declare.
+// The thread tests that ship in xv6/tests, and what their comments declare.
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -54,15 +54,20 @@ export function isEarlierSource(name: string, source: string): boolean {
   return EARLIER_SOURCES[name]?.includes(createHash("sha256").update(source).digest("hex")) === true;
 }
 
+/** Whether a path in the bundled tree is a test that no program expects on the disk: any but those of the first release. */
+export function isAddedOnDemand(path: string): boolean {
+  const name = /^tests\/(test_\w+)\.c$/.exec(path)?.[1];
+  return name !== undefined && !(name in EARLIER_SOURCES);
+}
+
 function parseSuiteTest(name: string, source: string): SuiteTest {
-  const comment = /^(\/\/.*\r?\n)*/.exec(source)![0];
   const field = (key: string): string[] =>
-    [...comment.matchAll(new RegExp(`^// ${key}:(.*)`, "gm"))].map((match) => match[1].trim());
+    [...source.matchAll(new RegExp(`^// ${key}:(.*)`, "gm"))].map((match) => match[1].trim());
   const list = (key: string): string[] => field(key).flatMap((value) => value.split(/[\s,]+/));
   const expected = field("expects").flatMap((value) =>
     value.split(/\s*,\s*/).map((each) => each.split(/\s+/)),
   );
-  const number = (key: string): number | null => field(key).map(Number).at(0) ?? null;
+  const number = (key: string): number | null => field(key).map(Number).find(Number.isInteger) ?? null;
   const tier = tierOf(number("rule"));
   return {
     name,

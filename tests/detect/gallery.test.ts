@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { beforeAll, describe, expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { needs } from "../support/tools.ts";
 import { explore, loadShape, SHAPES, suiteTests } from "./support.ts";
 
@@ -87,23 +87,5 @@ describe.each(shapes)("looking past a finding, in the %s shape", (shape) => {
     });
     expect(found[0]).toMatchObject({ preemptions: 0, finding: { kind: "output" } });
     expect(found.map(({ finding }) => finding.kind)).toContain("panic");
-  });
-});
-
-// Depth 2 is for what `check` does by default, and for each other machine's way with the headline test.
-const depthFor = (shape, cpus, { name, depth }) =>
-  Math.min(depth ?? 2, (shape === "default" && cpus === 2) || name === "test_growproc" ? 2 : 1);
-
-describe.each(shapes)("the bundled kernel in the %s shape", (shape) => {
-  let system;
-  beforeAll(async () => (system = await loadShape(shape)));
-
-  describe.each(shape === "default" ? [1, 2, 3] : [2])("on %i CPUs", (cpus) => {
-    const searches = suiteTests().map((each) => [each.name, depthFor(shape, cpus, each)]);
-    test.each(searches)("passes %s to depth %i", async (name, depth) => {
-      const result = await runTest(system, name, { cpus, depth });
-      expect(result).toMatchObject({ verdict: "pass", depthCovered: depth, findings: [], warnings: [] });
-      expect(result.outcomes[0].text).toBe("PASS\n");
-    });
   });
 });

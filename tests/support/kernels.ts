@@ -28,7 +28,9 @@ export interface Changes {
 const LONG_AGO = new Date("2001-01-01");
 
 const original = (path: string) => readFileSync(join(bundledTreeDir(), path));
-const sources = () => sourcePaths(bundledTreeDir()).filter((path) => !path.startsWith("bugs/"));
+/** The rest of the suite would double the time of a build. */
+const UNWANTED = /^bugs\/|^tests\/test_(?!(clone|exit|growproc|lock|malloc)\.c)/;
+const sources = () => sourcePaths(bundledTreeDir()).filter((path) => !UNWANTED.test(path));
 
 async function inFolder<T>(use: (dir: string) => T | Promise<T>) {
   const dir = mkdtempSync(join(tmpdir(), "xv6-kernel-"));

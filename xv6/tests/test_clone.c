@@ -1,7 +1,4 @@
 // test: a new thread runs once, with its argument, in shared memory and on its own stack
-// rule: 1
-// hint: Give the thread its creator's own page table, not a copy, and make it runnable only once it
-// hint: is complete and on its new stack.
 #include "types.h"
 #include "user.h"
 #include "threads.h"
@@ -44,3 +41,7 @@ int main(void) {
   write(1, verdict, strlen(verdict));
   exit();
 }
+
+// rule: 1
+// hint: Give the thread its creator's own page table, not a copy, and make it runnable only once it
+// hint: is complete and on its new stack.

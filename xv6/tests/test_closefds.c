@@ -1,4 +1,5 @@
 // test: a thread that has ended keeps no file open
+// rule: beyond
 // depth: 0
 // hint: Each reference that clone takes to a file, or to a table of them, must be dropped by exit.
 // hint: Otherwise a pipe never comes to its end, and its reader sleeps for ever.

@@ -1,4 +1,5 @@
 // test: exec does not free the memory that a sibling thread still uses
+// rule: beyond
 // expects: zombie
 // hint: exec may free the old page table only if no other thread uses it. It may also end the
 // hint: others first and wait for them, or return -1 while they exist.

@@ -1,8 +1,5 @@
 // test: the address space lasts until its last thread is gone, and is then freed once
-// rule: 11
 // expects: zombie
-// hint: main may go first. wait and join may free the page table only with the last thread that
-// hint: uses it: count them, or scan the slots that are in use, under one lock.
 //
 // main leaves without joining. Whether the threads then carry on or are killed is up to the
 // kernel; the explorer watches what happens to their page table.
@@ -21,3 +18,7 @@ int main(void) {
   write(1, verdict, strlen(verdict));
   exit();
 }
+
+// rule: 11
+// hint: main may go first. wait and join may free the page table only with the last thread that
+// hint: uses it: count them, or scan the slots that are in use, under one lock.

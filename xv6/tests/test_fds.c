@@ -1,7 +1,5 @@
 // test: threads share one descriptor table, and two that open at once get different descriptors
 // rule: 13
-// hint: Threads need one table of descriptors between them, with a lock from finding a free one to
-// hint: filling it.
 #include "types.h"
 #include "user.h"
 #include "threads.h"
@@ -31,3 +29,6 @@ int main(void) {
   write(1, verdict, strlen(verdict));
   exit();
 }
+
+// hint: Threads need one table of descriptors between them, with a lock from finding a free one to
+// hint: filling it.

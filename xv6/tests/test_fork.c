@@ -1,4 +1,5 @@
 // test: a thread that forks gets a process with a copy of all the memory, while main grows it
+// rule: beyond
 // depth: 1
 // hint: The child of fork is a process, whoever made it, with its own page table. Copy the memory
 // hint: under the lock that growth holds.

@@ -1,4 +1,5 @@
 // test: killing a running thread leaves the others' memory whole
+// rule: beyond
 // expects: zombie
 // depth: 1
 // hint: kill may only mark a thread. Its kernel stack and its page table are in use until it has

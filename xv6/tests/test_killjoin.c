@@ -1,4 +1,5 @@
 // test: killing a thread that is asleep in join leaves the thread that it waited for unharmed
+// rule: beyond
 // expects: zombie
 // depth: 1
 // hint: A killed thread must leave join without collecting anything. Its own threads carry on, or

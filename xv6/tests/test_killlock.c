@@ -1,4 +1,5 @@
 // test: killing a thread that is asleep in lock leaves the lock held, and usable afterwards
+// rule: beyond
 // needs: kernel-locks
 // expects: zombie
 // depth: 1

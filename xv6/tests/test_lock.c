@@ -1,8 +1,5 @@
 // test: a lock admits one thread at a time, and its waiter gets it in the end
-// rule: 7
 // needs: locks
-// hint: Test the word and take it in one step, under a spinlock that lock holds until it sleeps and
-// hint: that unlock takes too.
 #include "types.h"
 #include "user.h"
 #include "threads.h"
@@ -33,3 +30,7 @@ int main(void) {
   write(1, verdict, strlen(verdict));
   exit();
 }
+
+// rule: 7
+// hint: Test the word and take it in one step, under a spinlock that lock holds until it sleeps and
+// hint: that unlock takes too.

@@ -1,8 +1,6 @@
 // test: threads can use malloc at once, and a thread's stack is not reused while it stands on it
 // needs: library-threads
-// hint: If thread_create follows rule 10 to the letter, the recipe itself is the cause: the thread
-// hint: frees the stack that it stands on, which a sibling's malloc may then be given. Free it in a
-// hint: library join, once the kernel's has returned. malloc and free also need a lock.
+// rule: beyond
 #include "types.h"
 #include "user.h"
 #include "threads.h"
@@ -60,3 +58,7 @@ int main(void) {
   write(1, verdict, strlen(verdict));
   exit();
 }
+
+// hint: If thread_create follows rule 10 to the letter, the recipe itself is the cause: the thread
+// hint: frees the stack that it stands on, which a sibling's malloc may then be given. Free it in a
+// hint: library join, once the kernel's has returned. malloc and free also need a lock.

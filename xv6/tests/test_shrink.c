@@ -1,4 +1,5 @@
 // test: once sbrk has freed a page, no thread on any CPU can still use it
+// rule: beyond
 // expects: user-trap in use_missing_page
 // expects: zombie
 // hint: Make every CPU that runs one of the threads flush its TLB before the page is freed. It is

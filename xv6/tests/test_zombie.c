@@ -1,6 +1,5 @@
 // test: a thread whose parent exits without joining it is still reaped
 // rule: 14
-// hint: exit must hand a thread to init, and init must collect threads as well as processes.
 //
 // No program can see a zombie. The explorer looks in the process table when all is quiet.
 #include "types.h"
@@ -16,3 +15,5 @@ int main(void) {
   write(1, verdict, strlen(verdict));
   exit();
 }
+
+// hint: exit must hand a thread to init, and init must collect threads as well as processes.

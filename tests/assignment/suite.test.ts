@@ -1,0 +1,26 @@
+// The model answer passes every test, with nothing to remark on.
+import { beforeAll, describe, expect, test } from "vitest";
+import { judgementFor } from "../../dist/api/program.js";
+import { explore, loadShape, SHAPES, suiteTests } from "../detect/support.ts";
+import { needs } from "../support/tools.ts";
+
+// The default shape is prebuilt.
+const shapes = SHAPES.filter((shape) => shape === "default" || needs("gcc", "make"));
+
+// Depth 2 is for what `check` does by default, and for each other machine's way with the headline test.
+const depthFor = (shape, cpus, { name, depth }) =>
+  Math.min(depth ?? 2, (shape === "default" && cpus === 2) || name === "test_growproc" ? 2 : 1);
+
+describe.each(shapes)("the bundled kernel in the %s shape", (shape) => {
+  let system;
+  beforeAll(async () => (system = await loadShape(shape)));
+
+  describe.each(shape === "default" ? [1, 2, 3] : [2])("on %i CPUs", (cpus) => {
+    const searches = suiteTests().map((each) => [each.name, depthFor(shape, cpus, each), each]);
+    test.each(searches)("passes %s to depth %i", async (name, depth, each) => {
+      const result = await explore(system, name, { cpus, depth, judgement: judgementFor(each) });
+      expect(result).toMatchObject({ verdict: "pass", depthCovered: depth, findings: [], warnings: [] });
+      expect(result.outcomes[0].text).toBe("PASS\n");
+    });
+  });
+});
