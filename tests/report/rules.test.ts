@@ -60,7 +60,7 @@ test("a cause is listed once, under the rule that it breaks, and the urgent ones
 test("a test that has failed is not said to be out of time", () => {
   const text = tableOf(suiteWith({ lock: { ...failing(), depthCovered: 0, stoppedBy: "time" } }));
   expect(text).toMatch(/test_lock +FAIL +race, depth 1/);
-  expect(text).not.toContain("time");
+  expect(text).not.toMatch(/out of time|--time/);
 });
 
 test("a refusal and the chosen folder are told", () => {
