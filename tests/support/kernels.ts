@@ -25,6 +25,9 @@ export interface Changes {
   edits?: Edit[];
 }
 
+/** It is a fifth of a build. */
+const NO_SELFTEST: Edit = ["Makefile", "\tuser/_selftest \\\n", ""];
+
 const LONG_AGO = new Date("2001-01-01");
 
 const original = (path: string) => readFileSync(join(bundledTreeDir(), path));
@@ -74,7 +77,8 @@ export function writeKernel(dir: string, changes: Changes = {}) {
 
 /** The changed kernel, built like anyone's tree: use its `system`, or `withProgram`. Needs gcc and make. */
 export function changedKernel(changes: Changes = {}) {
-  return inFolder((dir) => (writeKernel(dir, changes), openTree(dir)));
+  const edits = [...(changes.edits ?? []), NO_SELFTEST];
+  return inFolder((dir) => (writeKernel(dir, { ...changes, edits }), openTree(dir)));
 }
 
 const makeBootDisk = (dir: string) => execFileSync("make", ["--silent", "xv6.img"], { cwd: dir });
