@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
 import { loadBundled } from "../../src/tree/bundled.ts";
 import { BuildError, openBundledTree, openTree, type Tree } from "../../src/tree/index.ts";
+import { isAddedOnDemand } from "../../src/tree/suite.ts";
 import { QEMU } from "../support/qemu.ts";
 import { needs } from "../support/tools.ts";
 import * as fixtures from "./fixtures.ts";
@@ -196,6 +197,7 @@ it.runIf(tools)("builds the bundled kernel with a bug, like any tree", async () 
   expect(tree.workarounds).toEqual([]);
   const { system, name } = await tree.withProgram(greeting);
   expect(system.name).toBe("the bundled kernel with the bug no-reap");
-  expect(system.sources).toMatchObject(loadBundled("no-reap").sources);
+  const built = Object.entries(loadBundled("no-reap").sources).filter(([path]) => !isAddedOnDemand(path));
+  expect(system.sources).toMatchObject(Object.fromEntries(built));
   expect(await outputOf(system, name, "test_growproc")).toBe("hello\nPASS\n");
 });
