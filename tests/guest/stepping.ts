@@ -5,18 +5,27 @@ const STACK_WORDS = 96;
 
 /**
  * Runs the fixture on the host under gdb, and gives the state before each instruction, with the return
- * addresses of the calls that were really made.
+ * addresses of the calls that were really made. A host that cannot run i386 programs needs qemu-i386.
  */
 export function stepThrough({ path, binary }: ReturnType<typeof build>) {
   const data = binary.segments.at(-1)!;
   const script = `
-gdb.execute("starti")
+import os, subprocess, time
+try:
+    gdb.execute("starti")
+except gdb.error:
+    program = gdb.current_progspace().filename
+    subprocess.Popen(["qemu-i386", "-g", program + ".socket", program], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while not os.path.exists(program + ".socket"): time.sleep(0.02)
+    time.sleep(0.05)
+    gdb.execute("target remote " + program + ".socket")
 read = lambda at, size: "%d %s" % (at, gdb.selected_inferior().read_memory(at, size).hex())
 while True:
     registers = [int(gdb.parse_and_eval("(unsigned) $" + name)) for name in ${JSON.stringify(REGISTER_NAMES)}]
     if registers[8] == ${binary.symbol("stop")!.address}: break
     print("STATE", *registers, read(registers[4], ${4 * STACK_WORDS}), read(${data.vaddr}, ${data.memorySize & ~3}))
-    gdb.execute("stepi", to_string=True)`;
+    gdb.execute("stepi", to_string=True)
+gdb.execute("kill")`;
   const output = tool("gdb", ["-nx", "-batch", "-ex", `python exec(${JSON.stringify(script)})`, path]);
 
   const code = instructions(path);

@@ -28,6 +28,8 @@ async function open(columns: number, rows: number, { trace = race, env = "" } = 
     `process.on("SIGUSR2", () => { throw new Error("on purpose"); });`,
   );
   tmux.run("pipe-pane", `cat > ${shellWord(join(tmux.folder, "raw"))}`);
+  // What is typed before the prompt is echoed before it, and the prompt then lands in the output.
+  await tmux.until(/^[$#]/);
   tmux.enter(
     `stty -g > before; echo earlier; sh viewer.sh; code=$?; stty -g > after; echo "exit code $code"`,
   );
