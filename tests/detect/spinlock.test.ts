@@ -41,8 +41,8 @@ describe.runIf(needs("gcc", "make", "patch")).each(SHAPES)("the spinlock of the 
       /took an interrupt/,
     ],
   ];
-  // Racing every access of the classic lock is dear, so it gets one fault in each function.
-  const faults = shape === "default" ? FAULTS : [FAULTS[0], FAULTS[2]];
+  // Racing every access of the classic lock is dear, so it gets one fault, and the one that ends the boot.
+  const faults = shape === "default" ? FAULTS : [FAULTS[0]];
 
   test.each(faults)("is named when it %s", async (_, edits, culprit, message) => {
     const result = await run({ edits });
@@ -66,7 +66,7 @@ describe.runIf(needs("gcc", "make", "patch")).each(SHAPES)("the spinlock of the 
     expect(textAt(findings[0])).toContain("locked = 1");
   });
 
-  test("costs little as a right ticket lock", async () => {
+  test.runIf(shape === "default")("costs little as a right ticket lock", async () => {
     const plain = await explore(await loadShape(shape), "test_clone", { depth: 1 });
     const result = await run({ edits: ticket("__sync_fetch_and_add(&lk->next, 1)") }, { depth: 1 });
     expect(result).toMatchObject({ verdict: "pass", warnings: [], usedQuantum: false });

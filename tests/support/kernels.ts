@@ -25,8 +25,10 @@ export interface Changes {
   edits?: Edit[];
 }
 
-/** It is a fifth of a build. */
-const NO_SELFTEST: Edit = ["Makefile", "\tuser/_selftest \\\n", ""];
+/** These are half of a build. */
+const UNUSED_PROGRAMS = "grep ln mkdir rm selftest syscall_bench wc"
+  .split(" ")
+  .map((name): Edit => ["Makefile", `\tuser/_${name} \\\n`, ""]);
 
 const LONG_AGO = new Date("2001-01-01");
 
@@ -77,7 +79,7 @@ export function writeKernel(dir: string, changes: Changes = {}) {
 
 /** The changed kernel, built like anyone's tree: use its `system`, or `withProgram`. Needs gcc and make. */
 export function changedKernel(changes: Changes = {}) {
-  const edits = [...(changes.edits ?? []), NO_SELFTEST];
+  const edits = [...(changes.edits ?? []), ...UNUSED_PROGRAMS];
   return inFolder((dir) => (writeKernel(dir, { ...changes, edits }), openTree(dir)));
 }
 

@@ -43,9 +43,9 @@ describe("the prebuilt bundle", () => {
 describe("the seeded bugs", () => {
   const plain = loadBundled();
 
-  it("are the fifteen that the thread page lists", () => {
+  it("are the 23 that the thread page lists", () => {
     const page = readFileSync(new URL("../../docs/threads.md", import.meta.url), "utf8");
-    expect(bundledBugs()).toHaveLength(15);
+    expect(bundledBugs()).toHaveLength(23);
     for (const { name, test } of bundledBugs()) {
       expect(page).toMatch(new RegExp(`\\| \`${name}\` +\\| \`${test}\` `));
     }
