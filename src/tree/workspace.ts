@@ -49,7 +49,10 @@ export async function inWorkspace<T>(
   const shims = shimScripts(findToolchain());
   const seconds = options.timeoutSeconds ?? DEFAULT_TIMEOUT_SECONDS;
   const deadline = Date.now() + seconds * 1000;
-  const root = makeRoot();
+  const root = inTempFolder(() =>
+    join(realpathSync(tmpdir()), `xv6-explore-build-${randomUUID().slice(0, 13)}`),
+  );
+  // It starts before the folder exists, so that there is no moment at which a kill would leave that behind.
   const janitor = spawn("/bin/sh", ["-c", JANITOR, "sh", root], {
     detached: true,
     stdio: ["pipe", "ignore", "ignore"],
@@ -80,6 +83,7 @@ export async function inWorkspace<T>(
   };
 
   try {
+    inTempFolder(() => mkdirSync(root, { mode: 0o700 }));
     for (const folder of [tree, records, temp]) mkdirSync(folder);
     writeFiles(bin, shims);
     return await work({ tree, records, run });
@@ -94,11 +98,9 @@ export async function inWorkspace<T>(
   }
 }
 
-function makeRoot(): string {
+function inTempFolder<T>(action: () => T): T {
   try {
-    const root = join(realpathSync(tmpdir()), `xv6-explore-build-${randomUUID().slice(0, 13)}`);
-    mkdirSync(root, { mode: 0o700 });
-    return root;
+    return action();
   } catch (error) {
     throw new UserError(`cannot make a folder to build in (set TMPDIR): ${(error as Error).message}`);
   }
