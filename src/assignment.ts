@@ -5,6 +5,10 @@ import type { FindingKind } from "./detect/finding.ts";
 export const TIERS = ["required", "extra-credit", "beyond"] as const;
 export type Tier = (typeof TIERS)[number];
 
+/** Why a test cannot run: the API is of a `design` that it is not about, or has a part `missing`, or an `adapter` hides a call. */
+export const SKIP_CAUSES = ["design", "missing", "adapter"] as const;
+export type SkipCause = (typeof SKIP_CAUSES)[number];
+
 export interface Rule {
   number: number;
   tier: Tier;

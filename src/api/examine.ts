@@ -2,7 +2,7 @@
 import { ruleNumbered } from "../assignment.ts";
 import { leavesPassOpen } from "../detect/detector.ts";
 import { SAYS_PASS } from "../detect/verdict-words.ts";
-import type { Finding, Warning } from "../detect/finding.ts";
+import type { Finding, FindingKind, Warning } from "../detect/finding.ts";
 import { UserError } from "../errors.ts";
 import { DEFAULT_DEPTH, type SearchOptions } from "../explore/options.ts";
 import { search, type SearchHooks, type SearchResult } from "../explore/search.ts";
@@ -120,8 +120,8 @@ export async function examine(
 
 /** Some rules are broken in ways that only a detector sees, so their tests prove nothing while it is off. */
 function blindSpotsOf(test: Target["test"], { monitor }: Session): Warning[] {
-  return (ruleNumbered(test?.rule ?? null)?.owns ?? [])
-    .filter((kind) => monitor.undetectable.has(kind))
+  return [...(ruleNumbered(test?.rule ?? null)?.owns ?? []), ...(test?.reliesOn ?? [])]
+    .filter((kind) => monitor.undetectable.has(kind as FindingKind))
     .map((kind) => ({ kind: "unchecked", message: `this test needs the detector of ${kind}, which is off` }));
 }
 

@@ -67,9 +67,19 @@ export class UserLocks {
     return machine.resolve(args[0], machine.cpu, cr3) ?? args[0];
   }
 
-  private role({ name }: SystemCall): Role {
+  /** It is first asked as the call is made, when the caller's memory is the CPU's. */
+  private role({ name, eip }: SystemCall): Role {
     let role = this.roles.get(name);
-    if (!role) this.roles.set(name, (role = roleOf(name)));
+    if (role) return role;
+    role = roleOf(name);
+    if (role === "other") role = roleOf(this.stubAt(eip));
+    this.roles.set(name, role);
     return role;
+  }
+
+  /** The name by which programs know a call, which need not be its handler's. A function in C is no stub. */
+  private stubAt(eip: number): string {
+    const frame = this.guest.programAt(eip, this.guest.memory())?.locate(eip - 1)[0];
+    return frame && !frame.file?.endsWith(".c") && !frame.file?.endsWith(".h") ? frame.function : "";
   }
 }

@@ -19,6 +19,8 @@ export interface SuiteTest {
   depth: number | null;
   /** Names from `threads/features.ts`. */
   needs: string[];
+  /** The kinds of finding by which a broken rule shows, where the test cannot see it for itself. */
+  reliesOn: string[];
   /** The kinds of finding that are part of the test. */
   expects: string[];
   /** From `expects: user-trap in FUNCTION`: a trap anywhere else is a finding. */
@@ -78,6 +80,7 @@ function parseSuiteTest(name: string, source: string): SuiteTest {
     hint: field("hint").join(" "),
     depth: number("depth"),
     needs: list("needs"),
+    reliesOn: list("relies"),
     expects: expected.map(([kind]) => kind),
     trapsIn: expected.flatMap(([kind, word, place]) =>
       kind === "user-trap" && word === "in" ? [place] : [],
@@ -85,8 +88,14 @@ function parseSuiteTest(name: string, source: string): SuiteTest {
   };
 }
 
+let suite: SuiteTest[] | undefined;
+
 /** In the order of their rules. */
 export function suiteTests(): SuiteTest[] {
+  return [...(suite ??= readSuite())];
+}
+
+function readSuite(): SuiteTest[] {
   return readdirSync(SUITE)
     .flatMap((file) => /^(test_\w+)\.c$/.exec(file)?.[1] ?? [])
     .sort()

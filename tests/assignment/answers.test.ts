@@ -52,8 +52,16 @@ describe.runIf(needs("gcc", "make", "patch"))("as a stranger's tree", () => {
     expect(tests).toMatchObject([{ verdict: "incomplete", stoppedBy: "unchecked" }]);
   });
 
+  test("a lock call is known by its stub, whatever the kernel names its handler", async () => {
+    const answer = answers().find(({ name }) => name === "yield-lock");
+    const edits = [["Makefile", "CFLAGS = ", "CFLAGS = -Dsys_lock=sys_enter -Dsys_unlock=sys_leave "]];
+    const { tests } = await checkAnswer({ ...answer, edits }, { tests: ["nospin"] });
+    expect(failures(tests)).toEqual([["test_nospin", "spin-wait"]]);
+  });
+
   test("a leak in every test fails only the rule about it, unless that is not checked", async () => {
-    expect(failures(await checked("join-keeps-count", ["clone", "lock", "mainlast"]))).toEqual([
+    expect(failures(await checked("join-keeps-count", ["clone", "badstack", "lock", "mainlast"]))).toEqual([
+      ["test_badstack", undefined],
       ["test_mainlast", "leak"],
     ]);
     expect(failures(await checked("join-keeps-count", ["clone"]))).toEqual([["test_clone", "leak"]]);

@@ -35,6 +35,9 @@ export type Costs = Map<string, number>;
 /** No run needs more than a few ticks, and one that is stuck takes long to reach the usual limit. */
 const OPTIONS = { ...DEFAULT_SEARCH, limit: 20_000_000, keepGoing: true };
 
+/** Above the longest stall. */
+const MOST_TICKS = 250;
+
 /** Takes the words that the program goes to write as its outcome, and ends the run. What follows is most of the work. */
 const endAtOutput = {
   kinds: [],
@@ -42,6 +45,9 @@ const endAtOutput = {
     const { calls, command, console, machine } = watch.guest;
     // As in the oracle, a kernel that has gone so wild as to use hardware that is not modelled has failed.
     watch.onTrouble(() => (watch.crashed = true));
+    // So has one that still waits after many ticks. To run on to the limit would take most of the time.
+    const ticks = machine.ledger.cell(0);
+    watch.onTick(() => (watch.crashed ||= ++ticks.value > MOST_TICKS));
     calls.onEntry.push((call) => {
       const [fd, buffer, bytes] = call.args;
       if (call.name !== "write" || fd !== 1 || !command.made(call)) return;

@@ -2,6 +2,7 @@
 // rule: 4
 // needs: given-stacks
 // depth: 0
+// relies: leak
 // hint: Check that all of the page lies below the caller's size, with a sum that cannot wrap round,
 // hint: and do so before taking a slot, a page, or a reference to a file.
 #include "types.h"

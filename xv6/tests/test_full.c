@@ -2,6 +2,7 @@
 // rule: 4
 // needs: results
 // depth: 0
+// relies: leak
 // hint: On each path that returns -1, give back all that was taken on the way: the slot, its kernel
 // hint: stack, a reference to the address space, and in thread_create the stack from malloc.
 #define TEST_MANY_THREADS

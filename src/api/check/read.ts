@@ -1,6 +1,6 @@
 // Reading a check's result back from a file, which may have come from anywhere.
 import { z } from "zod";
-import { TIERS } from "../../assignment.ts";
+import { SKIP_CAUSES, TIERS } from "../../assignment.ts";
 import { FINDING_KINDS } from "../../detect/finding.ts";
 import { UserError } from "../../errors.ts";
 import { STRATEGIES } from "../../explore/options.ts";
@@ -8,7 +8,6 @@ import {
   CHECK_FORMAT,
   CHECK_VERSION,
   type CheckResult,
-  SKIP_CAUSES,
   type TestResult,
   type TreeResult,
   TREE_STATUSES,

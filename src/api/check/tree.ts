@@ -3,6 +3,7 @@ import { ruleNumbered } from "../../assignment.ts";
 import type { FindingKind } from "../../detect/finding.ts";
 import { DEFAULT_DEPTH } from "../../explore/options.ts";
 import type { SearchedTest, TestInfo, TestResult, TreeResult, Trouble } from "../../report/check/result.ts";
+import type { RunResult } from "../../report/result.ts";
 import type { SuiteTest } from "../../tree/suite.ts";
 import type { Kernel } from "../kernel.ts";
 import { cpusOf } from "../options.ts";
@@ -107,7 +108,8 @@ export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Ver
       sitting.onTest(test.name);
       const limits =
         settings.strategy === "exhaustive" ? { share: time, lookPast: LOOK_PAST_SECONDS } : { time };
-      const ignore = [...(settings.ignore ?? []), ...(harmlessOwnedBy(test).length > 0 ? [] : charged())];
+      const excused = harmlessOwnedBy(test).length > 0 ? [] : charged();
+      const ignore = [...(settings.ignore ?? []), ...excused];
       const { result, error, failedToBoot } = await pool.run({
         target,
         settings: { ...settings, ...limits, ignore, depth: depthFor(test, settings) },
@@ -119,7 +121,7 @@ export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Ver
         result.stoppedBy === "unchecked" ||
         (result.depthCovered ?? -1) >= (earlier?.depthCovered ?? -1)
       )
-        results.set(test, { ...infoOf(test), ...result });
+        results.set(test, { ...infoOf(test), ...unlessBlind(result, test, excused) });
       return result?.verdict === "incomplete" && result.stoppedBy === "time";
     },
   });
@@ -130,6 +132,15 @@ export async function checkKernel(kernel: Kernel, sitting: Sitting): Promise<Ver
 
   const status = kind === "unknown" || kind === "none" ? "unknown-api" : "checked";
   return { status, threadApi, ...hoistWarnings(tests.map((test) => results.get(test)!)) };
+}
+
+/** A test that relies on a kind of finding has not passed while that kind is looked past. */
+function unlessBlind(result: RunResult, { reliesOn }: SuiteTest, excused: FindingKind[]): RunResult {
+  const kind = excused.find((each) => reliesOn.includes(each));
+  if (!kind || result.verdict !== "pass") return result;
+  const message = `a ${kind} of its own would not show beside the one that fails another rule: fix that first`;
+  const warnings = [...result.warnings, { kind: "unchecked", message }];
+  return { ...result, verdict: "incomplete", stoppedBy: "unchecked", warnings };
 }
 
 function depthFor(test: SuiteTest, { depth, strategy }: Task["settings"]): number | undefined {

@@ -1,5 +1,5 @@
 // What `check` comes to, as plain data. This is its JSON and what `merge` reads, so it has a version.
-import type { Tier } from "../../assignment.ts";
+import type { SkipCause, Tier } from "../../assignment.ts";
 import type { Warning } from "../../detect/finding.ts";
 import type { ReportedFinding, RunResult } from "../result.ts";
 
@@ -8,7 +8,6 @@ export const CHECK_FORMAT = "xv6-explore check";
 export const CHECK_VERSION = 1;
 
 export const TREE_STATUSES = ["checked", "build-failed", "boot-failed", "unknown-api"] as const;
-export const SKIP_CAUSES = ["design", "missing", "adapter"] as const;
 
 /** Why something has no result. */
 export interface Trouble {
@@ -32,8 +31,7 @@ export interface TestInfo {
 export interface SkippedTest extends TestInfo {
   verdict: "skipped";
   reason: string;
-  /** The API is of a `design` that the test is not about, or has a part `missing`, or an `adapter` hides a call. */
-  skippedFor: (typeof SKIP_CAUSES)[number];
+  skippedFor: SkipCause;
 }
 
 export interface SearchedTest extends TestInfo, RunResult {

@@ -1,4 +1,5 @@
 // Just enough of C to read prototypes, with no compiler and no preprocessor.
+import { COMMENT_OR_STRING, findIncludes } from "../includes.ts";
 
 export interface Parameter {
   /** Without the name. */
@@ -32,7 +33,6 @@ export interface CFile {
   names: Set<string>;
 }
 
-const COMMENT_OR_STRING = /\/\*[^]*?\*\/|\/\/.*|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'/g;
 const TYPE_WORD = /^(void|char|short|int|long|unsigned|signed|const|volatile|struct|union|enum)$/;
 const FUNCTION_POINTER = /\(\s*\*\s*(\w*)\s*\)\s*\(/;
 
@@ -41,9 +41,7 @@ export function withoutComments(text: string): string {
 }
 
 export function includesOf(text: string): string[] {
-  return [...withoutComments(text).matchAll(/^[ \t]*#[ \t]*include[ \t]*"([^"\n]+)"/gm)].map(
-    (match) => match[1],
-  );
+  return findIncludes(text).flatMap(({ name, isAngled }) => (isAngled ? [] : [name]));
 }
 
 /** Splits at the commas that are outside all brackets. */

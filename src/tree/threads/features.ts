@@ -1,12 +1,12 @@
 // What a tree's thread API lets the tests ask of it. A test names what it needs, and is skipped without it.
+import type { SkipCause } from "../../assignment.ts";
 import type { RecognisedApi, ThreadApi, ThreadCalls } from "./api.ts";
 
 /** Why a test cannot run on a tree. */
 export interface Skip {
   /** The reason, in words. */
   skipped: string;
-  /** The API is of a `design` that the test is not about, or has a part `missing`, or an `adapter` hides a call. */
-  skippedFor: "design" | "missing" | "adapter";
+  skippedFor: SkipCause;
 }
 
 interface Feature {
