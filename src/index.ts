@@ -5,6 +5,7 @@ export { merge } from "./api/check/merge.ts";
 export { explore, type ExploreOptions } from "./api/explore.ts";
 export { replay, type ReplayResult } from "./api/replay.ts";
 export type { Tier } from "./assignment.ts";
+export type { Cause, CauseSide, SourcePlace, TakenLock } from "./detect/cause.ts";
 export type { Finding, FindingKind, Warning } from "./detect/finding.ts";
 export { ToolError, UserError } from "./errors.ts";
 export type { Progress } from "./explore/search.ts";

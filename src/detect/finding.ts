@@ -1,4 +1,5 @@
 import type { Frame } from "../guest/call-stack.ts";
+import type { Cause } from "./cause.ts";
 
 export const FINDING_KINDS = [
   "sbrk-overlap",
@@ -42,6 +43,8 @@ export interface Finding {
   advice: string;
   /** The physical address of the memory that it is about, if there is one word to point at. */
   address?: number;
+  /** Worked out from the trace afterwards, so no detector sets it. Results of earlier releases have none. */
+  cause?: Cause;
 }
 
 /** Worth telling, but no reason to fail. One of the kind `unchecked` rules out a pass as well. */

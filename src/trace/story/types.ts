@@ -1,4 +1,5 @@
 /** A run cut down to the steps that explain it. Plain data, whose text is the guest's and is not escaped. */
+import type { Cause } from "../../detect/cause.ts";
 
 export interface StoryLane {
   /** "thread 4". */
@@ -40,4 +41,6 @@ export interface Story {
   steps: StoryStep[];
   /** The most telling first. */
   notes: StoryNote[];
+  /** Of the finding, if there is one. The steps of its sides are marked A. */
+  cause?: Cause;
 }
