@@ -107,6 +107,10 @@ export async function examine(
     concurrent: searched.isConcurrent,
     assumptions: assumptionsOf(session, options, searched, isExhaustive),
   };
+  if (traces.length > 0) {
+    const { causeIn } = await import("./causes.ts");
+    result.findings.forEach((finding, i) => (finding.cause = causeIn(traces[i], session, warnings)));
+  }
   if (test?.hint && found.length > 0) result.hint = test.hint;
   const dissent = found.length === 0 && !test && settings.expect === undefined && dissentIn(outcomes);
   if (dissent) {

@@ -1,9 +1,11 @@
+import type { Cause } from "../detect/cause.ts";
 import type { Finding, Warning } from "../detect/finding.ts";
 import { Session } from "../explore/session.ts";
 import { Course } from "../trace/course.ts";
 import { loadTrace } from "../trace/load.ts";
 import { finish, type Outcome } from "../trace/record.ts";
 import type { Trace } from "../trace/trace.ts";
+import { causeIn } from "./causes.ts";
 
 export interface ReplayResult {
   /** `fail` if a finding happened again; `incomplete` if the run did, but today's detectors do not report it. */
@@ -33,7 +35,9 @@ export function replayTrace(trace: Trace, session = new Session(trace.setup)): R
   const course = new Course(session, trace);
   const outcome = finish(course, trace.at, trace.finding);
   if (outcome.digest !== trace.digest) throw course.diverged("the final state is not as recorded");
-  return resultOfReplay(trace, session, outcome);
+  const result = resultOfReplay(trace, session, outcome);
+  if (outcome.finding) result.findings[0].cause = causeIn(trace, session, result.warnings);
+  return result;
 }
 
 /** For a caller that has taken a session to the end of the trace itself. */
@@ -41,9 +45,13 @@ export function resultOfReplay(
   trace: Trace,
   session: Session,
   { finding, others, output, digest }: Outcome,
+  cause?: Cause,
 ): ReplayResult {
   const { setup, command, preemptions } = trace;
-  const findings = [...(finding ? [finding] : []), ...others].map((each) => ({ ...each, preemptions }));
+  const findings = [...(finding ? [{ ...finding, cause }] : []), ...others].map((each) => ({
+    ...each,
+    preemptions,
+  }));
   const warnings = [...session.monitor.warnings];
   const isLost = trace.finding !== undefined && !finding;
   if (isLost) {

@@ -1,6 +1,7 @@
 import type { Guest } from "../guest/guest.ts";
 import type { PageRecord, Pages } from "../guest/pages.ts";
 import { framesOfTrail, nameOfTrail } from "../guest/trail.ts";
+import { PAGE_SHIFT } from "../machine/layout.ts";
 import { blame } from "./blame.ts";
 import { NO_ALLOCATOR, NO_PROCESS_TABLE, type Detector, type Report } from "./detector.ts";
 import type { Side } from "./finding.ts";
@@ -71,7 +72,13 @@ function describe(guest: Guest, pages: Pages, lost: Set<number>): Report {
     });
   }
   const message = `${subject} never freed, though every thread of the program is gone.`;
-  return { message, advice: kept ? ADVICE.counted : ADVICE.unfreed, stack, sides };
+  return {
+    message,
+    advice: kept ? ADVICE.counted : ADVICE.unfreed,
+    stack,
+    sides,
+    address: page << PAGE_SHIFT,
+  };
 }
 
 export const leak: Detector = {

@@ -32,7 +32,7 @@ export const [EAX, ECX, EDX, EBX, ESP, EBP, ESI, EDI] = [0, 1, 2, 3, 4, 5, 6, 7]
 let loaded: typeof Iced | undefined;
 
 /** The decoder takes long to load, and most commands never unwind a stack. */
-function iced(): typeof Iced {
+export function iced(): typeof Iced {
   return (loaded ??= createRequire(import.meta.url)("iced-x86") as typeof Iced);
 }
 

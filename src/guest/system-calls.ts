@@ -108,12 +108,12 @@ export class SystemCalls {
   }
 
   /** The kernel function that serves a call. */
-  handlerOf({ name }: SystemCall): ElfSymbol | undefined {
+  handlerOf({ name }: Pick<SystemCall, "name">): ElfSymbol | undefined {
     return this.kernel.symbol(`sys_${name}`) ?? this.kernel.symbol(name);
   }
 
   /** The function that does a call's work: `sys_lock` often only fetches the arguments for some `..._lock`. */
-  workerOf(call: SystemCall): ElfSymbol | undefined {
+  workerOf(call: Pick<SystemCall, "name">): ElfSymbol | undefined {
     const handler = this.handlerOf(call);
     const code = handler && this.kernel.codeAt(handler.address, handler.size);
     for (let at = 0; code && at + CALL_LENGTH <= code.length; at++) {

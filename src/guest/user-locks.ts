@@ -12,7 +12,7 @@ export interface Breach {
 
 type Role = "take" | "give" | "other";
 
-function roleOf(name: string): Role {
+export function lockRoleOf(name: string): Role {
   if (/unlock|release|(^|_)rel(_|$)/i.test(name)) return "give";
   return /(?<![bc])lock|ac?quire|acq/i.test(name) && !/init|create|destroy|try|free|alloc/i.test(name)
     ? "take"
@@ -71,8 +71,8 @@ export class UserLocks {
   private role({ name, eip }: SystemCall): Role {
     let role = this.roles.get(name);
     if (role) return role;
-    role = roleOf(name);
-    if (role === "other") role = roleOf(this.stubAt(eip));
+    role = lockRoleOf(name);
+    if (role === "other") role = lockRoleOf(this.stubAt(eip));
     this.roles.set(name, role);
     return role;
   }

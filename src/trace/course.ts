@@ -63,8 +63,8 @@ export class Course {
   }
 
   /** Runs to an instruction count, and makes the decisions that fall on it. False if `pause` came first. */
-  runTo(count: number): boolean {
-    return this.follow(Math.min(count, this.path.at), this.path.decisions.length);
+  runTo(count: number, mostDecisions = this.path.decisions.length): boolean {
+    return this.follow(Math.min(count, this.path.at), mostDecisions);
   }
 
   /** From within a listener or an observer: has `runTo` return early. */

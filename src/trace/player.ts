@@ -21,7 +21,8 @@ export class Player {
   readonly start: number;
   /** Where the finding was made, or the run ended. */
   readonly end: number;
-  private readonly session: Session;
+  /** Whoever runs it must bring it back to a moment of the trace, and no earlier one than the player's. */
+  readonly session: Session;
   private readonly course: Course;
   /** In order, and none later than the present, since going back spoils the snapshots that came after. */
   private readonly checkpoints: SessionSnapshot[] = [];
@@ -65,6 +66,12 @@ export class Player {
     const target = Math.min(Math.max(count, this.start), this.end);
     if (target < this.position) this.rewind(target);
     this.course.runTo(target);
+  }
+
+  /** As `seek`, but leaves unmade one of the trace's decisions, by its index, and those after it. */
+  seekBefore(decision: number, count: number): void {
+    if (count <= this.position) this.rewind(count - 1);
+    this.course.runTo(count, decision);
   }
 
   /** Runs forwards to a moment, and tells the listener what happens on the way. False if it was paused first. */

@@ -54,7 +54,7 @@ async function replay(file: string, { json, gdb }: Options): Promise<void> {
   const session = new Session(trace.setup);
   const timeline = new Timeline(new Player(trace, session));
   const story = storyOfTimeline(timeline);
-  const result = resultOfReplay(trace, session, timeline.player.outcome);
+  const result = resultOfReplay(trace, session, timeline.player.outcome, story.cause);
   process.exitCode = EXIT_OF_VERDICT[result.verdict];
   const report = renderReplay(
     result,

@@ -64,12 +64,12 @@ async function run(
   const { renderRun } = await import("../../report/run.ts");
   const stories: string[] = [];
   try {
-    for (const trace of traces.slice(0, MOST_STORIES)) {
+    for (const [i, trace] of traces.slice(0, MOST_STORIES).entries()) {
       const [{ storyOf }, { renderStory }] = await Promise.all([
         import("../../trace/story/story.ts"),
         import("../../report/story.ts"),
       ]);
-      stories.push(renderStory(storyOf(trace, session), textOptions()));
+      stories.push(renderStory(storyOf(trace, session, result.findings[i].cause), textOptions()));
     }
   } finally {
     // A fault in telling the story must not lose the finding.

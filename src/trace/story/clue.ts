@@ -1,6 +1,6 @@
 import type { Finding } from "../../detect/finding.ts";
 import type { Call, Timeline } from "../timeline/timeline.ts";
-import type { Evidence, Free, Touch } from "./touches.ts";
+import type { Evidence, Free, Touch } from "../cause/touches.ts";
 
 /** What the finders of clues go by. */
 export interface Case extends Evidence {
@@ -24,21 +24,7 @@ export interface Told {
 
 /** A few steps that belong together, and what they mean. */
 export interface Clue {
-  /** Higher is more likely to be the cause. */
-  score: number;
   steps: (Touch | Free)[];
   /** Makes the note. */
   explain(tell: (step: Touch | Free) => Told): string;
-}
-
-export const isChange = ({ isWrite, value, previous }: Touch): boolean => isWrite && value !== previous;
-
-/** Whether a word is one that the scheduler keeps on a thread, which changes all the time in a correct kernel. */
-export function schedulingWords({ player: { guest } }: Timeline): Set<number> {
-  const { threads, toPhysical } = guest;
-  const fields = ["state", "chan", "context"];
-  const slots = Array.from({ length: threads?.size ?? 0 }, (_, slot) => slot);
-  return new Set(
-    slots.flatMap((slot) => fields.map((field) => ((threads!.addressOf(slot, field) ?? 0) + toPhysical) | 0)),
-  );
 }

@@ -1,7 +1,6 @@
 /** A clue for a crash: the value on which the failing check turned, and who put it there. */
-import { isChange, type Case, type Clue } from "./clue.ts";
-
-const SCORE = { changedByAnother: 11, alone: 5 };
+import { isChange } from "../cause/touches.ts";
+import type { Case, Clue } from "./clue.ts";
 
 export function lastReadClues({ touches, finding, failing }: Case): Clue[] {
   const read = touches.at(-1);
@@ -20,7 +19,6 @@ export function lastReadClues({ touches, finding, failing }: Case): Clue[] {
   };
   return [
     {
-      score: isAnothers ? SCORE.changedByAnother : SCORE.alone,
       steps: isAnothers ? [change, read] : [read],
       explain,
     },

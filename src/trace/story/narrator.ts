@@ -1,13 +1,13 @@
-import { posix } from "node:path";
 import { blame } from "../../detect/blame.ts";
+import type { CauseSide } from "../../detect/cause.ts";
 import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
 import { sourceLine } from "../../guest/sources.ts";
-import type { System } from "../../system.ts";
+import { frameOfAccess, whereIs } from "../cause/places.ts";
+import { pinpoint, type Free, type Touch } from "../cause/touches.ts";
 import { accessName, describeAccess, describePreemption } from "../timeline/describe.ts";
 import { namedOperands } from "../timeline/instruction.ts";
 import type { Call, MemoryAccess, Preemption, Timeline, Wait } from "../timeline/timeline.ts";
 import type { Clue, Told } from "./clue.ts";
-import { pinpoint, type Free, type Touch } from "./touches.ts";
 import type { StoryPlace, StoryStep } from "./types.ts";
 
 /** A step that has a thread, and no lane yet. */
@@ -27,16 +27,6 @@ interface Seen {
 
 /** More instructions than it takes to build a trap frame. */
 const TRAP_ENTRY = 30;
-const COPYING = /^(mem(set|move|cpy|cmp)|(safe)?strn?(cpy|cmp|len)|xchg|stos[bl]|fetch_?and_?add)$/i;
-
-/** The innermost frame that is not a helper such as `memmove` or an inlined `xchg`. */
-function frameOfAccess(stack: Frame[], sources: System["sources"]): Frame | undefined {
-  const isHelper = ({ function: name, file, line }: Frame): boolean =>
-    COPYING.test(name) ||
-    /(^|\/)(x86\.h|string\.c)$/.test(file ?? "") ||
-    (file?.endsWith(".h") === true && /\basm\b/.test(sourceLine(sources, file, line) ?? ""));
-  return stack.find((frame) => !isHelper(frame)) ?? stack.at(0);
-}
 
 /** Puts moments of a timeline into words, each with its line of source. */
 export class Narrator {
@@ -92,6 +82,16 @@ export class Narrator {
     };
   }
 
+  /** A side of a cause, in the lane of the thread that it names. */
+  side({ who, did, at, function: name, file, line, waitsFor }: CauseSide): Draft {
+    const { threads, turns } = this.timeline.survey;
+    const namesakes = threads.filter((thread) => thread.name === who).map(({ id }) => id);
+    const thread = turns.findLast((turn) => turn.from <= at && namesakes.includes(turn.thread!))?.thread;
+    const place = name === null ? undefined : this.placeOf({ function: name, file, line });
+    const kind = waitsFor.length > 0 || /^(waits|sleeps|went to sleep)/.test(did) ? "state" : "access";
+    return { kind, at, thread: thread ?? namesakes.at(0), text: did, place };
+  }
+
   preemption(preemption: Preemption): Draft {
     const { at, thread } = preemption;
     const stack = this.stackOfCpuAt(at, preemption.cpu);
@@ -129,7 +129,7 @@ export class Narrator {
     const { splitBy } = touch;
     const at = splitBy ? touch.from : pinpoint(timeline, touch);
     const stack = splitBy ? this.stackOfCpuAt(splitBy.at, splitBy.cpu) : timeline.stackAt(at);
-    const place = this.placeOf(frameOfAccess(stack, timeline.player.guest.system.sources));
+    const place = this.placeOf(frameOfAccess(timeline.player.guest, stack));
     if (splitBy) return { at, place, access: splitBy.split! };
     const [{ accesses }] = timeline.instructions({ from: at, to: at + 1 });
     const alike = accesses.filter(({ physical }) => physical === touch.physical);
@@ -159,9 +159,4 @@ export class Narrator {
       told: { who: this.nameOf(thread), where: whereIs(place), name, value: pointer, previous: pointer },
     };
   }
-}
-
-export function whereIs(place: StoryPlace | undefined): string {
-  if (!place?.file) return place?.function ?? "an unknown place";
-  return `${posix.basename(place.file)}:${place.line}`;
 }

@@ -2,10 +2,9 @@
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import { isRam } from "../../machine/memory/ram.ts";
 import { Pte } from "../../machine/memory/tlb.ts";
+import type { Touch } from "../cause/touches.ts";
 import type { Case, Clue } from "./clue.ts";
-import type { Touch } from "./touches.ts";
 
-const SCORE = 18;
 const pageOf = (address: number): number => address & -PAGE_SIZE;
 const hex = (value: number): string => `0x${(value >>> 0).toString(16)}`;
 
@@ -29,8 +28,7 @@ function freedTwice({ frees, failing }: Case, page: number): Clue[] {
   if (!first || !second) return [];
   const explain: Clue["explain"] = (tell) =>
     `${tell(first).who} freed ${tell(first).name} at ${tell(first).where}, and ${tell(second).who} freed it again at ${tell(second).where}.`;
-  // The race that led to it says more.
-  return [{ score: SCORE / 2, steps: [first, second], explain }];
+  return [{ steps: [first, second], explain }];
 }
 
 /** `word` is the field of a live thread that points to what was freed. */
@@ -64,7 +62,7 @@ function freedUnderThread({ timeline, touches, frees, failing }: Case, word: num
       free.physical === ((pointer + guest.toPhysical) | 0) ? "that page" : "a page of that address space";
     return `${opening}. ${who} freed ${what} at ${where}, while ${name} still had the pointer, which is now stale.`;
   };
-  return [{ score: SCORE, steps: [given, taken, free].filter((step) => step !== undefined), explain }];
+  return [{ steps: [given, taken, free].filter((step) => step !== undefined), explain }];
 }
 
 function usedAfterFree({ timeline, finding, touches, frees, failing }: Case, page: number): Clue[] {
@@ -99,5 +97,5 @@ function usedAfterFree({ timeline, finding, touches, frees, failing }: Case, pag
       ? `${own.who} used ${own.name} at ${own.where}, which put the page in its CPU's TLB. ${freed}. Nothing flushed that TLB, so its entry went stale.`
       : `${own.who} used ${own.name} at ${own.where}. Then ${freed}, and ${own.who} went on using it.`;
   };
-  return [{ score: SCORE, steps: [first, removed, free].filter((step) => step !== undefined), explain }];
+  return [{ steps: [first, removed, free].filter((step) => step !== undefined), explain }];
 }

@@ -1,25 +1,24 @@
+import type { Cause } from "../../detect/cause.ts";
 import type { Finding } from "../../detect/finding.ts";
 import type { Session } from "../../explore/session.ts";
+import { causeOf } from "../cause/cause.ts";
+import { Inquiry } from "../cause/inquiry.ts";
 import { Player } from "../player.ts";
 import { describeEnding } from "../timeline/describe.ts";
 import { lastBefore, Timeline, type Wait } from "../timeline/timeline.ts";
 import type { Trace } from "../trace.ts";
 import { callDrafts } from "./calls.ts";
-import type { Case, Clue } from "./clue.ts";
-import { conflictClues } from "./conflicts.ts";
-import { staleCopyClues } from "./copies.ts";
+import type { Case } from "./clue.ts";
 import { lastReadClues } from "./last-read.ts";
 import { Narrator, type Draft } from "./narrator.ts";
 import { pageClues } from "./pages.ts";
-import { gather } from "./touches.ts";
-import type { Story, StoryNote } from "./types.ts";
+import type { Story } from "./types.ts";
 
 export type * from "./types.ts";
 
-const FINDERS = [pageClues, staleCopyClues, conflictClues, lastReadClues];
-const MARKS = ["A", "B", "C"];
-/** The score that the best clue needs in order to be told, and that each further one does. */
-const LEAST_SCORE = { first: 5, further: 10 };
+const FINDERS = [pageClues, lastReadClues];
+const MARK = "A";
+const MOST_SIDES = 6;
 const MOST_PREEMPTIONS = 8;
 const MOST_WAITS = 4;
 /** Of steps at the same moment. */
@@ -34,62 +33,63 @@ const ORDER: Draft["kind"][] = [
   "finding",
 ];
 
-/** The story of a trace. Pass the session that searched or replayed it, to save booting another. */
-export function storyOf(trace: Trace, session?: Session): Story {
-  return storyOfTimeline(new Timeline(new Player(trace, session)));
+/**
+ * The story of a trace. Pass the session that searched or replayed it, to save booting another, and the cause if
+ * that is known.
+ */
+export function storyOf(trace: Trace, session?: Session, cause?: Cause): Story {
+  return storyOfTimeline(new Timeline(new Player(trace, session)), cause);
 }
 
 /** The same for a caller that has a timeline. It moves the player. */
-export function storyOfTimeline(timeline: Timeline): Story {
+export function storyOfTimeline(timeline: Timeline, cause = causeOf(timeline)): Story {
   const { finding, survey, player } = timeline;
   const narrator = new Narrator(timeline);
   const { thread } = timeline.turnAt(player.end);
   const isAtEnd = player.trace.decisions.at(-1)?.action.kind === "end";
-  const failing = isAtEnd ? undefined : thread;
-  const facts: Case = {
-    timeline,
-    finding,
-    ...gather(timeline),
-    failing: { thread: failing, call: timeline.callAt(failing, player.end - 1) },
-  };
-
-  const notes: StoryNote[] = [];
-  const used = new Set<unknown>();
-  const drafts = survey.preemptions.slice(-MOST_PREEMPTIONS).map((each) => narrator.preemption(each));
-  for (const clue of finding ? bestFirst(FINDERS.flatMap((find) => find(facts))) : []) {
-    if (notes.length === MARKS.length || clue.score < LEAST_SCORE[notes.length === 0 ? "first" : "further"])
-      break;
-    if (clue.steps.some((step) => used.has(step))) continue;
-    const { drafts: steps, note } = narrator.clue(clue);
-    // Steps on the lines of an earlier note would only say the same again.
-    const isTold = ({ place }: Draft): boolean =>
-      drafts.some(
-        (each) => each.mark && each.place?.file === place?.file && each.place?.line === place?.line,
-      );
-    if (steps.every(isTold) || steps.some((step) => drafts.some(({ at, mark }) => mark && at === step.at)))
-      continue;
-    const mark = MARKS[notes.length];
-    notes.push({ mark, text: note });
-    for (const step of clue.steps) used.add(step);
-    drafts.push(...steps.map((step) => ({ ...step, mark })));
-  }
+  const { marked, note } = keySteps(timeline, narrator, cause);
+  const drafts = [
+    ...survey.preemptions.slice(-MOST_PREEMPTIONS).map((each) => narrator.preemption(each)),
+    ...marked.map((step) => ({ ...step, mark: MARK })),
+  ];
   if (finding?.kind === "deadlock" || finding?.kind === "hang") {
     const isForChild = ({ thread, from }: Wait): boolean =>
       /^wait|join/.test(timeline.callAt(thread, from)?.name ?? "");
+    const isTold = ({ thread }: Wait): boolean =>
+      marked.some((step) => step.kind === "state" && step.thread === thread);
     const endless = survey.waits.filter(
-      (wait) => wait.to === undefined && survey.threads[wait.thread].isOwn && !isForChild(wait),
+      (wait) =>
+        wait.to === undefined && survey.threads[wait.thread].isOwn && !isForChild(wait) && !isTold(wait),
     );
     drafts.push(...endless.slice(-MOST_WAITS).map((wait) => narrator.endlessWait(wait)));
   }
   if (finding) drafts.push(findingDraft(timeline, narrator, finding, isAtEnd ? null : thread));
   drafts.push(...callDrafts(timeline, narrator, drafts));
   drafts.sort((a, b) => a.at - b.at || ORDER.indexOf(a.kind) - ORDER.indexOf(b.kind));
-  return { ...inLanes(timeline, drafts), notes };
+  return { ...inLanes(timeline, drafts), notes: note ? [{ mark: MARK, text: note }] : [], cause };
 }
 
-/** The first few are enough, and putting one into words is what costs. */
-const bestFirst = (clues: Clue[]): Clue[] =>
-  clues.sort((a, b) => b.score - a.score).slice(0, 4 * MARKS.length);
+/** The sides of the cause, or for a finding that is its own cause, what led up to it. */
+function keySteps(
+  timeline: Timeline,
+  narrator: Narrator,
+  cause: Cause | undefined,
+): { marked: Draft[]; note?: string } {
+  const { finding, player } = timeline;
+  if (!cause || !finding) return { marked: [] };
+  if (cause.kind !== "finding")
+    return {
+      marked: cause.sides.slice(0, MOST_SIDES).map((side) => narrator.side(side)),
+      note: cause.message,
+    };
+  if (finding.kind !== "panic" && finding.address === undefined) return { marked: [] };
+  const { evidence, failing } = new Inquiry(timeline, finding);
+  const facts: Case = { ...evidence, timeline, finding, failing };
+  player.seek(player.end);
+  const clue = FINDERS.flatMap((find) => find(facts)).at(0);
+  const { drafts = [], note } = clue ? narrator.clue(clue) : {};
+  return { marked: drafts, note };
+}
 
 function findingDraft(
   timeline: Timeline,

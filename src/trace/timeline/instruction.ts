@@ -124,7 +124,7 @@ export function splitRead(guest: Guest): MemoryAccess | undefined {
 }
 
 /** Runs one instruction, and tells what it did. The player must not be at its end. */
-export function execute(player: Player): Executed {
+export function execute(player: Pick<Player, "guest" | "machine" | "position" | "play">): Executed {
   const { guest, machine, position: at } = player;
   const { cpu, current } = machine;
   const [eip, user] = [cpu.eip >>> 0, cpu.privilege === 3];

@@ -1,0 +1,134 @@
+// Works back from a finding to the line that must change. docs/causes.md gives the method.
+import type { Cause } from "../../detect/cause.ts";
+import type { FindingKind } from "../../detect/finding.ts";
+import type { Timeline } from "../timeline/timeline.ts";
+import { decidingCall } from "./deciding-call.ts";
+import { freeOfOwnStack, freeOfWrongPointer, unfreedStacks } from "./heap.ts";
+import { Inquiry, type Explanation } from "./inquiry.ts";
+import { unclosedPipe, uncollected, unfreedPages, unstartedSlot } from "./leftovers.ts";
+import { loopingHolders, repeatedFault } from "./loops.ts";
+import { sourcePlace } from "./places.ts";
+import { findRace } from "./race.ts";
+import { lockBreach, wrongResult } from "./results.ts";
+import { staleCopy } from "./stale-copy.ts";
+import { chainOf, cycleAmong, unreleased } from "./stuck.ts";
+import { badStart } from "./thread-start.ts";
+import { findWaiters } from "./waits.ts";
+import { lostKill, lostWakeup } from "./wakeups.ts";
+
+type Explainer = (inquiry: Inquiry) => Explanation | undefined;
+
+function firstOf<T>(items: T[], explain: (item: T) => Explanation | undefined): Explanation | undefined {
+  for (const item of items) {
+    const explanation = explain(item);
+    if (explanation) return explanation;
+  }
+  return undefined;
+}
+
+/** For a finding that names a line of its own, which a mere order of critical sections does not improve on. */
+const unguardedRace: Explainer = (inquiry) => {
+  const race = findRace(inquiry);
+  return race?.isUnguarded ? race : undefined;
+};
+
+const staleInFailingCall: Explainer = (inquiry) => staleCopy(inquiry, inquiry.failing.call);
+
+const failedCheck: Explainer = (inquiry) => {
+  const source = decidingCall(inquiry);
+  // A break that has moved says only that the heap has grown.
+  const isOfHeap = !source || source.name === "sbrk";
+  return (
+    staleCopy(inquiry, source?.call) ??
+    (isOfHeap ? unfreedStacks(inquiry) : undefined) ??
+    (source && wrongResult(inquiry, source))
+  );
+};
+
+const takenTwice: Explainer = (inquiry) => {
+  const { finding, evidence, player, guest, timeline } = inquiry;
+  if (!/panicked: (acquire|sched)/.test(finding.message)) return undefined;
+  player.seek(player.end);
+  const claims = evidence.locks.spinlocksOf(guest.machine.current).map((hold) => ({
+    holder: hold.thread ?? "",
+    lock: inquiry.kernelLock(hold),
+    call: timeline.callAt(hold.thread, hold.at),
+  }));
+  return firstOf(claims, (claim) => unreleased(inquiry, claim));
+};
+
+const stuck: Explainer = (inquiry) => {
+  if (!inquiry.guest.threads) return undefined;
+  const found = findWaiters(inquiry);
+  const waiters = [...found, ...loopingHolders(inquiry, found)];
+  const isForGood = inquiry.finding.kind === "deadlock";
+  const onLocks = waiters.filter(({ on }) => on !== "child" && on !== "pipe");
+  const certain =
+    firstOf(
+      waiters.flatMap(({ claims }) => claims),
+      (claim) => unreleased(inquiry, claim),
+    ) ??
+    cycleAmong(inquiry, onLocks, waiters) ??
+    firstOf(waiters, (waiter) => lostKill(inquiry, waiter));
+  if (certain) return certain;
+  const race = findRace(inquiry);
+  const explained =
+    firstOf(waiters, (waiter) => lostWakeup(inquiry, waiter, race)) ??
+    race ??
+    unstartedSlot(inquiry) ??
+    uncollected(inquiry) ??
+    (isForGood ? unclosedPipe(inquiry, waiters) : undefined);
+  if (!explained)
+    return isForGood
+      ? (badStart(inquiry) ?? cycleAmong(inquiry, waiters) ?? chainOf(inquiry, waiters))
+      : undefined;
+  return explained;
+};
+
+/** In the order in which they are tried. */
+const EXPLAINERS: Record<FindingKind, Explainer[]> = {
+  "sbrk-overlap": [findRace, staleInFailingCall],
+  "pgdir-freed-in-use": [unguardedRace],
+  "double-free": [findRace],
+  "use-after-free": [unguardedRace],
+  "stale-tlb": [],
+  leak: [findRace, unfreedPages],
+  zombie: [findRace, uncollected],
+  deadlock: [freeOfWrongPointer, stuck],
+  hang: [repeatedFault, freeOfWrongPointer, stuck, badStart],
+  panic: [takenTwice, findRace, staleInFailingCall, badStart],
+  "triple-fault": [findRace, badStart],
+  "user-trap": [freeOfWrongPointer, freeOfOwnStack, findRace, badStart],
+  output: [freeOfWrongPointer, freeOfOwnStack, findRace, lockBreach, badStart, failedCheck],
+  spinlock: [],
+  "spin-wait": [],
+};
+
+/**
+ * Of the timeline's finding, if it has one. It moves the player. A kernel that has gone wrong can confuse an
+ * explainer, which must not lose the finding: `onFault` is told, and the next one is tried.
+ */
+export function causeOf(timeline: Timeline, onFault: (error: Error) => void = () => {}): Cause | undefined {
+  const { finding, player } = timeline;
+  if (!finding) return undefined;
+  const inquiry = new Inquiry(timeline, finding);
+  const attempt = (explain: Explainer): Explanation | undefined => {
+    try {
+      return explain(inquiry);
+    } catch (error) {
+      onFault(error as Error);
+      return undefined;
+    }
+  };
+  const explainers = player.guest.command.hasBegun ? EXPLAINERS[finding.kind] : [];
+  const itself: Explanation = { ...finding, kind: "finding", place: finding, sides: [] };
+  const {
+    kind,
+    message,
+    place,
+    sides,
+    advice = null,
+    confirmed = false,
+  } = firstOf(explainers, attempt) ?? itself;
+  return { kind, message, ...sourcePlace(player.guest, place ?? finding), sides, advice, confirmed };
+}

@@ -1,0 +1,109 @@
+// From the window round a preemption to the pair of accesses that met in it.
+import type { Inquiry, Sighting } from "./inquiry.ts";
+import type { Hold } from "./kernel-locks.ts";
+import { isChange, overlap, type Touch } from "./touches.ts";
+import type { Step, Window } from "./window.ts";
+
+/** A step of the preempted thread, as it is when that is not preempted. */
+export type SeenStep = Sighting & { step: Step };
+
+/** Its ends are undefined where they lie in another system call, or were not found. */
+interface Ends {
+  window: Window;
+  opening: SeenStep | undefined;
+  closing: SeenStep | undefined;
+}
+
+/** The preempted thread's access, and another thread's to the same word while it was stopped. */
+export interface Conflict extends Ends {
+  own: SeenStep;
+  other: Touch;
+  /** Those that it held all the way from one end to the other. */
+  locks: readonly Hold[];
+}
+
+/** It made a new thread runnable at the opening, and that ran before the closing. */
+export interface EarlyStart extends Ends {
+  opening: SeenStep;
+  closing: SeenStep;
+  started: number;
+}
+
+const see = ({ look }: Window, step: Step, physical?: number): SeenStep => ({
+  ...look(step, physical),
+  step,
+});
+
+/** The steps in the critical section that ends or begins with a step, nearest first. */
+function sectionOf({ steps }: Window, edge: Step | undefined): Step[] {
+  const inside = edge?.lock ? steps.filter((step) => !step.lock && step.locks.includes(edge.lock!)) : [];
+  return inside.sort((a, b) => Math.abs(a.at - edge!.at) - Math.abs(b.at - edge!.at));
+}
+
+function pairIn({ evidence, player }: Inquiry, window: Window): [Step, Touch] | undefined {
+  const { preemption, opening, closing } = window;
+  const { thread, at } = preemption;
+  const since = evidence.touches.filter((touch) => touch.from >= at && !touch.isAllocator);
+  const later = since.filter((touch) => touch.thread !== thread);
+  const resumed = since.find((touch) => touch.thread === thread && !touch.splitBy);
+  const inGap = later.filter(({ from }) => from < (resumed?.from ?? player.end));
+  const pairOf = (steps: Step[], others: Touch[]): [Step, Touch] | undefined => {
+    for (const step of steps) {
+      const rivals = others.filter((touch) =>
+        step.accesses.some(
+          (own) => overlap(own, touch) && (isChange(touch) || (own.isWrite && !touch.isWrite)),
+        ),
+      );
+      if (rivals.length > 0) return [step, rivals.find(isChange) ?? rivals[0]];
+    }
+    return undefined;
+  };
+  const ends = [opening, closing].flatMap((step) => (step && !step.lock ? [step] : []));
+  const inSections = [...sectionOf(window, opening), ...sectionOf(window, closing)];
+  return pairOf(ends, inGap) ?? pairOf(inSections, inGap) ?? pairOf(ends, later);
+}
+
+export function earlyStartIn(inquiry: Inquiry, window: Window): EarlyStart | undefined {
+  const { opening, closing, preemption, steps } = window;
+  const { threads, turns } = inquiry.timeline.survey;
+  if (!closing || closing.crossings !== opening?.crossings) return undefined;
+  const inside = [
+    ...sectionOf(window, opening),
+    ...steps.filter(({ at }) => opening.at <= at && at < closing.at),
+  ];
+  for (const { id, isOwn } of threads) {
+    const state = inquiry.fieldOf(id, "state");
+    const isNew = isOwn && (turns.find(({ thread }) => thread === id)?.from ?? 0) >= preemption.at;
+    const starts = ({ accesses }: Step): boolean =>
+      accesses.some((each) => each.isWrite && each.physical === state);
+    const step =
+      isNew && !steps.some((each) => each.at >= closing.at && starts(each)) && inside.findLast(starts);
+    if (step) return { window, opening: see(window, step), closing: see(window, closing), started: id };
+  }
+  return undefined;
+}
+
+export function conflictIn(inquiry: Inquiry, window: Window): Conflict | undefined {
+  const [step, other] = pairIn(inquiry, window) ?? [];
+  if (!step || !other) return undefined;
+  const inCall = (end: Step | undefined): Step | undefined =>
+    end?.crossings === step.crossings ? end : undefined;
+  // A window may open earlier, at some lock that the other thread needs on its way. The one that it held is the point.
+  const letsGo = ({ lock, at, locks }: Step): boolean =>
+    at < step.at &&
+    at >= (window.opening?.at ?? Infinity) &&
+    other.locks.some(
+      ({ address }) =>
+        address === lock?.address &&
+        !locks.includes(lock) &&
+        !step.locks.some((hold) => hold.address === address),
+    );
+  const ends = [inCall(window.steps.findLast(letsGo) ?? window.opening), inCall(window.closing)];
+  // The step that takes a lock is the first under it, and the step that gives it up is already outside.
+  const locks = step.locks.filter((hold) =>
+    ends.every((end) => !end || (end.locks.includes(hold) && end.lock !== hold)),
+  );
+  const [opening, closing] = ends.map((end) => end && see(window, end));
+  const own = see(window, step, step.accesses.find((each) => overlap(each, other))?.physical);
+  return { window, own, other, opening, closing, locks };
+}

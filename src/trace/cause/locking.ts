@@ -1,0 +1,35 @@
+// What the locks on the two sides of a conflict say is wrong.
+import type { CauseSide, TakenLock } from "../../detect/cause.ts";
+import { leading, listed } from "../../detect/wording.ts";
+
+const namesOf = (locks: TakenLock[]): string => listed(locks.map(({ name }) => name));
+
+export interface Verdict {
+  sentence: string;
+  advice: string;
+}
+
+/** For two sides that have no lock in common. `span` says what must be done under one: "from the read to the write". */
+export function judgeLocks(
+  own: Pick<CauseSide, "who" | "locks">,
+  other: Pick<CauseSide, "who" | "locks">,
+  span: string,
+): Verdict {
+  const [mine, theirs] = [own.locks ?? [], other.locks ?? []];
+  if (mine.length > 0 && theirs.length > 0) {
+    return {
+      sentence: `They held different locks, ${namesOf(mine)} against ${namesOf(theirs)}, so neither kept the other out.`,
+      advice: `Use the same lock on both sides, and hold it ${span}.`,
+    };
+  }
+  if (mine.length + theirs.length === 0)
+    return {
+      sentence: "Neither held a lock.",
+      advice: `Hold one lock ${span}, and the same one on the other side.`,
+    };
+  const [bare, holder, locks] = mine.length === 0 ? [own, other, theirs] : [other, own, mine];
+  return {
+    sentence: `${leading(bare.who)} held no lock, so it was no help that ${holder.who} held ${namesOf(locks)}.`,
+    advice: bare === own ? `Hold ${locks.at(-1)!.name} ${span}.` : `Take ${locks.at(-1)!.name} there too.`,
+  };
+}

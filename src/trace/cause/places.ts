@@ -1,0 +1,69 @@
+// Choosing the line to show from a call stack.
+import { posix } from "node:path";
+import { blame, isPlumbing } from "../../detect/blame.ts";
+import type { SourcePlace } from "../../detect/cause.ts";
+import type { Frame } from "../../guest/call-stack.ts";
+import type { Guest } from "../../guest/guest.ts";
+import { sourceLine } from "../../guest/sources.ts";
+import type { Player } from "../player.ts";
+
+export type Located = Pick<SourcePlace, "function" | "file" | "line">;
+
+const COPYING = /^(mem(set|move|cpy|cmp)|(safe)?strn?(cpy|cmp|len)|xchg|stos[bl]|fetch_?and_?add)$/i;
+const OUR_HEADERS = /(^|\/)(threads|harness)\.h$/;
+const OUR_TESTS = /(^|\/)test_\w+\.c$/;
+
+export function textOf(guest: Guest, place: Located | undefined): string {
+  return (place && sourceLine(guest.system.sources, place.file, place.line)?.trim()) ?? "";
+}
+
+export function sourcePlace(guest: Guest, place: Located | undefined): SourcePlace {
+  const { function: name = null, file = null, line = null } = place ?? {};
+  return { function: name, file, line, source: textOf(guest, place) || null };
+}
+
+/** "proc.c:163". */
+export function whereIs(place: Located | undefined): string {
+  if (!place?.file) return place?.function ?? "an unknown place";
+  return `${posix.basename(place.file)}:${place.line}`;
+}
+
+/** In a test of the suite, or in the headers that come with it. No such line is the student's to change. */
+export function isOurs({ trace }: Pick<Player, "trace">, place: Located | undefined): boolean {
+  const file = place?.file;
+  return (
+    OUR_HEADERS.test(file ?? "") || (trace.setup.judgement.pass === "test" && OUR_TESTS.test(file ?? ""))
+  );
+}
+
+/** The innermost frame that is not a helper such as `memmove` or an inlined `xchg`. */
+export function frameOfAccess(guest: Guest, stack: Frame[]): Frame | undefined {
+  const isHelper = (frame: Frame): boolean =>
+    COPYING.test(frame.function) ||
+    /(^|\/)(x86\.h|string\.c)$/.test(frame.file ?? "") ||
+    (frame.file?.endsWith(".h") === true && /\basm\b/.test(textOf(guest, frame)));
+  return stack.find((frame) => !isHelper(frame)) ?? stack.at(0);
+}
+
+/** Outermost first, and only those on the innermost's side of the system call. */
+const downFromTop = (stack: Frame[]): Frame[] => stack.filter(({ user }) => user === stack[0].user).reverse();
+
+/**
+ * The innermost function that two moments of one thread both lie in, at its line in the first. What must not come
+ * between the two has to be kept out there.
+ */
+export function enclosing(stack: Frame[], other: Frame[]): Frame | undefined {
+  const [own, theirs] = [downFromTop(stack), downFromTop(other)];
+  // A stack that was only guessed at may lack its outermost frames.
+  const top = own.findIndex((frame) => frame.function === theirs.at(0)?.function);
+  const [offset, theirOffset] =
+    top >= 0 ? [top, 0] : [0, theirs.findIndex((frame) => frame.function === own.at(0)?.function)];
+  const shared: Frame[] = [];
+  for (let i = 0; theirOffset >= 0 && offset + i < own.length; i++) {
+    const [mine, yours] = [own[offset + i], theirs.at(theirOffset + i)];
+    if (mine.function !== yours?.function) break;
+    shared.push(mine);
+    if (mine.line !== yours.line) break;
+  }
+  return shared.findLast((frame) => !isPlumbing(frame)) ?? blame(stack);
+}

@@ -1,0 +1,98 @@
+// The program's calls of its library for memory and for locks.
+import { Session } from "../../explore/session.ts";
+import type { Guest } from "../../guest/guest.ts";
+import { decodeSteps } from "../../guest/stack-effects.ts";
+import { takeTrail, type Trail } from "../../guest/trail.ts";
+import { lockRoleOf } from "../../guest/user-locks.ts";
+import { Reg } from "../../machine/cpu/state.ts";
+import { Course } from "../course.ts";
+import { Listening } from "../timeline/listening.ts";
+import type { Trace } from "../trace.ts";
+
+export interface ProgramCall {
+  role: "malloc" | "free" | "take" | "give";
+  name: string;
+  /** Of the function. */
+  address: number;
+  thread: number | undefined;
+  /** The first argument, and the stack pointer. Unsigned. */
+  argument: number;
+  esp: number;
+  trail: Trail;
+  from: number;
+  /** The count of its `ret`. Undefined, like `result`, if it never returned. */
+  to?: number;
+  result?: number;
+}
+
+function roleOf(name: string): ProgramCall["role"] | undefined {
+  if (name === "malloc") return name;
+  if (/^free(_and_|$)/.test(name)) return "free";
+  const role = /^(test|xe)_/.test(name) ? "other" : lockRoleOf(name);
+  return role === "other" ? undefined : role;
+}
+
+/** Adds the calls to a list as they are made. A call from within another of its role is left out. */
+export function listenToProgram(
+  guest: Guest,
+  programName: string,
+  threadNow: () => number | undefined,
+  calls: ProgramCall[],
+  hooks: Listening,
+): void {
+  const { machine } = guest;
+  const program = guest.program(programName);
+  const open = new Map<number | undefined, ProgramCall>();
+  const hook = (address: number, handler: () => void): void => {
+    const ifInProgram = (): void => {
+      if (guest.command.hasBegun && guest.programAt(address, guest.memory()) === program) handler();
+    };
+    hooks.until(machine.observers.breakAt(address, ifInProgram, true));
+  };
+
+  for (const { name, address, size } of program?.functions() ?? []) {
+    const role = roleOf(name);
+    if (!role) continue;
+    hook(address, () => {
+      const [thread, esp] = [threadNow(), machine.cpu.esp >>> 0];
+      const outer = open.get(thread);
+      if (outer && (esp < outer.esp || outer.from === machine.count) && outer.role !== "free") return;
+      const [argument, trail] = [guest.argument(0), takeTrail(guest)];
+      calls.push({ role, name, address, thread, argument, esp, trail, from: machine.count });
+      open.set(thread, calls.at(-1)!);
+    });
+    const returned = (): void => {
+      const call = open.get(threadNow());
+      if (call?.esp !== machine.cpu.esp >>> 0) return;
+      [call.to, call.result] = [machine.count, machine.cpu.words[Reg.eax] >>> 0];
+      open.delete(call.thread);
+    };
+    for (const step of decodeSteps(program!.codeAt(address, size) ?? new Uint8Array(), address))
+      if (step.flow === "return") hook(step.address, returned);
+  }
+}
+
+/** Those from before the trace's start. It boots a machine of its own. */
+export function callsBeforeStart(trace: Trace): ProgramCall[] {
+  const session = new Session(trace.setup, []);
+  const [calls, hooks] = [[] as ProgramCall[], new Listening()];
+  listenToProgram(session.guest, trace.command.split(/\s/)[0], () => undefined, calls, hooks);
+  hooks.during(() => new Course(session, trace));
+  session.machine.ram.recycle();
+  return calls;
+}
+
+/** The calls by which a thread took the locks that it holds at a moment. */
+export function userLocksHeld(calls: ProgramCall[], thread: number, at: number): ProgramCall[] {
+  const own = calls.filter(
+    (call) => call.thread === thread && (call.role === "take" || call.role === "give"),
+  );
+  const locks = [...new Set(own.map(({ argument }) => argument))];
+  return locks.flatMap((lock) => {
+    const uses = own.filter(({ argument }) => argument === lock);
+    const last = uses.findLast(({ from }) => from <= at);
+    // One that is given back before it is seen to be taken was held when the trace began.
+    if (!last) return uses[0].role === "give" ? [uses[0]] : [];
+    return last.role === "take" && (last.to ?? Infinity) <= at ? [last] : [];
+  });
+}

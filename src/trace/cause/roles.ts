@@ -1,0 +1,53 @@
+import type { Guest } from "../../guest/guest.ts";
+import { PAGE_SIZE } from "../../machine/layout.ts";
+import { Access } from "../../machine/memory/access.ts";
+
+/** What an access is for. Only `data` and `allocator` are of memory that threads share outside a lock's own code. */
+export type AccessRole = "lock" | "plumbing" | "allocator" | "data";
+
+/** Where `xchg` is not inlined, its accesses have its caller's role. */
+const BY_FUNCTION: [RegExp, AccessRole | "callers"][] = [
+  [/^(acquire|release)$/, "lock"],
+  [/^xchg$/, "callers"],
+  [
+    /^(holding|pushcli|popcli|getcallerpcs|mycpu|myproc|cpuid|cpunum|lapic\w*|swtch|sched|\w*putc)$/,
+    "plumbing",
+  ],
+  [/^k(alloc|free)$/, "allocator"],
+];
+
+/** Sorts the entries of the access log. It must be shown them all, in order. */
+export class AccessRoles {
+  private readonly guest: Guest;
+  private readonly known = new Map<number, AccessRole | "callers">();
+  private readonly latest: AccessRole[] = [];
+  private readonly cpus: { address: number; size: number };
+
+  constructor(guest: Guest) {
+    this.guest = guest;
+    this.cpus = guest.kernel.symbol("cpus") ?? { address: 0, size: 0 };
+  }
+
+  /** `ownStack` is the bottom of the running thread's kernel stack. */
+  of(physical: number, eip: number, info: number, ownStack: number): AccessRole {
+    const { machine, toPhysical, threads } = this.guest;
+    if (info & Access.user) return info & Access.walk ? "plumbing" : "data";
+    const own = this.roleAt(eip);
+    const role = (this.latest[machine.current] = own === "callers" ? this.latest[machine.current] : own);
+    const isWithin = (start: number, size: number): boolean => (physical - start - toPhysical) >>> 0 < size;
+    const isPrivate =
+      info & (Access.stack | Access.walk) ||
+      isWithin(ownStack, threads?.stackSize ?? PAGE_SIZE) ||
+      isWithin(this.cpus.address, this.cpus.size);
+    return isPrivate ? "plumbing" : (role ?? "data");
+  }
+
+  private roleAt(eip: number): AccessRole | "callers" {
+    let role = this.known.get(eip);
+    if (role) return role;
+    const name = this.guest.kernel.symbolAt(eip >>> 0)?.name ?? "";
+    role = BY_FUNCTION.find(([like]) => like.test(name))?.[1] ?? "data";
+    this.known.set(eip, role);
+    return role;
+  }
+}

@@ -1,0 +1,136 @@
+// A thread whose stack or frame was wrong from its first instruction.
+import { blame, startOf } from "../../detect/blame.ts";
+import { leading } from "../../detect/wording.ts";
+import { savedRegisters, type Frame } from "../../guest/call-stack.ts";
+import { hex } from "../../guest/memory.ts";
+import { PAGE_SIZE } from "../../machine/layout.ts";
+import type { Call } from "../timeline/timeline.ts";
+import type { Explanation, Inquiry } from "./inquiry.ts";
+import { whereIs } from "./places.ts";
+import { isChange, type Touch, type UserState } from "./touches.ts";
+
+export interface Maker {
+  call: Call;
+  /** The call's last write to a register of the new thread's trap frame, or else the line that started it. */
+  place(register?: string): Frame | undefined;
+}
+
+const pageOf = (address: number): number => (address & -PAGE_SIZE) >>> 0;
+
+/** The system call that made a thread. */
+export function makerOf(inquiry: Inquiry, thread: number): Maker | undefined {
+  const { evidence, guest, timeline } = inquiry;
+  const began = timeline.survey.turns.find((turn) => turn.thread === thread)?.from ?? Infinity;
+  const state = inquiry.fieldOf(thread, "state");
+  const starting = evidence.touches.findLast(
+    (touch) =>
+      touch.physical === state &&
+      isChange(touch) &&
+      touch.from < began &&
+      touch.call &&
+      touch.thread !== thread,
+  );
+  if (!starting) return undefined;
+  const call = starting.call!;
+  const inCall = (touch: Touch): Frame | undefined => {
+    const { stack } = inquiry.look(touch);
+    const worker = guest.calls.workerOf(call)?.name;
+    return touch === starting
+      ? (stack.find((frame) => frame.function === worker) ?? blame(stack))
+      : blame(stack);
+  };
+  const place = (register?: string): Frame | undefined => {
+    const frame = guest.kernel.struct("trapframe");
+    const offset = frame?.members.find(({ name }) => name === register)?.offset;
+    const stack = evidence.starts.get(thread)?.kernelStack;
+    const word =
+      frame &&
+      offset !== undefined &&
+      stack &&
+      (stack + PAGE_SIZE - frame.size + offset + guest.toPhysical) | 0;
+    const write = evidence.touches.findLast(
+      (touch) => touch.call === call && touch.physical === word && touch.size === 4 && touch.isWrite,
+    );
+    return inCall(write ?? starting) ?? startOf(guest, guest.calls.workerOf(call)?.address);
+  };
+  return { call, place };
+}
+
+interface Flaw {
+  /** The register to look at. */
+  register: string;
+  what: string;
+  advice: string;
+}
+
+function flawIn(inquiry: Inquiry, start: UserState, maker: UserState): Flaw | undefined {
+  const { player, program } = inquiry;
+  const [own, theirs] = [start.registers, maker.registers];
+  if (start.cr3 !== maker.cr3) return undefined;
+  if (!program?.codeAt(own.eip >>> 0, 1))
+    return {
+      register: "eip",
+      what: `eip = ${hex(own.eip)}, where the program has no code`,
+      advice: "Set the new thread's eip to its function, or leave it as its creator's.",
+    };
+  if (own.esp === theirs.esp)
+    return {
+      register: "esp",
+      what: `esp = ${hex(own.esp)}, which is its creator's own`,
+      advice: "Move the new thread's esp into the stack that it was given.",
+    };
+  player.seek(start.at);
+  if (player.machine.resolve(own.esp - 4) === undefined)
+    return {
+      register: "esp",
+      what: `esp = ${hex(own.esp)}, where there is no memory`,
+      advice: "Point the new thread's esp into the page that it was given.",
+    };
+  // A thread that starts in a function of its own makes its own frame, so its first ebp does not matter.
+  const isMoved = pageOf(own.ebp) !== pageOf(theirs.esp) || pageOf(own.esp) === pageOf(theirs.esp);
+  if (own.eip === theirs.eip && !isMoved)
+    return {
+      register: "esp",
+      what: `esp = ${hex(own.esp)} in its new stack, but ebp = ${hex(own.ebp)} still in its creator's`,
+      advice:
+        "Move ebp by the same distance as esp, or the thread uses its creator's locals and returns through its frames.",
+    };
+  return undefined;
+}
+
+export function badStart(inquiry: Inquiry): Explanation | undefined {
+  const { evidence, failing } = inquiry;
+  const starts = [...evidence.starts].sort(
+    ([a], [b]) => Number(b === failing.thread) - Number(a === failing.thread),
+  );
+  for (const [thread, start] of starts.slice(0, 4)) {
+    const maker = makerOf(inquiry, thread);
+    const made = maker && (evidence.returns.get(maker.call) ?? stateAtEntry(inquiry, maker.call));
+    const flaw = made && flawIn(inquiry, start, made);
+    if (!flaw) continue;
+    const [name, place] = [inquiry.nameOf(thread), maker.place(flaw.register)];
+    return {
+      kind: "thread-start",
+      message: `${leading(name)} was wrong from its first instruction: ${maker.call.name}, at ${whereIs(place)}, started it with ${flaw.what}.`,
+      place,
+      sides: [
+        inquiry.side(maker.call.thread, `set up ${name}`, maker.call.from, place),
+        inquiry.side(thread, `started with ${flaw.what}`, start.at, undefined),
+      ],
+      advice: flaw.advice,
+    };
+  }
+  return undefined;
+}
+
+/** For a call that never returned: its caller's registers, from the trap frame. */
+function stateAtEntry({ player, guest, timeline }: Inquiry, call: Call): UserState | undefined {
+  const { slot } = timeline.survey.threads[call.thread];
+  player.seek(player.end);
+  const [frame, directory] = ["tf", "pgdir"].map((name) =>
+    slot === undefined ? undefined : guest.threads!.field(slot, name),
+  );
+  if (!frame || !directory) return undefined;
+  const registers = savedRegisters(guest, "trapframe", frame, guest.kernelMemory);
+  return { at: call.from, registers, cr3: (directory + guest.toPhysical) | 0 };
+}

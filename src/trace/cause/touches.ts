@@ -1,0 +1,266 @@
+// One pass over the parts of a trace that matter, which keeps what a cause or a story may be made of.
+import type { Decision } from "../../explore/decision.ts";
+import type { Guest } from "../../guest/guest.ts";
+import { namedHolder } from "../../guest/spinners.ts";
+import { kernelStackTop } from "../../guest/threads.ts";
+import { takeTrail, type Trail } from "../../guest/trail.ts";
+import type { Registers } from "../../machine/cpu/state.ts";
+import { PAGE_SIZE } from "../../machine/layout.ts";
+import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
+import { isRam } from "../../machine/memory/ram.ts";
+import { valuesAt } from "../timeline/instruction.ts";
+import { Listening } from "../timeline/listening.ts";
+import type { Call, Preemption, Span, Timeline } from "../timeline/timeline.ts";
+import { KernelLocks, type Hold } from "./kernel-locks.ts";
+import { listenToProgram, type ProgramCall } from "./program-calls.ts";
+import { AccessRoles } from "./roles.ts";
+
+/**
+ * An access by a thread to memory that others may share. It comes from the machine's log, so its time and its
+ * values are those of the stretch of instructions that it is in; `pinpoint` gives the exact ones.
+ */
+export interface Touch {
+  order: number;
+  /** Where its stretch begins. No stretch crosses a trap, a context switch or a call on a lock. */
+  from: number;
+  thread: number;
+  call: Call | undefined;
+  eip: number;
+  user: boolean;
+  physical: number;
+  size: number;
+  isWrite: boolean;
+  /** At the end of the stretch, and at its start. */
+  value: number;
+  previous: number;
+  locks: readonly Hold[];
+  /** In `kalloc`, `kfree` or the like. */
+  isAllocator: boolean;
+  /** For the read of a split instruction, the preemption that follows it. */
+  splitBy?: Preemption;
+}
+
+/** A call of `kfree`. */
+export interface Free {
+  at: number;
+  thread: number | undefined;
+  physical: number;
+}
+
+/** A call of `wakeup`. */
+export interface Wakeup {
+  at: number;
+  thread: number | undefined;
+  channel: number;
+  trail: Trail;
+  locks: readonly Hold[];
+}
+
+/** A thread as it enters the kernel for a call, or first leaves it. */
+export interface UserState {
+  at: number;
+  registers: Registers;
+  cr3: number;
+}
+
+export interface Evidence {
+  touches: Touch[];
+  frees: Free[];
+  wakeups: Wakeup[];
+  programCalls: ProgramCall[];
+  /** By thread, for those that start within the trace: how each did, and the page of its kernel stack. */
+  starts: Map<number, UserState & { kernelStack: number }>;
+  /** By call: the caller's stack pointer and page directory as it returned. */
+  returns: Map<Call, UserState>;
+  /** The locks at the end, and at each change shortly before a preemption. */
+  locks: KernelLocks;
+  earlierLocks: { at: number; locks: KernelLocks }[];
+}
+
+export const isChange = ({ isWrite, value, previous }: Touch): boolean => isWrite && value !== previous;
+
+export const overlap = (a: Pick<Touch, "physical" | "size">, b: Pick<Touch, "physical" | "size">): boolean =>
+  a.physical < b.physical + b.size && b.physical < a.physical + a.size;
+
+/** Of a long run, only this much is looked at on each side of a preemption, of a call that never ends, and of the end. */
+const REACH = 600_000;
+const MOST_MOMENTS = 4;
+const MOST_TOUCHES = 600_000;
+const BEFORE_PREEMPTION = 60_000;
+const WHOLE_RUN = 4_000_000;
+
+function spansOfInterest({ player, survey }: Timeline): Span[] {
+  const { start, end } = player;
+  if (end - start <= WHOLE_RUN) return [{ from: start, to: end }];
+  const endless = survey.calls.filter(({ to, name }) => to === undefined && name !== "exit");
+  const moments = [
+    ...survey.preemptions.slice(-MOST_MOMENTS).map(({ at }) => at),
+    ...endless.slice(-MOST_MOMENTS).map(({ from }) => from),
+    ...survey.calls.slice(-1).map(({ from }) => from),
+    end,
+  ];
+  const spans: Span[] = [];
+  for (const at of moments.sort((a, b) => a - b)) {
+    const span = { from: Math.max(at - REACH, start), to: Math.min(at + REACH / 4, end) };
+    const last = spans.at(-1);
+    if (last && span.from <= last.to) last.to = span.to;
+    else spans.push(span);
+  }
+  return spans;
+}
+
+export function gather(timeline: Timeline): Evidence {
+  return new Gatherer(timeline).run();
+}
+
+class Gatherer {
+  private readonly timeline: Timeline;
+  private readonly guest: Guest;
+  private readonly roles: AccessRoles;
+  private readonly found: Evidence;
+  /** Those of the stretch that is running. A hook on a lock fires before its stretch is handed over. */
+  private held: readonly Hold[] = [];
+
+  constructor(timeline: Timeline) {
+    this.timeline = timeline;
+    this.guest = timeline.player.guest;
+    this.roles = new AccessRoles(this.guest);
+    this.found = {
+      ...{ touches: [], frees: [], wakeups: [], programCalls: [] },
+      ...{ starts: new Map(), returns: new Map() },
+      locks: new KernelLocks(this.guest),
+      earlierLocks: [],
+    };
+  }
+
+  run(): Evidence {
+    const { guest, found } = this;
+    const { player } = this.timeline;
+    for (const span of spansOfInterest(this.timeline)) {
+      player.seek(span.from);
+      found.locks.forgetReleased((cpu, { address }) => namedHolder(guest, address) === cpu);
+      this.beginStretch();
+      this.listen().during(() =>
+        player.play(span.to, {
+          ran: (from, log, length) => this.ran(from, log, length),
+          decided: (decision) => this.decided(decision),
+        }),
+      );
+    }
+    if (guest.machine.cpu.eip >>> 0 === guest.functionNamed("kfree")?.address) this.freeing();
+    return found;
+  }
+
+  private get thread(): number | undefined {
+    return this.timeline.turnAt(this.guest.machine.count).thread;
+  }
+
+  private listen(): Listening {
+    const { guest, found } = this;
+    const { machine } = guest;
+    const endStretch = (): void => machine.stop();
+    const returned = (): void => {
+      endStretch();
+      if (machine.cpu.privilege === 3) this.leftKernel();
+    };
+    const hooks = new Listening().to(machine.observers.traps, { entered: endStretch, returned });
+    const on = (address: number | undefined, handler: () => void): void => {
+      if (address !== undefined) hooks.until(machine.observers.breakAt(address, handler));
+    };
+    on(guest.functionNamed("swtch")?.address, endStretch);
+    on(guest.functionNamed("kfree")?.address, () => this.freeing());
+    on(guest.functionNamed("wakeup")?.address, () => this.waking());
+    for (const entry of found.locks.entries)
+      on(entry, () => {
+        found.locks.follow(this.thread);
+        endStretch();
+      });
+    listenToProgram(guest, guest.command.program ?? "", () => this.thread, found.programCalls, hooks);
+    return hooks;
+  }
+
+  private beginStretch(): void {
+    const { timeline, found } = this;
+    const at = this.guest.machine.count;
+    const turn = timeline.turnAt(at);
+    this.held = found.locks.heldBy(turn.cpu, turn.thread);
+    if (timeline.survey.preemptions.some((each) => at <= each.at && each.at - at < BEFORE_PREEMPTION))
+      found.earlierLocks.push({ at, locks: new KernelLocks(this.guest, found.locks) });
+  }
+
+  private ran(from: number, log: Int32Array, length: number, splitBy?: Preemption): void {
+    const { timeline, roles } = this;
+    const { machine, threads } = this.guest;
+    const { touches } = this.found;
+    const { thread } = splitBy ?? timeline.turnAt(from);
+    const call = timeline.callAt(thread, from);
+    const stack = kernelStackTop(machine, machine.cpu) - (threads?.stackSize ?? PAGE_SIZE);
+    for (let i = 0; i < length && thread !== undefined; i += ENTRY_WORDS) {
+      const [physical, eip, info] = [log[i], log[i + 1], log[i + 2]];
+      const role = roles.of(physical, eip, info, stack);
+      if (role === "lock" || role === "plumbing" || !isRam(physical) || touches.length === MOST_TOUCHES)
+        continue;
+      const size = sizeOf(info);
+      const { value, previous } = valuesAt(machine, physical, size);
+      touches.push({
+        ...{ order: touches.length, from, thread, call, eip, physical, size, value, previous, splitBy },
+        user: (info & Access.user) !== 0,
+        isWrite: (info & Access.write) !== 0,
+        locks: this.held,
+        isAllocator: role === "allocator",
+      });
+    }
+    this.beginStretch();
+  }
+
+  /** A read that has no count of its own goes with the instruction before. */
+  private decided({ action, at }: Decision): void {
+    const { machine } = this.guest;
+    const isHere = (each: Preemption): boolean =>
+      each.at === at && each.cpu === machine.current && !!each.split;
+    const splitBy = action.kind === "split" ? this.timeline.survey.preemptions.find(isHere) : undefined;
+    if (!splitBy) return;
+    this.held = this.found.locks.heldBy(splitBy.cpu, splitBy.thread);
+    this.ran(at - 1, machine.log.entries, machine.log.length, splitBy);
+  }
+
+  private leftKernel(): void {
+    const { timeline, thread, found, guest } = this;
+    const { cpu, count: at } = guest.machine;
+    if (thread === undefined) return;
+    const state = { at, registers: cpu.registers(), cr3: cpu.cr3 };
+    const call = timeline.callAt(thread, at - 1);
+    if (call) return void found.returns.set(call, state);
+    const hasRun = timeline.survey.calls.some((each) => each.thread === thread && each.from < at);
+    if (!hasRun && !found.starts.has(thread))
+      found.starts.set(thread, { ...state, kernelStack: kernelStackTop(guest.machine, cpu) - PAGE_SIZE });
+  }
+
+  private freeing(): void {
+    const { guest, thread } = this;
+    const { frees } = this.found;
+    const at = guest.machine.count;
+    if (frees.at(-1)?.at !== at)
+      frees.push({ at, thread, physical: (guest.argument(0) + guest.toPhysical) | 0 });
+  }
+
+  private waking(): void {
+    const { guest, thread, held: locks } = this;
+    const at = guest.machine.count;
+    this.found.wakeups.push({ at, thread, channel: guest.argument(0), trail: takeTrail(guest), locks });
+  }
+}
+
+/** The count of the instruction that made a touch. */
+export function pinpoint({ player }: Timeline, { from, eip, physical, isWrite }: Touch): number {
+  let found: number | undefined;
+  const ran = (at: number, log: Int32Array, length: number): void => {
+    for (let i = 0; i < length; i += ENTRY_WORDS) {
+      const isAlike = ((log[i + 2] & Access.write) !== 0) === isWrite && !(log[i + 2] & Access.walk);
+      if (log[i] === physical && log[i + 1] === eip && isAlike) found = at;
+    }
+  };
+  player.seek(from);
+  while (found === undefined && player.position < player.end) player.play(player.position + 1, { ran });
+  return found ?? from;
+}
