@@ -1,7 +1,8 @@
 // The report of `run`: each finding with its story, or else what was covered and what was assumed.
 import type { Warning } from "../detect/finding.ts";
 import type { System } from "../system.ts";
-import { fileAndLine, renderFinding, type TextOptions } from "./finding.ts";
+import { renderFinding, type TextOptions } from "./finding.ts";
+import { fileAndLine } from "./place.ts";
 import type { Race, ReportedFinding, RunResult } from "./result.ts";
 import {
   columns,

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { merge } from "../../src/api/check/merge.ts";
 import { UserError } from "../../src/errors.ts";
-import { CLASS, result, searched, tree } from "../report/samples.ts";
+import { cause, CLASS, finding, result, searched, tree } from "../report/samples.ts";
 import { cli, ROOT, scratch } from "../support/cli.ts";
 
 function file(content: unknown) {
@@ -43,6 +43,16 @@ test("a result of the first release opens whole, and gains rules and tiers", () 
     status: 1,
     stdout: expect.stringMatching(/zombie at .*: rule 14/),
   });
+});
+
+test("a cause is kept, even of an unknown kind, and a damaged one is refused", () => {
+  const caused = (changes: object) => {
+    const findings = [finding({ cause: cause(changes) })];
+    return result([tree("a", { tests: [searched("test_a", { verdict: "fail", findings })] })]);
+  };
+  for (const kind of ["race", "of-a-later-release"])
+    expect(merge([file(caused({ kind }))])).toEqual(caused({ kind }));
+  expect(() => merge([file(caused({ sides: [{}] }))])).toThrow(/damaged at .*cause\.sides\.0/);
 });
 
 test("a byte-order mark and UTF-16 change nothing", () => {

@@ -1,6 +1,6 @@
-// From the results of the suite's tests to rules, causes and the table.
+// From the results of the suite's tests to rules, fixes and the table.
 import { expect, test } from "vitest";
-import { causesOf } from "../../src/report/check/causes.ts";
+import { fixesOf } from "../../src/report/check/fixes.ts";
 import { renderCheck } from "../../src/report/check/table.ts";
 import { PLAIN } from "../../src/report/text.ts";
 import { suiteTests } from "../../src/tree/suite.ts";
@@ -37,11 +37,11 @@ test("a rule is not met by some of its tests", () => {
   expect(headline(tests)).toBe("required: 1 of 1 rule (11 more not checked in full)");
 });
 
-test("a cause is listed once, under the rule that it breaks, and the urgent ones come first", () => {
+test("a fix is listed once, under the rule that it breaks, and the urgent ones come first", () => {
   const early = { kind: "pgdir-freed-in-use", function: "wait" };
   const lost = { kind: "deadlock", function: "sys_lock" };
   const said = (file: string) => ({ kind: "output", message: "FAIL: cannot join", file, preemptions: 0 });
-  const causes = causesOf(
+  const fixes = fixesOf(
     suiteWith({
       ...{ clone: failing(early), exit: failing(early), zombie: failing({ ...early, line: 7 }) },
       ...{ lock: failing(lost), wakeup: failing(lost) },
@@ -49,7 +49,7 @@ test("a cause is listed once, under the rule that it breaks, and the urgent ones
       exec: failing({ function: "exec", preemptions: 0 }),
     }),
   );
-  expect(causes.map(({ rule, tests }) => [rule?.number, ...tests.map(({ name }) => name)])).toEqual([
+  expect(fixes.map(({ rule, tests }) => [rule?.number, ...tests.map(({ name }) => name)])).toEqual([
     [3, "test_ids", "test_inherit"],
     [11, "test_clone", "test_exit", "test_zombie"],
     [9, "test_lock", "test_wakeup"],

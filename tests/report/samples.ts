@@ -97,3 +97,43 @@ export const CLASS = result([
   }),
   tree("broken", { status: "build-failed", error: { message: NASTY, ourFault: false } }),
 ]);
+
+const place = (name: string, line: number, source: string) => ({
+  function: name,
+  file: "proc.c",
+  line,
+  source,
+});
+
+export function side(who: string, did: string, changes = {}) {
+  return { who, did, at: 100, ...place("growproc", 160, "sz = p->sz;"), locks: [], waitsFor: [], ...changes };
+}
+
+export const lock = (name: string, line: number) => ({ name, ...place("take", line, `acquire(&${name});`) });
+
+export function cause(changes = {}) {
+  return {
+    kind: "race",
+    message: "p->sz changed after it was read.",
+    ...place("growproc", 160, "sz = p->sz;"),
+    sides: [
+      side("thread 4", "read p->sz = 0x3000"),
+      side("thread 5", "wrote p->sz = 0x4000", {
+        ...place("growproc", 170, "p->sz = sz;"),
+        locks: [lock("ptable.lock", 12)],
+      }),
+    ],
+    advice: "Hold one lock over both.",
+    confirmed: true,
+    ...changes,
+  };
+}
+
+/** With harmful text in every field that holds any. */
+export function nastyCause() {
+  const where = { function: NASTY, file: NASTY, source: NASTY };
+  const sides = [
+    side(NASTY, NASTY, { ...where, locks: [{ ...lock(NASTY, 1), ...where }], waitsFor: [NASTY] }),
+  ];
+  return cause({ message: NASTY, advice: NASTY, ...where, sides });
+}

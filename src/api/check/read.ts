@@ -1,6 +1,7 @@
 // Reading a check's result back from a file, which may have come from anywhere.
 import { z } from "zod";
 import { SKIP_CAUSES, TIERS } from "../../assignment.ts";
+import type { Cause } from "../../detect/cause.ts";
 import { FINDING_KINDS } from "../../detect/finding.ts";
 import { UserError } from "../../errors.ts";
 import { STRATEGIES } from "../../explore/options.ts";
@@ -32,6 +33,26 @@ const info = {
 };
 const shard = z.int().min(1).max(MOST_SHARDS);
 
+const sourcePlace = { function: text.nullable(), ...place, source: text.nullable() };
+const cause = z.looseObject({
+  // A later release may know more kinds, and a report shows any kind from the other fields.
+  kind: text.transform((kind) => kind as Cause["kind"]),
+  message: text,
+  ...sourcePlace,
+  sides: z.array(
+    z.looseObject({
+      who: text,
+      did: text,
+      at: number,
+      ...sourcePlace,
+      locks: z.array(z.looseObject({ name: text, ...sourcePlace })).nullable(),
+      waitsFor: z.array(text),
+    }),
+  ),
+  advice: text.nullable(),
+  confirmed: z.boolean(),
+});
+
 const finding = z.looseObject({
   kind: z.enum(FINDING_KINDS),
   message: text,
@@ -40,6 +61,7 @@ const finding = z.looseObject({
   stack,
   sides: z.array(z.looseObject({ message: text, stack })),
   advice: text,
+  cause: cause.optional(),
   preemptions: number,
   trace: text.nullable(),
 });

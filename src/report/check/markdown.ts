@@ -1,9 +1,11 @@
 // The report that a student hands in: GitHub-flavoured Markdown with every test's output.
+import { adviceOf, causeBehind, evidenceOf, leadOf, symptomOf } from "../cause-words.ts";
 import { renderStack } from "../finding.ts";
+import { renderPlace } from "../place.ts";
 import type { ReportedFinding } from "../result.ts";
 import { excerpt, replayCommand } from "../run.ts";
-import { count, printable, printableLine } from "../text.ts";
-import { adviceOn, type Cause, causesOf } from "./causes.ts";
+import { count, PLAIN, printable, printableLine } from "../text.ts";
+import { adviceOn, type Fix, fixesOf } from "./fixes.ts";
 import type { CheckResult, TestResult, TreeResult } from "./result.ts";
 import { coverageOf, gapsOf, headlineOf, notesOf, reachOf, remarksOf } from "./summary.ts";
 import { RULE_VERDICTS, standingsOf, TIER_NAMES } from "./tiers.ts";
@@ -40,15 +42,27 @@ function resultOf(test: TestResult): string {
 }
 
 function findingParts(finding: ReportedFinding): string[] {
-  const { message, stack, sides, advice, trace } = finding;
+  const { stack, sides, trace } = finding;
+  const cause = causeBehind(finding);
+  const advice = text(adviceOf(finding));
   return [
-    `**${text(headlineOf(finding))}**: ${text(message)}`,
+    `**${text(headlineOf(finding))}**: ${text(leadOf(finding).message)}`,
+    ...(cause
+      ? [
+          ...renderPlace(cause, PLAIN).map(block),
+          evidenceOf(cause)
+            .map((line) => `- ${text(line)}`)
+            .join("\n"),
+          advice,
+          text(symptomOf(finding)),
+        ]
+      : []),
     ...(stack.length > 0 ? [block(renderStack(stack))] : []),
     ...sides.flatMap((side) => [
       text(side.message),
       ...(side.stack.length > 0 ? [block(renderStack(side.stack))] : []),
     ]),
-    text(advice),
+    cause ? "" : advice,
     ...(trace ? [block(replayCommand(trace))] : []),
   ];
 }
@@ -69,9 +83,13 @@ function testParts(test: TestResult): string[] {
   ];
 }
 
-function causeItem(cause: Cause, index: number): string {
-  const { finding, tests } = cause;
-  const said = [finding.message, ...adviceOn(cause), `Fails ${tests.map(({ name }) => name).join(", ")}.`];
+function fixItem(fix: Fix, index: number): string {
+  const { finding, tests } = fix;
+  const said = [
+    leadOf(finding).message,
+    ...adviceOn(fix),
+    `Fails ${tests.map(({ name }) => name).join(", ")}.`,
+  ];
   return `${index + 1}. **${text(headlineOf(finding))}**: ${text(said.join(" "))}`;
 }
 
@@ -79,7 +97,7 @@ function treeParts(tree: TreeResult): string[] {
   const { path, status, error, tests } = tree;
   const remarks = [...remarksOf(tree), ...(error ? [error.message] : [])];
   const rules = tree.rules.filter(({ number }) => tests.some(({ rule }) => rule === number));
-  const causes = causesOf(tests).map(causeItem);
+  const fixes = fixesOf(tests).map(fixItem);
   return [
     `## ${text(path)}${status === "checked" ? "" : `: ${status}`}`,
     ...standingsOf(tree).map((standing) => `**${text(standing.text)}**`),
@@ -88,7 +106,7 @@ function treeParts(tree: TreeResult): string[] {
       ["rule", "verdict", "what it asks"],
       rules.map((rule) => [rule.number, RULE_VERDICTS[rule.verdict], text(rule.text)]),
     ),
-    ...(causes.length > 0 ? ["To fix, starting from the first:", causes.join("\n")] : []),
+    ...(fixes.length > 0 ? ["To fix, starting from the first:", fixes.join("\n")] : []),
     table(
       ["test", "verdict", "result"],
       tests.map((test) => [nameOf(test), test.verdict, text(resultOf(test))]),

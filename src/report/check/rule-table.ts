@@ -1,19 +1,20 @@
 // One tree for the terminal: its rules with their tests, and then what to fix.
 import { TIERS } from "../../assignment.ts";
+import { causeBehind, evidenceOf, symptomOf } from "../cause-words.ts";
 import type { TextOptions } from "../finding.ts";
 import { replayCommand } from "../run.ts";
 import { indent, printable, printableLine, type Style, wrap } from "../text.ts";
-import { adviceOn, type Cause, causesOf } from "./causes.ts";
+import { adviceOn, type Fix, fixesOf } from "./fixes.ts";
 import type { RuleResult, TestResult, TreeResult } from "./result.ts";
 import { headlineOf, notesOf, reachOf, whenOf } from "./summary.ts";
 import { RULE_VERDICTS, TIER_NAMES } from "./tiers.ts";
 
-const MOST_CAUSES = 12;
+const MOST_FIXES = 12;
 /** Of the other threads in a deadlock. */
 const MOST_SIDES = 3;
 
 interface Layout extends Required<TextOptions> {
-  causes: Cause[];
+  fixes: Fix[];
   nameWidth: number;
   verdictWidth: number;
 }
@@ -34,10 +35,10 @@ function hang(start: string, margin: number, lines: string[]): string[] {
     .map((line, i) => (i === 0 ? start : " ".repeat(margin)) + line);
 }
 
-function resultOf(test: TestResult, { causes, style }: Layout, width: number): string[] {
+function resultOf(test: TestResult, { fixes, style }: Layout, width: number): string[] {
   const aside = (text: string): string => wrap(printableLine(text), width).replace(/.+/g, style.dim);
   if (test.verdict === "skipped") return [aside(test.reason)];
-  const numbers = causes.flatMap((cause, i) => (cause.tests.includes(test) ? [i + 1] : []));
+  const numbers = fixes.flatMap((fix, i) => (fix.tests.includes(test) ? [i + 1] : []));
   const [first] = test.findings;
   return [
     first ? `${whenOf(first)}  ${first.kind}  ${style.dim(`see fix ${numbers.join(", ")}`)}` : reachOf(test),
@@ -66,36 +67,41 @@ function renderRule(rule: RuleResult, tests: TestResult[], layout: Layout): stri
   ];
 }
 
-function renderCause(cause: Cause, index: number, { style, width }: Layout): string[] {
-  const { finding, rule, tests } = cause;
+/** What is wrong and what to change, a paragraph to each. */
+function explain(fix: Fix): string[] {
+  const { finding } = fix;
+  const cause = causeBehind(finding);
+  if (cause) return [cause.message, ...evidenceOf(cause), ...adviceOn(fix), symptomOf(finding)];
+  const sides = finding.kind === "deadlock" ? finding.sides.slice(0, MOST_SIDES) : [];
+  return [finding.message, ...sides.map(({ message }) => message), ...adviceOn(fix)];
+}
+
+function renderFix(fix: Fix, index: number, { style, width }: Layout): string[] {
+  const { finding, rule, tests } = fix;
   const paragraph = (text: string): string => wrap(printableLine(text), width - 4);
   const breaks = rule
     ? `rule ${rule.number}${rule.tier === "required" ? "" : ", extra credit"}`
     : "costs no marks";
   return hang(`${String(index + 1).padStart(2)}. `, 4, [
     style.bold(printableLine(`${headlineOf(finding)}: ${breaks}`)),
-    paragraph(finding.message),
-    ...(finding.kind === "deadlock"
-      ? finding.sides.slice(0, MOST_SIDES).map(({ message }) => paragraph(message))
-      : []),
-    ...adviceOn(cause).map(paragraph),
+    ...explain(fix).map(paragraph),
     paragraph(`Fails ${tests.map(({ name }) => name).join(", ")}.`).replace(/.+/g, style.dim),
     ...(finding.trace ? [style.cyan(replayCommand(finding.trace))] : []),
   ]);
 }
 
-function renderCauses(layout: Layout): string[] {
-  const { causes, style } = layout;
-  if (causes.length === 0) return [];
-  const brief = causes
-    .slice(MOST_CAUSES)
+function renderFixes(layout: Layout): string[] {
+  const { fixes, style } = layout;
+  if (fixes.length === 0) return [];
+  const brief = fixes
+    .slice(MOST_FIXES)
     .map(({ finding, test }, i) =>
-      printableLine(`${MOST_CAUSES + i + 1}. ${headlineOf(finding)}, in ${test.name}`),
+      printableLine(`${MOST_FIXES + i + 1}. ${headlineOf(finding)}, in ${test.name}`),
     );
   return [
     "",
-    style.bold(causes.length === 1 ? "To fix" : "To fix, starting from the first"),
-    ...causes.slice(0, MOST_CAUSES).flatMap((cause, i) => renderCause(cause, i, layout)),
+    style.bold(fixes.length === 1 ? "To fix" : "To fix, starting from the first"),
+    ...fixes.slice(0, MOST_FIXES).flatMap((fix, i) => renderFix(fix, i, layout)),
     ...(brief.length > 0 ? [style.dim("These may only follow from those above:"), ...brief] : []),
   ];
 }
@@ -105,7 +111,7 @@ export function renderRules({ rules, tests }: TreeResult, options: Required<Text
   const layout: Layout = {
     ...options,
     width: options.width - 2,
-    causes: causesOf(tests),
+    fixes: fixesOf(tests),
     nameWidth: widest(tests.map(({ name }) => printableLine(name))),
     verdictWidth: widest(tests.map(({ verdict }) => verdict)),
   };
@@ -119,5 +125,5 @@ export function renderRules({ rules, tests }: TreeResult, options: Required<Text
     const heading = TIER_NAMES[tier].replace(/^./, (letter) => letter.toUpperCase());
     return rows.length > 0 ? ["", options.style.bold(heading), ...rows] : [];
   });
-  return indent([...tiers, ...renderCauses(layout)].join("\n"));
+  return indent([...tiers, ...renderFixes(layout)].join("\n"));
 }

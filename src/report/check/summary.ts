@@ -1,5 +1,6 @@
 // The words that every format of a check's report shares. The text is not escaped yet.
-import { fileAndLine } from "../finding.ts";
+import { adviceOf, causeBehind, evidenceOf, symptomOf, tellsParties } from "../cause-words.ts";
+import { placeOf } from "../place.ts";
 import type { ReportedFinding } from "../result.ts";
 import { describeCoverage, replayCommand } from "../run.ts";
 import { count } from "../text.ts";
@@ -16,13 +17,21 @@ export function whenOf({ preemptions }: Pick<ReportedFinding, "preemptions">): s
   return preemptions === 0 ? "always" : `race, depth ${preemptions}`;
 }
 
-export function placeOf(finding: ReportedFinding): string {
-  return fileAndLine(finding) ?? finding.function ?? "";
+/** "panic, caused at proc.c:163 (race, depth 1)", or with no cause "panic at vm.c:70 (always)". */
+export function headlineOf(finding: ReportedFinding): string {
+  const cause = causeBehind(finding);
+  const where =
+    cause && placeOf(cause) ? `, caused at ${placeOf(cause)}` : placeOf(finding) && ` at ${placeOf(finding)}`;
+  return `${finding.kind}${where} (${whenOf(finding)})`;
 }
 
-/** "sbrk-overlap at proc.c:163 (race, depth 1)". */
-export function headlineOf(finding: ReportedFinding): string {
-  return `${finding.kind}${placeOf(finding) && ` at ${placeOf(finding)}`} (${whenOf(finding)})`;
+/** The cause, the advice and how it showed; or with no cause the finding, its sides and the advice. */
+function accountOf(finding: ReportedFinding): string[] {
+  const cause = causeBehind(finding);
+  const sides = tellsParties(finding) ? [] : finding.sides.map(({ message }) => message);
+  return cause
+    ? [cause.message, ...evidenceOf(cause), adviceOf(finding), symptomOf(finding), ...sides]
+    : [finding.message, ...sides, adviceOf(finding)];
 }
 
 /** Whether a test is `incomplete` only because its search stopped, and not because of what a run did. */
@@ -68,9 +77,7 @@ export function detailsOf(test: TestResult): string[] {
   if (test.error) return [test.error.message];
   const findings = test.findings.flatMap((finding) => [
     headlineOf(finding),
-    ...[finding.message, ...finding.sides.map((side) => side.message), finding.advice].map(
-      (line) => `  ${line}`,
-    ),
+    ...accountOf(finding).map((line) => `  ${line}`),
     ...(finding.trace ? [`  ${replayCommand(finding.trace)}`] : []),
   ]);
   const warnings = test.warnings.map(({ message }) => `warning: ${message}`);

@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import type { Frame } from "../../guest/call-stack.ts";
 import { sourceLines } from "../../guest/sources.ts";
 import type { System } from "../../system.ts";
-import { fileAndLine } from "../finding.ts";
+import { fileAndLine } from "../place.ts";
 import { count } from "../text.ts";
 import { clip, markup, type Content, type Markup } from "./markup.ts";
 

@@ -1,9 +1,11 @@
-// One mistake fails many tests. This gathers a tree's findings by cause, in the order in which to fix them.
+// One mistake fails many tests. This gathers a tree's findings into fixes, in the order in which to make them.
 import { type Rule, ruleNumbered, RULES, TIERS, tierOf } from "../../assignment.ts";
+import type { Cause } from "../../detect/cause.ts";
+import { adviceOf, causeBehind } from "../cause-words.ts";
 import type { ReportedFinding } from "../result.ts";
 import type { SearchedTest, TestResult } from "./result.ts";
 
-export interface Cause {
+export interface Fix {
   /** The test that shows it best, and the finding there. */
   test: SearchedTest;
   finding: ReportedFinding;
@@ -21,11 +23,21 @@ interface Sighting {
 const LOCK_RULES = [7, 8, 9];
 const [JOIN_RULE, WAKEUP_RULE] = [6, 9];
 
+/** Kinds of cause that one mistake may be taken for, by the schedule. Any other is a family of its own. */
+const FAMILIES: Cause["kind"][][] = [
+  ["race", "stale-copy"],
+  ["lost-wakeup", "missing-wakeup"],
+];
+
+const familyOf = ({ kind }: Cause): string => FAMILIES.find((kinds) => kinds.includes(kind))?.[0] ?? kind;
+
 /** A line of a test says only which test it was, and not where the mistake is. */
-const isInTest = ({ file }: ReportedFinding): boolean =>
+const isInTest = ({ file }: Pick<Cause, "file">): boolean =>
   file === null || /(^|\/)(test_\w+\.c|threads\.h|harness\.h)$/.test(file);
 
 function keyOf(finding: ReportedFinding): string {
+  const cause = causeBehind(finding);
+  if (cause && !isInTest(cause)) return `${familyOf(cause)} ${cause.file} ${cause.function}`;
   const { kind, message, file, function: name } = finding;
   if (!isInTest(finding)) return `${kind} ${file} ${name}`;
   return kind === "output" ? message : kind;
@@ -38,22 +50,22 @@ function sightingsIn(test: SearchedTest): Sighting[] {
   return test.findings.filter(isFirst).map((finding) => ({ test, finding }));
 }
 
-/** The rule that such a finding is about, if one of its own tests fails, and else the most basic that does. */
-function ruleBrokenBy({ kind }: ReportedFinding, failed: SearchedTest[]): number | null {
-  const rules = failed.map(({ rule }) => rule);
-  const isOfLocks = rules.every((rule) => rule === null || LOCK_RULES.includes(rule));
-  const owner =
-    kind === "deadlock"
-      ? isOfLocks
-        ? WAKEUP_RULE
-        : JOIN_RULE
-      : RULES.find(({ owns }) => owns.includes(kind))?.number;
-  return owner !== undefined && rules.includes(owner) ? owner : rules[0];
+/** The rule that such a finding is about, if there is one. */
+function ownerOf({ kind }: ReportedFinding, failed: (number | null)[]): number | undefined {
+  if (kind !== "deadlock") return RULES.find(({ owns }) => owns.includes(kind))?.number;
+  return failed.every((rule) => rule === null || LOCK_RULES.includes(rule)) ? WAKEUP_RULE : JOIN_RULE;
 }
 
-function causeOf(sightings: Sighting[]): Cause {
-  const tests = sightings.map(({ test }) => test);
-  const rule = ruleBrokenBy(sightings[0].finding, tests);
+/** The rule that one of the findings is about, if one of its own tests fails, and else the most basic that does. */
+function ruleBrokenBy(sightings: Sighting[]): number | null {
+  const failed = sightings.map(({ test }) => test.rule);
+  const owners = sightings.map(({ finding }) => ownerOf(finding, failed));
+  return failed.find((rule) => rule !== null && owners.includes(rule)) ?? failed[0];
+}
+
+function fixOf(sightings: Sighting[]): Fix {
+  const tests = [...new Set(sightings.map(({ test }) => test))];
+  const rule = ruleBrokenBy(sightings);
   const [best] = sightings
     .filter(({ test }) => test.rule === rule)
     .sort((a, b) => a.finding.preemptions - b.finding.preemptions);
@@ -61,7 +73,7 @@ function causeOf(sightings: Sighting[]): Cause {
 }
 
 /** What costs marks comes first; then what needs no race, since it may hide races; then what fails the most. */
-function urgencyOf({ rule, finding, test, tests }: Cause): number[] {
+function urgencyOf({ rule, finding, test, tests }: Fix): number[] {
   return [
     TIERS.indexOf(tierOf(rule?.number ?? null)),
     Number(test.findings[0] !== finding),
@@ -71,13 +83,13 @@ function urgencyOf({ rule, finding, test, tests }: Cause): number[] {
 }
 
 /** `tests` are in the order of their rules. */
-export function causesOf(tests: TestResult[]): Cause[] {
+export function fixesOf(tests: TestResult[]): Fix[] {
   const byKey = new Map<string, Sighting[]>();
   for (const sighting of tests.flatMap((test) => (test.verdict === "fail" ? sightingsIn(test) : []))) {
     const key = keyOf(sighting.finding);
     byKey.set(key, [...(byKey.get(key) ?? []), sighting]);
   }
-  return [...byKey.values()].map(causeOf).sort((a, b) => {
+  return [...byKey.values()].map(fixOf).sort((a, b) => {
     const other = urgencyOf(b);
     return (
       urgencyOf(a)
@@ -87,8 +99,9 @@ export function causesOf(tests: TestResult[]): Cause[] {
   });
 }
 
-/** What to change. Where the finding is just what the test looks for, the test's hint says it all. */
-export function adviceOn({ finding, test, rule }: Cause): string[] {
+/** What to change. Where the finding is just what the test looks for, with nothing behind it, the hint says it all. */
+export function adviceOn({ finding, test, rule }: Fix): string[] {
   const isOwnCheck = (finding.kind === "output" && isInTest(finding)) || rule?.owns.includes(finding.kind);
-  return [...(isOwnCheck && test.hint ? [] : [finding.advice]), ...(test.hint ? [`Hint: ${test.hint}`] : [])];
+  const advice = isOwnCheck && test.hint && !causeBehind(finding) ? "" : adviceOf(finding);
+  return [...(advice ? [advice] : []), ...(test.hint ? [`Hint: ${test.hint}`] : [])];
 }
