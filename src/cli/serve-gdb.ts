@@ -18,7 +18,7 @@ export function serveGdb(
     const server = await GdbServer.listen(port, player, story);
     signal.addEventListener("abort", () => server.close());
     try {
-      const folder = writeFolder(player.guest, gdbScript(player, finding, server.port));
+      const folder = writeFolder(player.guest, gdbScript(player, finding, story, server.port));
       print(
         `${report}\n\nWaiting for gdb on ${LOOPBACK}:${server.port}; Ctrl-C gives up. In another terminal, run:`,
       );

@@ -3,12 +3,17 @@ import { join } from "node:path";
 import fc from "fast-check";
 import stringWidth from "string-width";
 import { describe, expect, it } from "vitest";
+import { withCause } from "../../src/report/cause-words.ts";
 import { PLAIN } from "../../src/report/text.ts";
+import { Monitor } from "../../src/trace/gdb/monitor.ts";
+import { gdbScript } from "../../src/trace/gdb/script.ts";
 import { loadSchedule } from "../../src/trace/schedule/parse.ts";
 import { Controller, type View } from "../../src/ui/viewer/controller.ts";
 import { fit, paint } from "../../src/ui/viewer/draw/line.ts";
+import { plainTimeline } from "../../src/ui/viewer/plain.ts";
 import { before, compare, ZOOMS } from "../../src/ui/viewer/rows/row.ts";
 import { complete } from "../../src/ui/viewer/work.ts";
+import { cause } from "../report/samples.ts";
 import { scratch } from "../support/cli.ts";
 import { recorded } from "../trace/support.ts";
 import { recordingOf, viewerOf } from "./support.ts";
@@ -215,5 +220,47 @@ describe("the controller", () => {
       throw error;
     };
     expect(await control(fail, [])).toBe(error);
+  });
+});
+
+describe("a story with a cause", () => {
+  function caused() {
+    const viewer = viewerOf(race, { columns: 80, rows: 24 });
+    const { recording } = viewer;
+    const story = {
+      ...recording.story,
+      cause: cause({ function: "grow", file: "kernel/space.c", line: 60 }),
+    };
+    // The other tests share the recording, so it is not changed.
+    viewer.recording = Object.assign(Object.create(recording), {
+      story,
+      finding: withCause(recording.finding, story),
+    });
+    return viewer;
+  }
+
+  it("opens the viewer on the line to change, with the failure's frames a key away", () => {
+    const viewer = caused();
+    expect(viewer.text("heading")).toContain("p->sz changed after it was read.");
+    expect(viewer.text("caption")).toContain("Hold one lock over both.");
+    expect(viewer.text("source")).toMatch(/cause: space\.c:60[^]*^▸ +60 /m);
+    expect(viewer.press("u").text("source")).not.toContain("cause:");
+    expect(viewer.press("e").text("page")).toMatch(/after it was read[^]*Thread 4 read[^]*How it showed/);
+  });
+
+  it("leads the plain text", () => {
+    const [first] = plainTimeline(caused().recording, {}, { style: PLAIN, width: 100 });
+    expect(first).toMatch(/^[\w-]+: p->sz changed[^]*kernel\/space\.c:60, in grow/);
+  });
+
+  it("greets gdb, with none of its text in the script", () => {
+    const { player, finding, story } = caused().recording;
+    const script = gdbScript(player, finding, story, 1234);
+    expect(script).toMatch(/^monitor cause\necho .*end of the recording/m);
+    expect(script).not.toContain("p->sz");
+    expect(gdbScript(player, finding, { ...story, cause: undefined }, 1234)).not.toContain("monitor cause");
+    expect(new Monitor(player, story).answer("cause")).toMatch(
+      /^The cause at kernel\/space\.c:60: p->sz changed.*\n100 +thread 4 read .* at proc\.c:160\n/,
+    );
   });
 });

@@ -6,9 +6,12 @@ import { storyOfTimeline, type Story } from "../../trace/story/story.ts";
 import { Timeline } from "../../trace/timeline/timeline.ts";
 import type { Trace } from "../../trace/trace.ts";
 import { version } from "../../version.ts";
+import { adviceOf, causeBehind, leadOf, withCause } from "../cause-words.ts";
+import { isStackTold } from "../finding.ts";
 import { replayCommand } from "../run.ts";
 import { count } from "../text.ts";
 import { badge, Cast } from "./cast.ts";
+import { renderCause } from "./cause.ts";
 import { renderChart } from "./chart.ts";
 import { renderEvents } from "./events.ts";
 import { clip, markup, trusted, type Content, type Markup } from "./markup.ts";
@@ -33,7 +36,9 @@ const LONGEST_HEADLINE = 400;
 export function renderPage(trace: Trace, name: string): string {
   const timeline = new Timeline(new Player(trace));
   const story = storyOfTimeline(timeline);
-  const { finding, others, output } = timeline.player.outcome;
+  const { others, output } = timeline.player.outcome;
+  const finding = withCause(timeline.player.outcome.finding, story);
+  const cause = causeBehind(story);
   const cast = new Cast(story, timeline.survey.threads);
   const sources = new Sources(trace.setup.system.sources);
   const { start, end } = timeline.player;
@@ -48,7 +53,7 @@ export function renderPage(trace: Trace, name: string): string {
     <title>${clip(trace.command, 100)}: ${finding?.kind ?? "no finding"}</title>
     <style>${trusted(STYLE)}</style></head><body>
     ${renderHeader(trace, finding)}<main>
-    ${section("What went wrong", finding, () => renderFinding(finding!, sources))}
+    ${section("The cause", cause, () => renderCause(cause!, cast, sources))}${section(cause ? "How it showed" : "What went wrong", finding, () => renderFinding(finding!, sources))}
     ${section("Why", story.notes.length, () => renderNotes(story, cast, sources))}
     ${section("How it happened", story.steps.length, () => [renderLegend(story), renderChart(timeline.survey, story, cast), markup`<p class="quiet">Step by step, with time running down. Only the steps that matter are here.</p>`, renderSteps(story, cast, sources)])}
     ${section("What the program printed", output, () => renderOutput(output))}
@@ -79,23 +84,25 @@ function renderHeader(
   return markup`<header>
     <div>${finding && markup`<span class="kind finding">${finding.kind}</span>`}
     <span class="quiet"><code>${clip(command, LONGEST_HEADLINE)}</code> on ${clip(setup.system.name, LONGEST_HEADLINE)}, with ${count(setup.cpus, "CPU")}</span></div>
-    <h1>${clip(finding?.message ?? none, LONGEST_HEADLINE)}</h1>
+    <h1>${clip(finding ? leadOf(finding).message : none, LONGEST_HEADLINE)}</h1>
     ${finding && markup`<p>${rarity}</p>`}</header>`;
 }
 
 function renderFinding(finding: Finding, sources: Sources): Content {
-  const { stack, sides, advice, file, function: name } = finding;
+  const { message, stack, sides, file, function: name } = finding;
+  const isSymptom = causeBehind(finding) !== undefined;
+  const advice = isSymptom ? "" : adviceOf(finding);
   const withStack = (text: string, frames: Finding["stack"]): Markup =>
     frames.length > 0
       ? markup`<details><summary>${text}</summary>${sources.stack(frames)}</details>`
       : markup`<p>${text}</p>`;
-  const isTold = sides.some((side) => JSON.stringify(side.stack) === JSON.stringify(stack));
   return [
+    isSymptom && markup`<p>${message}</p>`,
     advice !== "" && markup`<p><b>The usual cause.</b> ${advice}</p>`,
-    (file ?? name) !== null && sources.figure(finding, CONTEXT_LINES),
+    (file ?? name) !== null && sources.figure(finding, isSymptom ? 0 : CONTEXT_LINES),
     sides.slice(0, MOST_SIDES).map((side) => withStack(side.message, side.stack)),
     sides.length > MOST_SIDES && markup`<p>And ${sides.length - MOST_SIDES} more.</p>`,
-    stack.length > 0 && !isTold && withStack("The call stack", stack),
+    stack.length > 0 && !isStackTold(finding) && withStack("The call stack", stack),
   ];
 }
 

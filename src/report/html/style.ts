@@ -42,6 +42,8 @@ details { margin: 0.4rem 0; }
 figure { margin: 0.6rem 0; border: 1px solid var(--rule); border-radius: 6px; overflow: hidden; background: var(--panel); }
 figcaption { padding: 0.35rem 0.75rem; border-bottom: 1px solid var(--rule); background: var(--page); }
 .figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr)); gap: 0 1rem; }
+.side { margin: 0.4rem 0; padding: 0.15rem 0.6rem; border-left: 3px solid var(--own); break-inside: avoid; }
+.waits { margin: 0.6rem 0; }
 .excerpt { padding: 0.3rem 0; }
 .excerpt > * { display: block; padding: 0 0.5rem 0 15ch; text-indent: -15ch; }
 .excerpt i { display: inline-block; width: 7ch; padding-right: 2ch; color: var(--quiet); font-style: normal;

@@ -8,7 +8,8 @@ import type { Player } from "../player.ts";
 import type { Story } from "../story/types.ts";
 import { nameWaitedFor } from "../timeline/describe.ts";
 
-const HELP = `monitor story     the steps that led to the finding, each with its moment
+const HELP = `monitor cause     why it went wrong, with the moment of each side
+monitor story     the steps that led to the finding, each with its moment
 monitor when      the present moment
 monitor threads   each thread of xv6, running or not, with its call stack
 monitor console   what is on the console so far
@@ -51,6 +52,8 @@ export class Monitor {
       case "":
       case "help":
         return this.usage;
+      case "cause":
+        return this.tellCause();
       case "story":
         return this.tellStory();
       case "when":
@@ -82,6 +85,13 @@ export class Monitor {
     const { destination } = this;
     this.destination = undefined;
     return destination;
+  }
+
+  private tellCause(): string {
+    const { cause } = this.story;
+    if (!cause) return "No cause is known.";
+    const sides = cause.sides.map((side) => `${side.at}   ${side.who} ${side.did}${whereIs(side)}`);
+    return [`The cause${whereIs(cause)}: ${cause.message}`, ...sides].join("\n");
   }
 
   private tellStory(): string {

@@ -2,12 +2,18 @@
 import type { Finding } from "../../detect/finding.ts";
 import { stackOfCpu } from "../../guest/call-stack.ts";
 import type { Player } from "../player.ts";
+import type { Story } from "../story/types.ts";
 import { LOOPBACK } from "./server.ts";
 
 /** The names in the folder that gdb runs in. */
 export const FILES = { script: "gdbinit", kernel: "kernel", program: "program", sources: "src" } as const;
 
-export function gdbScript(player: Player, finding: Finding | undefined, port: number): string {
+export function gdbScript(
+  player: Player,
+  finding: Finding | undefined,
+  { cause }: Story,
+  port: number,
+): string {
   const { guest } = player;
   const hasProgram = guest.program(guest.command.program ?? "") !== undefined;
   return [
@@ -27,6 +33,7 @@ export function gdbScript(player: Player, finding: Finding | undefined, port: nu
     `target remote ${LOOPBACK}:${port}`,
     "# Otherwise gdb does not say which CPU a reverse step is for.",
     "set scheduler-locking step",
+    ...(cause && cause.kind !== "finding" ? ["echo \\n", "monitor cause"] : []),
     `echo \\nThis is the end of the recording. Try "reverse-continue" with a watchpoint, or "monitor help".\\n\\n`,
     ...showFinding(player, finding),
     "",

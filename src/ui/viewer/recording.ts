@@ -3,6 +3,7 @@ import type { Finding } from "../../detect/finding.ts";
 import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
 import { sourceLines } from "../../guest/sources.ts";
 import type { SourceFrame } from "../../guest/types.ts";
+import { withCause } from "../../report/cause-words.ts";
 import { Player } from "../../trace/player.ts";
 import { Narrator } from "../../trace/story/narrator.ts";
 import { storyOfTimeline, type Story } from "../../trace/story/story.ts";
@@ -56,8 +57,8 @@ export class Recording {
 
   constructor(trace: Trace) {
     const timeline = (this.timeline = new Timeline(new Player(trace)));
-    this.finding = timeline.finding;
     this.story = storyOfTimeline(timeline);
+    this.finding = withCause(timeline.finding, this.story);
     this.narrator = new Narrator(timeline);
     const told = (tellsWhy: boolean): Row[] => this.withEnd(storyRows(timeline, this.story, tellsWhy));
     const events = eventsOf(timeline, told(false));

@@ -1,4 +1,6 @@
 // The lines under the timeline, which say who runs the selected row and what it means.
+import type { Finding } from "../../../detect/finding.ts";
+import { adviceOf, causeBehind, leadOf, symptomOf } from "../../../report/cause-words.ts";
 import { grouped } from "../../../report/text.ts";
 import { describeAccess } from "../../../trace/timeline/describe.ts";
 import type { View } from "../controller.ts";
@@ -41,12 +43,18 @@ function values({ values: all }: Detail, chosen: number, width: number): Line[] 
   return lines.length > 0 ? [...lines, [[hint, "dim"]]] : [];
 }
 
+/** What the heading has no room for, or else what comes next. */
+function explain(finding: Finding, screenWidth: number): string {
+  const { message } = leadOf(finding);
+  if (`!! ${finding.kind}: ${message}`.length > screenWidth) return message;
+  return adviceOf(finding) || (causeBehind(finding) ? symptomOf(finding) : message);
+}
+
 function meaningOf({ finding, story, marks }: Recording, row: Row, screenWidth: number): string | undefined {
   if (row.mark) return story.notes.find(({ mark }) => mark === row.mark)?.text;
   if (row.kind === "finding" && finding) {
-    const isInHeading = `!! ${finding.kind}: ${finding.message}`.length <= screenWidth;
     const more = marks.length > 1 ? "Press M to go back through the marks." : "Press e for more.";
-    return `${(isInHeading && finding.advice) || finding.message} ${more}`;
+    return `${explain(finding, screenWidth)} ${more}`;
   }
   const meaning = MEANINGS[row.kind];
   return meaning && `${row.text}. ${meaning}`;

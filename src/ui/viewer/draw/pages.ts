@@ -1,4 +1,5 @@
 // The pages that cover the screen: the help, and the finding in full.
+import { causeBehind } from "../../../report/cause-words.ts";
 import { renderFinding } from "../../../report/finding.ts";
 import { count } from "../../../report/text.ts";
 import type { Recording } from "../recording.ts";
@@ -66,11 +67,11 @@ export function findingLines(recording: Recording, width: number): Line[] {
     ]),
   ]);
   const [headline, ...rest] = text.split("\n\n").map((part) => part.split("\n"));
+  const details = rest.flatMap((part) => [[], ...part.map((line): Line => [[line]])]);
   return [
     ...headline.map((line): Line => [[line, "bold"]]),
     ...paragraph(describeRun(recording), width, "dim"),
-    ...notes,
-    ...rest.flatMap((part) => [[], ...part.map((line): Line => [[line]])]),
+    ...(finding && causeBehind(finding) ? [...details, ...notes] : [...notes, ...details]),
   ];
 }
 

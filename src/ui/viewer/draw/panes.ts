@@ -1,6 +1,7 @@
 // The panes, which show the machine at the selected moment.
 import type { Frame } from "../../../guest/call-stack.ts";
 import type { SourceFrame } from "../../../guest/types.ts";
+import { causeBehind } from "../../../report/cause-words.ts";
 import { columns, printableLine } from "../../../report/text.ts";
 import type { HeldLock, Wait } from "../../../trace/timeline/types.ts";
 import { layOut } from "../layout.ts";
@@ -12,6 +13,7 @@ import { expandTabs, lineWidth, RULE, spread, whereIs, type Line, type Piece } f
 const INTERRUPT_FLAG = 0x200;
 const REGISTERS = ["eax", "ebx", "ecx", "edx", "esi", "edi", "ebp", "esp", "eip"] as const;
 const REGISTER_WIDTH = 14;
+const CAUSE_LABEL = "cause: ";
 /** The names of all the panes, and a file and line. */
 const TABS_WIDTH = 76;
 const MOST_CONSOLE_LINES = 200;
@@ -31,10 +33,19 @@ const hex = (value: number): string => (value >>> 0).toString(16).padStart(8, "0
 const pointed = (text: string, isChosen: boolean): Line =>
   isChosen ? [[`▸ ${text}`, "bold"]] : [[`  ${text}`]];
 
+/** The finding's row shows the line to change, until a frame is chosen. */
+function lineToChange({ finding }: Recording, { row }: Detail): SourceFrame | undefined {
+  const cause = row.kind === "finding" && finding ? causeBehind(finding) : undefined;
+  return cause?.file ? { function: cause.function ?? "?", file: cause.file, line: cause.line } : undefined;
+}
+
 const source: Filler = (recording, detail, { frame }) => {
-  const place: SourceFrame | undefined = frame === undefined ? detail.place : detail.stack[frame];
+  const cause = frame === undefined ? lineToChange(recording, detail) : undefined;
+  const place: SourceFrame | undefined = frame === undefined ? (cause ?? detail.place) : detail.stack[frame];
   if (!place) return { lines: nothing("No code is running.") };
-  const about = place.file ? `${whereIs(place)} in ${place.function}` : place.function;
+  const about = place.file
+    ? `${cause ? CAUSE_LABEL : ""}${whereIs(place)} in ${place.function}`
+    : place.function;
   const text = place.file ? recording.linesOf(place.file) : undefined;
   if (!text) return { about, lines: nothing("The trace holds no source for this code.") };
   const digits = String(text.length).length;
@@ -165,7 +176,8 @@ export function drawPane(
   const names = tabs(hasTabs ? PANES : [pane], state.pane);
   const about = [content.about, more].filter(Boolean).join(" ");
   // The line number matters more than the function's name.
-  const fitting = [about, about.split(" in ")[0]].find(
+  const [short] = about.split(" in ");
+  const fitting = [about, short, short.replace(CAUSE_LABEL, "")].find(
     (text) => lineWidth(names) + text.length + 4 < area.columns,
   );
   const title = spread([RULE, ...names], fitting ? [[` ${fitting} `], RULE] : [], area.columns, RULE);

@@ -1,4 +1,5 @@
 // The whole screen, as blocks of lines with their places.
+import { leadOf } from "../../../report/cause-words.ts";
 import type { View } from "../controller.ts";
 import { layOut, SMALLEST, type Area } from "../layout.ts";
 import { ZOOMS } from "../rows/row.ts";
@@ -38,7 +39,7 @@ function heading({ recording, size }: View): Line {
   const what: Line = finding
     ? [
         [`!! ${finding.kind}: `, "red", "bold"],
-        [finding.message, "bold"],
+        [leadOf(finding).message, "bold"],
       ]
     : [["Nothing went wrong in this run.", "green", "bold"]];
   return spread(what, [[` ${describeRun(recording)}`, "dim"]], size.columns);
