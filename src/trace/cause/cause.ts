@@ -52,6 +52,7 @@ const takenTwice: Explainer = (inquiry) => {
   const claims = evidence.locks.spinlocksOf(guest.machine.current).map((hold) => ({
     holder: hold.thread ?? "",
     lock: inquiry.kernelLock(hold),
+    stack: inquiry.framesOf(hold.trail),
     call: timeline.callAt(hold.thread, hold.at),
   }));
   return firstOf(claims, (claim) => unreleased(inquiry, claim));

@@ -93,18 +93,16 @@ function keptByFailedCall(
   what: string,
   taken: Touch,
 ): Explanation | undefined {
-  const place = call?.result === -1 ? returnLineOf(inquiry, call) : undefined;
-  if (!call || !place) return undefined;
+  if (call?.result !== -1) return undefined;
   const { at, stack } = inquiry.look(taken);
   const taking = inquiry.side(call.thread, `took ${what}`, at, blame(stack));
-  // The error may have arisen in a helper, but it is the function that took the thing that must give it back.
-  const frame = stack.some((each) => each.function === place.function)
-    ? place
-    : (stack.find((each) => each.function === inquiry.guest.calls.workerOf(call)?.name) ?? place);
+  // The error may have arisen in a helper, but it is a function that took the thing that must give it back.
+  const place = returnLineOf(inquiry, call, stack);
+  if (!place) return undefined;
   return {
     kind: "return",
     message: `${call.name} returned -1 from ${whereIs(place)}, and kept ${what} that it had taken at ${whereIs(taking)}.`,
-    place: frame,
+    place,
     sides: [taking, inquiry.side(call.thread, `returned -1 from ${place.function}`, call.to! - 1, place)],
     advice: "Give it back on that path, or check the arguments before taking anything.",
   };

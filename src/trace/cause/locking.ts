@@ -1,6 +1,8 @@
 // What the locks on the two sides of a conflict say is wrong.
 import type { CauseSide, TakenLock } from "../../detect/cause.ts";
 import { leading, listed } from "../../detect/wording.ts";
+import type { Inquiry } from "./inquiry.ts";
+import type { Touch } from "./touches.ts";
 
 const namesOf = (locks: TakenLock[]): string => listed(locks.map(({ name }) => name));
 
@@ -30,6 +32,20 @@ export function judgeLocks(
   const [bare, holder, locks] = mine.length === 0 ? [own, other, theirs] : [other, own, mine];
   return {
     sentence: `${leading(bare.who)} held no lock, so it was no help that ${holder.who} held ${namesOf(locks)}.`,
-    advice: bare === own ? `Hold ${locks.at(-1)!.name} ${span}.` : `Take ${locks.at(-1)!.name} there too.`,
+    advice: bare === own ? `Hold ${locks[0].name} ${span}.` : `Take ${locks[0].name} there too.`,
   };
+}
+
+/** Of two sides' different locks, where the one was taken that the word is less often used under. */
+export function oddOneOut(
+  inquiry: Inquiry,
+  { physical }: Touch,
+  mine: TakenLock[],
+  theirs: TakenLock[],
+): TakenLock {
+  const holds = inquiry.evidence.touches.flatMap((touch) => (touch.physical === physical ? touch.locks : []));
+  const names = inquiry.kernelLocks([...new Set(holds)]).map(({ name }) => name);
+  const uses = ({ name }: TakenLock): number => names.filter((each) => each === name).length;
+  const [own, other] = [mine.at(-1)!, theirs.at(-1)!];
+  return uses(other) < uses(own) ? other : own;
 }

@@ -5,7 +5,7 @@ import { leading } from "../../detect/wording.ts";
 import type { Frame } from "../../guest/call-stack.ts";
 import { conflictIn, earlyStartIn, type Conflict, type EarlyStart } from "./conflict.ts";
 import type { Explanation, Inquiry, Sighting } from "./inquiry.ts";
-import { judgeLocks } from "./locking.ts";
+import { judgeLocks, oddOneOut } from "./locking.ts";
 import { enclosing, frameOfAccess, isOurs, whereIs } from "./places.ts";
 import { userLocksHeld } from "./program-calls.ts";
 import type { Touch } from "./touches.ts";
@@ -111,7 +111,7 @@ function tooBriefly(
     sentence: `${who} took ${lock} too late, at ${whereIs(taking)}.`,
     side: inquiry.side(own.thread, `had not yet taken ${lock}`, conflict.window.preemption.at, taking),
     place,
-    advice: `Do what ${whereIs(place)} does under the same hold of ${lock} as what follows.`,
+    advice: `Hold ${lock} from before ${whereIs(place)} until its result has been used.`,
   };
 }
 
@@ -145,8 +145,10 @@ function explain(inquiry: Inquiry, conflict: Conflict): Race | undefined {
   );
   const farEnd = own.at >= window.preemption.at ? opening : closing;
   const place =
-    mine.length > 0 && theirs.length === 0
-      ? outOfHelpers(inquiry, other.stack, blame(other.stack))
+    mine.length > 0
+      ? theirs.length > 0
+        ? oddOneOut(inquiry, touch, mine, theirs)
+        : outOfHelpers(inquiry, other.stack, blame(other.stack))
       : outOfHelpers(inquiry, own.stack, farEnd ? enclosing(own.stack, farEnd.stack) : blame(own.stack));
   const { sentence, side, ...brief } = tooBriefly(inquiry, conflict) ?? { ...verdict, side: undefined };
   return {

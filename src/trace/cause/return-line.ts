@@ -37,8 +37,10 @@ class ReturnFinder {
   private readonly inquiry: Inquiry;
   private readonly binary: Binary;
   private readonly result: number;
+  private readonly within: Frame[] | undefined;
 
-  constructor(inquiry: Inquiry, binary: Binary, result: number) {
+  constructor(inquiry: Inquiry, binary: Binary, result: number, within: Frame[] | undefined) {
+    this.within = within;
     this.inquiry = inquiry;
     this.binary = binary;
     this.result = result;
@@ -52,8 +54,14 @@ class ReturnFinder {
       const last = callee.ran.at(-1)!;
       const [frame, site] = [this.framesAt(last.eip).at(-1), this.framesAt(resumed.eip - 1).at(0)];
       const isUsed = this.result < 0 || /\breturn\b|[^=!<>]=[^=]/.test(this.text(site));
+      const isWanted = this.within?.some((each) => each.function === frame?.function) ?? true;
       return (
-        last.result === this.result && frame && !isPlumbing(frame) && !CHECKING.test(frame.function) && isUsed
+        isWanted &&
+        last.result === this.result &&
+        frame &&
+        !isPlumbing(frame) &&
+        !CHECKING.test(frame.function) &&
+        isUsed
       );
     });
     return (isHandedOn && giver && this.lineIn(giver.callee)) || own;
@@ -104,8 +112,12 @@ class ReturnFinder {
   }
 }
 
-/** For a function that returns nothing, this is the last line that it ran. */
-export function returnLine(inquiry: Inquiry, { call, thread, to, result }: Source): Frame | undefined {
+/** For a function that returns nothing, this is the last line that it ran. `within` limits it to the functions of a stack. */
+export function returnLine(
+  inquiry: Inquiry,
+  { call, thread, to, result }: Source,
+  within?: Frame[],
+): Frame | undefined {
   const { guest, timeline, program } = inquiry;
   const binary = call ? guest.kernel : program;
   if (!binary) return undefined;
@@ -118,7 +130,7 @@ export function returnLine(inquiry: Inquiry, { call, thread, to, result }: Sourc
   }
   const span = { from: Math.max(from, call?.from ?? 0), to };
   const ran = [...instructionsIn(timeline, binary, span)].filter((each) => each.thread === thread);
-  const finder = new ReturnFinder(inquiry, binary, result);
+  const finder = new ReturnFinder(inquiry, binary, result, within);
   const isReturn = ({ flow }: Ran): boolean => flow.kind === "return";
   if (!call)
     return ran.length > 0 && isReturn(ran.at(-1)!) ? finder.lineIn(activationEnding(ran)) : undefined;
@@ -134,7 +146,11 @@ export function returnLine(inquiry: Inquiry, { call, thread, to, result }: Sourc
 }
 
 /** For a system call that has returned. */
-export function returnLineOf(inquiry: Inquiry, call: NonNullable<Source["call"]>): Frame | undefined {
+export function returnLineOf(
+  inquiry: Inquiry,
+  call: NonNullable<Source["call"]>,
+  within?: Frame[],
+): Frame | undefined {
   const { name, thread, to, result = 0 } = call;
-  return to === undefined ? undefined : returnLine(inquiry, { name, thread, to, result, call });
+  return to === undefined ? undefined : returnLine(inquiry, { name, thread, to, result, call }, within);
 }

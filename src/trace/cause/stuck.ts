@@ -16,7 +16,8 @@ const nameOf = (inquiry: Inquiry, id: Waiter["id"]): string =>
 const claimsOn = (waiters: Waiter[], id: Waiter["id"]): Claim[] =>
   waiters.flatMap(({ claims }) => claims.filter(({ holder, lock }) => holder === id && lock));
 
-function placeOf({ on, stack }: Waiter): Frame | undefined {
+function placeOf({ on, stack, claims }: Waiter): Frame | undefined {
+  if (claims.some((claim) => claim.stack?.at(0)?.user)) return blame(stack.filter(({ user }) => user));
   return on === "lock" || on === "spinlock" ? lockUserIn(stack) : blame(stack);
 }
 
@@ -103,7 +104,7 @@ export function cycleAmong(
 /** A lock of the kernel's that a system call still held when it returned. */
 export function unreleased(inquiry: Inquiry, claim: Claim | undefined): Explanation | undefined {
   const { call, lock } = claim ?? {};
-  const place = call && lock && returnLineOf(inquiry, call);
+  const place = call && lock && returnLineOf(inquiry, call, claim!.stack);
   if (!place) return undefined;
   return {
     kind: "return",
