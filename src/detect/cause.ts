@@ -3,6 +3,7 @@
 export const CAUSE_KINDS = [
   "race",
   "stale-copy",
+  "overwritten",
   "cycle",
   "lost-wakeup",
   "lost-kill",

@@ -6,8 +6,8 @@ import { ESP, iced } from "./stack-effects.ts";
 export const FLAGS = 8;
 
 export interface DataFlow {
-  /** A `decision` is a conditional jump, move or set. */
-  kind: "decision" | "call" | "return" | "system-call" | "constant" | "other";
+  /** A `decision` is a conditional jump, move or set, and a `truth-value` stores a constant 0 or 1. */
+  kind: "decision" | "call" | "return" | "system-call" | "truth-value" | "other";
   /** A pointer is no source of what is loaded through it, but an index is. */
   sources: number[];
   targets: number[];
@@ -47,10 +47,10 @@ function kindOf(instruction: Iced.Instruction, hasNoSource: boolean): DataFlow["
   if (flowControl === FlowControl.Call || flowControl === FlowControl.IndirectCall) return "call";
   if (flowControl === FlowControl.Return) return "return";
   if (flowControl === FlowControl.Interrupt) return "system-call";
-  const readsMemory =
-    mnemonic === Mnemonic.Pop ||
-    instruction.op1Kind === OpKind.Memory ||
-    (instruction.op0Kind === OpKind.Memory && mnemonic === Mnemonic.Push);
-  const setsValue = [Mnemonic.Mov, Mnemonic.Xor, Mnemonic.Push].includes(mnemonic);
-  return setsValue && hasNoSource && !readsMemory ? "constant" : "other";
+  const isTruthValue =
+    mnemonic === Mnemonic.Xor ||
+    (mnemonic === Mnemonic.Mov &&
+      /^Immediate/.test(OpKind[instruction.op1Kind]) &&
+      instruction.immediate(1) <= 1n);
+  return isTruthValue && hasNoSource ? "truth-value" : "other";
 }

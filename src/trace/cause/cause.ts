@@ -2,17 +2,18 @@
 import type { Cause } from "../../detect/cause.ts";
 import type { FindingKind } from "../../detect/finding.ts";
 import type { Timeline } from "../timeline/timeline.ts";
-import { decidingCall } from "./deciding-call.ts";
-import { freeOfOwnStack, freeOfWrongPointer, unfreedStacks } from "./heap.ts";
+import { decidingCalls } from "./deciding-call.ts";
+import { freeOfLiveStack, freeOfWrongPointer, unfreedStacks } from "./heap.ts";
 import { Inquiry, type Explanation } from "./inquiry.ts";
 import { unclosedPipe, uncollected, unfreedPages, unstartedSlot } from "./leftovers.ts";
 import { loopingHolders, repeatedFault } from "./loops.ts";
+import { loweredBreak } from "./lowered-break.ts";
 import { sourcePlace } from "./places.ts";
 import { findRace } from "./race.ts";
 import { lockBreach, wrongResult } from "./results.ts";
 import { staleCopy } from "./stale-copy.ts";
 import { chainOf, cycleAmong, unreleased } from "./stuck.ts";
-import { badStart } from "./thread-start.ts";
+import { badStart, makerOf } from "./thread-start.ts";
 import { findWaiters } from "./waits.ts";
 import { lostKill, lostWakeup } from "./wakeups.ts";
 
@@ -34,13 +35,21 @@ const unguardedRace: Explainer = (inquiry) => {
 
 const staleInFailingCall: Explainer = (inquiry) => staleCopy(inquiry, inquiry.failing.call);
 
+/** A process that was forked with an old size lacks the end of its memory. */
+const staleInMaker: Explainer = (inquiry) => {
+  const { thread } = inquiry.failing;
+  const call = thread === undefined ? undefined : makerOf(inquiry, thread)?.call;
+  return call?.name === "fork" ? staleCopy(inquiry, call, true) : undefined;
+};
+
 const failedCheck: Explainer = (inquiry) => {
-  const source = decidingCall(inquiry);
-  // A break that has moved says only that the heap has grown.
+  const sources = decidingCalls(inquiry);
+  const [source] = sources;
+  // A break that has moved says only that the heap has grown or shrunk.
   const isOfHeap = !source || source.name === "sbrk";
   return (
-    staleCopy(inquiry, source?.call) ??
-    (isOfHeap ? unfreedStacks(inquiry) : undefined) ??
+    firstOf(source ? [source] : sources, (each) => staleCopy(inquiry, each?.call)) ??
+    (isOfHeap ? (loweredBreak(inquiry) ?? unfreedStacks(inquiry)) : undefined) ??
     (source && wrongResult(inquiry, source))
   );
 };
@@ -88,7 +97,7 @@ const stuck: Explainer = (inquiry) => {
 
 /** In the order in which they are tried. */
 const EXPLAINERS: Record<FindingKind, Explainer[]> = {
-  "sbrk-overlap": [findRace, staleInFailingCall],
+  "sbrk-overlap": [findRace, staleInFailingCall, loweredBreak],
   "pgdir-freed-in-use": [unguardedRace],
   "double-free": [findRace],
   "use-after-free": [unguardedRace],
@@ -97,10 +106,10 @@ const EXPLAINERS: Record<FindingKind, Explainer[]> = {
   zombie: [findRace, uncollected],
   deadlock: [freeOfWrongPointer, stuck],
   hang: [repeatedFault, freeOfWrongPointer, stuck, badStart],
-  panic: [takenTwice, findRace, staleInFailingCall, badStart],
+  panic: [takenTwice, freeOfLiveStack, findRace, staleInFailingCall, badStart],
   "triple-fault": [findRace, badStart],
-  "user-trap": [freeOfWrongPointer, freeOfOwnStack, findRace, badStart],
-  output: [freeOfWrongPointer, freeOfOwnStack, findRace, lockBreach, badStart, failedCheck],
+  "user-trap": [freeOfWrongPointer, freeOfLiveStack, findRace, staleInMaker, badStart, loweredBreak],
+  output: [freeOfWrongPointer, freeOfLiveStack, findRace, lockBreach, badStart, failedCheck],
   spinlock: [],
   "spin-wait": [],
 };

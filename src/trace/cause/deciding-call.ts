@@ -23,13 +23,15 @@ interface Label {
 
 interface ThreadLabels {
   registers: (Label | undefined)[];
-  /** Of its latest branch, for as long as a constant may have been chosen by that. */
+  /** Of its latest branch, for as long as a 0 or a 1 may have been chosen by that. */
   branch: { label: Label | undefined; stepsLeft: number };
-  decided: Source | undefined;
+  /** What each of its last few decisions turned on, latest first. */
+  decided: (Source | undefined)[];
 }
 
 const REACH = 3_000_000;
 const MOST_STEPS = 150_000;
+const MOST_DECISIONS = 6;
 const CHOICE_STEPS = 4;
 /** What runs between a program's check and the failure's being printed. */
 const PRINTING = /^(say|strlen|v?f?printf|print\w+|putc|puts|xe_assert\w*)$/;
@@ -44,10 +46,10 @@ function labelOf(call: Call | undefined): Label | undefined {
   return { source: { name, thread, to, result, call }, isChosen: false };
 }
 
-/** Undefined unless the last decision that the failing thread made turned on what a call had returned. */
-export function decidingCall(inquiry: Inquiry): Source | undefined {
+/** For each of the failing thread's last decisions, latest first, the call whose result it turned on, if any. */
+export function decidingCalls(inquiry: Inquiry): (Source | undefined)[] {
   const { program, timeline, player, failing } = inquiry;
-  if (!program || failing.thread === undefined) return undefined;
+  if (!program || failing.thread === undefined) return [];
   const mainFile = program.locate(program.symbol("main")?.address ?? -1).at(-1)?.file;
   const memory = new Map<number, Label | undefined>();
   const threads = new Map<number, ThreadLabels>();
@@ -67,7 +69,7 @@ export function decidingCall(inquiry: Inquiry): Source | undefined {
     } else if (flow.kind === "return") {
       if (registers[EAX]?.isChosen !== false) registers[EAX] = libraryLabel(ran) ?? registers[EAX];
     } else {
-      const chosen = flow.kind === "constant" && branch.stepsLeft > 0 ? branch.label : undefined;
+      const chosen = flow.kind === "truth-value" && branch.stepsLeft > 0 ? branch.label : undefined;
       const inputs = [
         ...flow.sources.map((each) => registers[each]),
         ...ran.reads.map((word) => memory.get(word)),
@@ -77,22 +79,22 @@ export function decidingCall(inquiry: Inquiry): Source | undefined {
       for (const target of flow.targets) registers[target] = label;
       for (const word of ran.writes) memory.set(word, label);
     }
-    branch.stepsLeft = flow.kind === "other" || flow.kind === "constant" ? branch.stepsLeft - 1 : 0;
+    branch.stepsLeft = flow.kind === "other" || flow.kind === "truth-value" ? branch.stepsLeft - 1 : 0;
     if (flow.kind !== "decision" || program.locate(eip).some((frame) => PRINTING.test(frame.function)))
       return;
     own.branch = { label: registers[FLAGS], stepsLeft: CHOICE_STEPS };
-    own.decided = registers[FLAGS]?.source;
+    own.decided = [registers[FLAGS]?.source, ...own.decided.slice(0, MOST_DECISIONS - 1)];
   };
 
   let steps = 0;
   for (const ran of instructionsIn(timeline, program, { from: player.end - REACH, to: player.end })) {
-    if (++steps > MOST_STEPS) return undefined;
+    if (++steps > MOST_STEPS) return [];
     if (!threads.has(ran.thread)) {
       // The thread may be coming out of a call that it made before the span.
       const registers = [labelOf(timeline.callAt(ran.thread, ran.at - 1))];
-      threads.set(ran.thread, { registers, branch: { label: undefined, stepsLeft: 0 }, decided: undefined });
+      threads.set(ran.thread, { registers, branch: { label: undefined, stepsLeft: 0 }, decided: [] });
     }
     follow(ran, threads.get(ran.thread)!);
   }
-  return threads.get(failing.thread)?.decided;
+  return threads.get(failing.thread)?.decided ?? [];
 }

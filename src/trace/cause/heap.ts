@@ -6,6 +6,8 @@ import { hex } from "../../guest/memory.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { isOurs, whereIs } from "./places.ts";
 import { callsBeforeStart, type ProgramCall } from "./program-calls.ts";
+import { makerOf } from "./thread-start.ts";
+import type { UserState } from "./touches.ts";
 
 /** One or two may just be waiting for their threads. */
 const LEAST_LOST = 3;
@@ -72,29 +74,48 @@ export function freeOfWrongPointer(inquiry: Inquiry): Explanation | undefined {
   };
 }
 
-/** It is a cause only if `malloc` then gave the memory to another thread while the first still lived. */
-export function freeOfOwnStack(inquiry: Inquiry): Explanation | undefined {
+/** A thread whose stack is in a block at the time that that is freed, with an address in that stack. */
+function standingIn(
+  { evidence }: Inquiry,
+  block: ProgramCall,
+  free: ProgramCall,
+): [number | undefined, number] | undefined {
+  if (holds(block, free.esp)) return [free.thread, free.esp];
+  const isInBlock = ([, { at, registers }]: [number, UserState]): boolean =>
+    at > block.to! && holds(block, registers.esp);
+  const [thread, start] = [...evidence.starts].find(isInBlock) ?? [];
+  return start && [thread, start.registers.esp];
+}
+
+/** It is a cause only if `malloc` then gave the memory away while the thread still lived. */
+export function freeOfLiveStack(inquiry: Inquiry): Explanation | undefined {
   const { evidence, timeline } = inquiry;
   for (const { free, block } of heapOf(inquiry).frees) {
-    if (!block || free.to === undefined || !holds(block, free.esp)) continue;
+    const [thread, esp] = (block && free.to !== undefined && standingIn(inquiry, block, free)) || [];
+    if (!block || thread === undefined || esp === undefined) continue;
+    const isMadeByThen = (makerOf(inquiry, thread)?.call.from ?? Infinity) < free.from;
     const gone = timeline.survey.calls.find(
-      ({ thread, name }) => thread === free.thread && name.includes("exit"),
+      (call) => call.thread === thread && call.name.includes("exit"),
     )?.from;
+    const ended =
+      gone ?? timeline.survey.turns.find((turn) => turn.thread === thread && turn.ending === "exit")?.to;
     const reuse = evidence.programCalls.find(
       (call) =>
-        call.role === "malloc" &&
-        call.to! > free.from &&
-        call.to! < (gone ?? Infinity) &&
-        holds(call, free.esp),
+        call.role === "malloc" && call.to! > free.from && call.to! < (ended ?? Infinity) && holds(call, esp),
     );
-    if (!reuse) continue;
-    const [who, place] = [inquiry.nameOf(free.thread), callerOf(inquiry, free)];
+    if (!reuse || !isMadeByThen) continue;
+    const [who, victim, place] = [
+      inquiry.nameOf(free.thread),
+      inquiry.nameOf(thread),
+      callerOf(inquiry, free),
+    ];
+    const stack = thread === free.thread ? "the stack that it stood on" : `${victim}'s stack`;
     return {
       kind: "bad-free",
-      message: `${leading(who)} freed the stack that it stood on at ${whereIs(place)}, and malloc gave it to ${inquiry.nameOf(reuse.thread)} while ${who} was still using it.`,
+      message: `${leading(who)} freed ${stack} at ${whereIs(place)}, and malloc gave it to ${inquiry.nameOf(reuse.thread)} while ${victim} was still using it.`,
       place,
       sides: [
-        ...sidesOf(inquiry, block, free, "freed its own stack"),
+        ...sidesOf(inquiry, block, free, `freed ${stack}`),
         inquiry.side(
           reuse.thread,
           `got ${hex(reuse.result!)} from malloc`,

@@ -29,9 +29,9 @@ function offsetFinder(inquiry: Inquiry): (touch: Touch) => number | undefined {
 function findCopies(inquiry: Inquiry, call: Call): [change: Touch, read: Touch][] {
   const { touches } = inquiry.evidence;
   const offsetOf = offsetFinder(inquiry);
-  const spaceOf = (thread: number): number | undefined =>
-    [...inquiry.evidence.returns].findLast(([each]) => each.thread === thread && each.from <= call.from)?.[1]
-      .cr3 ?? inquiry.evidence.starts.get(thread)?.cr3;
+  const { starts, returns } = inquiry.evidence;
+  const spaces = new Map([...starts].map(([thread, { cr3 }]) => [thread, cr3]));
+  for (const [{ thread, from }, { cr3 }] of returns) if (from <= call.from) spaces.set(thread, cr3);
   const changes = touches.filter((touch) => isChange(touch) && offsetOf(touch) !== undefined);
   const reads = touches.filter(
     (touch) => !touch.isWrite && touch.call === call && offsetOf(touch) !== undefined,
@@ -49,7 +49,7 @@ function findCopies(inquiry: Inquiry, call: Call): [change: Touch, read: Touch][
     const change = siblings.findLast(
       (each) =>
         each.previous === first.previous &&
-        spaceOf(each.thread) === spaceOf(first.thread) &&
+        spaces.get(each.thread) === spaces.get(first.thread) &&
         (isStillChanged(each) || (each.previous === 0 && call.result === -1)),
     );
     if (!change) return [];
@@ -59,7 +59,12 @@ function findCopies(inquiry: Inquiry, call: Call): [change: Touch, read: Touch][
   });
 }
 
-export function staleCopy(inquiry: Inquiry, call: Call | undefined): Explanation | undefined {
+/** `usesAll` says that the call goes wrong for any stale field, and not just one that it is about. */
+export function staleCopy(
+  inquiry: Inquiry,
+  call: Call | undefined,
+  usesAll = false,
+): Explanation | undefined {
   const copies = call ? findCopies(inquiry, call) : [];
   const inCall = inquiry.evidence.touches.filter((touch) => touch.call === call);
   const isWritten = ({ physical }: Touch): boolean =>
@@ -69,7 +74,7 @@ export function staleCopy(inquiry: Inquiry, call: Call | undefined): Explanation
     previous !== 0 || inquiry.guest.kernel.symbolAt(value) !== undefined;
   const found =
     copies.find(([, read]) => read.physical === inquiry.finding.address) ??
-    copies.find(([change]) => change.call?.name === call!.name && isLasting(change)) ??
+    copies.find(([change]) => (usesAll || change.call?.name === call!.name) && isLasting(change)) ??
     copies.findLast(([, read]) => call!.result === -1 && !isWritten(read));
   if (!found) return undefined;
 

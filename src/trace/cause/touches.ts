@@ -87,6 +87,8 @@ const REACH = 600_000;
 const MOST_MOMENTS = 4;
 const MOST_TOUCHES = 600_000;
 const BEFORE_PREEMPTION = 60_000;
+const MOST_REPEATS = 300;
+const BEFORE_END = 5_000;
 const WHOLE_RUN = 4_000_000;
 
 function spansOfInterest({ player, survey }: Timeline): Span[] {
@@ -120,6 +122,7 @@ class Gatherer {
   private readonly found: Evidence;
   /** Those of the stretch that is running. A hook on a lock fires before its stretch is handed over. */
   private held: readonly Hold[] = [];
+  private repeats: { thread?: number; call?: Call; byEip: Map<number, number> } = { byEip: new Map() };
 
   constructor(timeline: Timeline) {
     this.timeline = timeline;
@@ -200,17 +203,23 @@ class Gatherer {
       const role = roles.of(physical, eip, info, stack);
       if (role === "lock" || role === "plumbing" || !isRam(physical) || touches.length === MOST_TOUCHES)
         continue;
-      const size = sizeOf(info);
+      const [size, user, isWrite] = [sizeOf(info), (info & Access.user) !== 0, (info & Access.write) !== 0];
+      if (!user && this.isRoutine(thread, call, eip, from)) continue;
       const { value, previous } = valuesAt(machine, physical, size);
-      touches.push({
-        ...{ order: touches.length, from, thread, call, eip, physical, size, value, previous, splitBy },
-        user: (info & Access.user) !== 0,
-        isWrite: (info & Access.write) !== 0,
-        locks: this.held,
-        isAllocator: role === "allocator",
-      });
+      const [order, locks, isAllocator] = [touches.length, this.held, role === "allocator"];
+      // prettier-ignore
+      touches.push({ order, from, thread, call, eip, user, physical, size, isWrite, value, previous, locks, isAllocator, splitBy });
     }
     this.beginStretch();
+  }
+
+  /** Making or freeing a page table runs the same few instructions many thousands of times. */
+  private isRoutine(thread: number, call: Call | undefined, eip: number, at: number): boolean {
+    if (this.repeats.thread !== thread || this.repeats.call !== call)
+      this.repeats = { thread, call, byEip: new Map() };
+    const times = (this.repeats.byEip.get(eip) ?? 0) + 1;
+    this.repeats.byEip.set(eip, times);
+    return times > MOST_REPEATS && this.timeline.player.end - at > BEFORE_END;
   }
 
   /** A read that has no count of its own goes with the instruction before. */
