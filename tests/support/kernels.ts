@@ -83,9 +83,27 @@ export function changedKernel(changes: Changes = {}) {
   return inFolder((dir) => (writeKernel(dir, { ...changes, edits }), openTree(dir)));
 }
 
-const makeBootDisk = (dir: string) => execFileSync("make", ["--silent", "xv6.img"], { cwd: dir });
+const make = (dir: string, ...args: string[]) => execFileSync("make", ["--silent", ...args], { cwd: dir });
 
-let classicObjects: Promise<Map<string, Buffer>> | undefined;
+const sharedBuilds = new Map<string, Promise<Map<string, Buffer>>>();
+
+/** The files of an unchanged tree after `make`, which is run once for each shape and targets. */
+function sharedBuild(shape: Shape, ...targets: string[]) {
+  const key = [shape, ...targets].join(" ");
+  const build = (dir: string) => (writeKernel(dir, { shape }), make(dir, ...targets), readFiles(dir));
+  if (!sharedBuilds.has(key)) sharedBuilds.set(key, inFolder(build));
+  return sharedBuilds.get(key)!;
+}
+
+/** Writes the changed sources among the products of a build, dated so that `make` redoes only what they touch. */
+function writeOver(dir: string, built: Map<string, Buffer>, changes: Changes) {
+  writeKernel(dir, changes);
+  const written = readFiles(dir);
+  const products = [...built].filter(([path]) => !written.has(path));
+  writeFiles(dir, products);
+  for (const [path, content] of built)
+    if (written.get(path)?.equals(content) ?? true) utimesSync(join(dir, path), LONG_AGO, LONG_AGO);
+}
 
 /**
  * As `loadBundled`, in a shape. Quicker than `changedKernel`: the shapes have the same programs, so
@@ -94,17 +112,40 @@ let classicObjects: Promise<Map<string, Buffer>> | undefined;
 export async function loadShape(shape: Shape, bug?: string) {
   const prebuilt = loadBundled(bug);
   if (shape === "default") return prebuilt;
-  const built = await (classicObjects ??= inFolder((dir) => {
-    writeKernel(dir, { shape });
-    makeBootDisk(dir);
-    return readFiles(dir);
-  }));
+  const built = await sharedBuild(shape, "xv6.img");
   return inFolder((dir) => {
-    writeFiles(dir, built);
-    for (const path of built.keys()) utimesSync(join(dir, path), LONG_AGO, LONG_AGO);
-    if (bug) applyPatch(dir, bugPatchPath(bug));
-    makeBootDisk(dir);
+    writeOver(dir, built, { shape, bug });
+    make(dir, "xv6.img");
     const [bootDisk, kernel] = ["xv6.img", "kernel/kernel"].map((path) => readFileSync(join(dir, path)));
     return { ...prebuilt, name: `${prebuilt.name}, in the classic shape`, bootDisk, kernel };
+  });
+}
+
+/**
+ * The changed kernel with only init, the shell and one program on its disk: a test of the suite, or `source` under
+ * that name. Compiles only the program and what the changes touch, which must not include the Makefile.
+ */
+export async function kernelWithProgram(changes: Changes, name: string, source?: string) {
+  const essentials = ["user/_init", "user/_sh"];
+  const built = new Map([
+    ...(await sharedBuild("default", "mkfs", ...essentials)),
+    ...(await sharedBuild(changes.shape ?? "default", "xv6.img")),
+  ]);
+  const path = `tests/${name}.c`;
+  const files = { ...changes.files, [path]: source ?? original(path).toString() };
+  const programs = [...essentials, `tests/_${name}`];
+  return inFolder((dir) => {
+    writeOver(dir, built, { ...changes, files });
+    make(dir, `UPROGS=${programs.join(" ")}`);
+    const read = (file: string) => readFileSync(join(dir, file));
+    const texts = [...readFiles(dir, (file) => /\.[chS]$/.test(file))];
+    return {
+      name: "the bundled kernel, changed",
+      bootDisk: read("xv6.img"),
+      fileDisk: read("fs.img"),
+      kernel: read("kernel/kernel"),
+      programs: Object.fromEntries(programs.map((file) => [file.split("/_")[1], read(file)])),
+      sources: Object.fromEntries(texts.map(([file, text]) => [file, text.toString()])),
+    };
   });
 }
