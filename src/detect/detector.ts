@@ -60,6 +60,8 @@ export interface Watch {
   warn(warning: Warning): void;
   /** Says why this run cannot count towards a pass. Nothing is said of a run that has a finding. */
   leaveUnchecked(why: string): void;
+  /** Says why a run that has reached the limit is unchecked and no hang. False if it must count as one even so. */
+  excuseLength(why: string): boolean;
   /** At the first return to user mode, when the kernel has set itself up. */
   onBooted(handler: () => void): void;
   /** At the prompt, just before the command is typed. */

@@ -9,6 +9,7 @@ import type { UserLocks } from "../guest/user-locks.ts";
 import { waitOf } from "../guest/waiting.ts";
 import { blame, startOf } from "./blame.ts";
 import type { Detector, Report } from "./detector.ts";
+import { Progress } from "./progress.ts";
 import { leading } from "./wording.ts";
 
 /** A system call that has lasted this many instructions is itself the loop, and not a step of the program's. */
@@ -17,8 +18,13 @@ const LONG_CALL = 200_000;
 const LONG_WAIT = 40;
 const LONGEST_BLIND_LOOP = 32;
 
+const STILL_GOING =
+  "the program was still making progress when it reached the limit on instructions, so this is no hang: --limit raises the limit";
+
 const ADVICE = {
-  loop: "A loop waits for something that never happens; if the program is only long, raise --limit.",
+  loop: "Look for a loop that never ends, or that waits for something that never happens.",
+  computing:
+    "The program was still computing new values, with no system call: if it is only long, raise --limit.",
   boot: "A loop waits for something that never happens: check the order in which the kernel sets itself up, and what init starts.",
   unreleased: "A spinlock was probably never released: look for a path that returns without release.",
   hoisted:
@@ -96,14 +102,14 @@ function partiesAdrift(guest: Guest): Party[] {
   }).flat();
 }
 
-function describe(guest: Guest, parties: Party[]): Report {
+function describe(guest: Guest, parties: Party[], isComputing: boolean): Report {
   const [first, ...others] = parties.toSorted((a, b) => a.rank - b.rank);
   const {
     name,
     doing,
     stack,
     place,
-    advice = guest.command.hasBegun ? ADVICE.loop : ADVICE.boot,
+    advice = !guest.command.hasBegun ? ADVICE.boot : isComputing ? ADVICE.computing : ADVICE.loop,
   }: Omit<Party, "rank"> = parties.length > 0
     ? first
     : { name: runnerName(guest), doing: "is still running", stack: stackOfCpu(guest) };
@@ -122,6 +128,8 @@ export const hang: Detector = {
     const { guest } = watch;
     const { machine, threads, command } = guest;
     const locks = watch.userLocks();
+    // A run with no search has no limit to raise, and is stopped only once it repeats itself or is out of time.
+    const progress = watch.judgement.only ? undefined : new Progress(watch);
     // These only choose the words of a report, so they are left out of the hash.
     const interrupts = machine.ledger.cell<number>(0);
     const lastRan = machine.ledger.table<number>();
@@ -135,6 +143,7 @@ export const hang: Detector = {
 
     watch.onEnd((ending) => {
       if (ending !== "endless") return;
+      if (progress?.isBeingMade && watch.excuseLength(STILL_GOING)) return;
       watch.report("hang", () => {
         const slots = (threads?.used() ?? []).filter(
           (slot) =>
@@ -143,10 +152,8 @@ export const hang: Detector = {
         );
         const waited = (slot: number): number =>
           interrupts.value - (lastRan.get(guest.stackTopOf(slot) | 0) ?? 0);
-        return describe(guest, [
-          ...partiesAdrift(guest),
-          ...slots.map((slot) => partyOf(guest, slot, locks, waited(slot))),
-        ]);
+        const parties = slots.map((slot) => partyOf(guest, slot, locks, waited(slot)));
+        return describe(guest, [...partiesAdrift(guest), ...parties], progress?.isComputing ?? false);
       });
     });
   },

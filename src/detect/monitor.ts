@@ -39,10 +39,15 @@ export class Monitor implements Watch {
   crashed = false;
   /** The finding that a trace recorded. It is told again even if a newer detector has explained it. */
   awaited: { kind: string; at: number } | undefined;
+  /** Set where the limit comes from a run that ended, and is so far beyond it that no progress excuses reaching it. */
+  isLimitGenerous = false;
+  /** Whether the last `end` was that of a run which was only too long. */
+  wasTooLong = false;
   private found: Finding[] = [];
   /** Why the run would be unchecked, if the threads that look stuck were to stay so. */
   private heldBack: string[] = [];
   private mayGoOn = false;
+  private isEnding = false;
   private readonly past: Cell<Past>;
   private readonly allowed: Cell<number>;
   private readonly followed: { pages?: Pages; userLocks?: UserLocks } = {};
@@ -162,8 +167,16 @@ export class Monitor implements Watch {
 
   leaveUnchecked(why: string): void {
     if (this.past.value.seen & ~bitsOf(this.judgement.ignore)) return;
+    // Whatever else such a run lacks at its end, it lacks for having been stopped.
+    if (this.isEnding && this.wasTooLong) return;
     if (this.mayGoOn) this.heldBack.push(why);
     else this.warn({ kind: "unchecked", message: why });
+  }
+
+  excuseLength(why: string): boolean {
+    if (this.isLimitGenerous || this.isAwaited("hang") || this.isExplained("hang")) return false;
+    this.warn({ kind: "unchecked", message: why });
+    return (this.wasTooLong = true);
   }
 
   warn(warning: Warning): void {
@@ -218,7 +231,9 @@ export class Monitor implements Watch {
   end(ending: Ending): void {
     const [past, crashed] = [this.past.value, this.crashed];
     [this.heldBack, this.mayGoOn] = [[], ending === "stuck"];
+    [this.wasTooLong, this.isEnding] = [false, true];
     for (const handler of this.ended) handler(ending);
+    this.isEnding = false;
     if (ending === "power-off")
       this.leaveUnchecked("the guest powered off, so the end of that run was not checked for zombie or leak");
     [this.past.value, this.crashed, this.mayGoOn] = [past, crashed, false];

@@ -47,12 +47,15 @@ export class Driver {
   tally: Tally = emptyTally();
   readonly run: Run;
   private readonly options: DriverOptions;
+  /** The limit that was asked for, which a search lowers once it knows how long a run takes. */
+  private readonly givenLimit: number;
   private nextBreath = 0;
   private work = 0;
 
   constructor(run: Run, options: DriverOptions) {
     this.run = run;
     this.options = options;
+    this.givenLimit = run.referee.limit;
   }
 
   get isStopped(): boolean {
@@ -67,6 +70,7 @@ export class Driver {
   /** True if the strategy ran out of schedules, and false if the search was stopped first. */
   async drive(strategy: Strategy): Promise<boolean> {
     const { run, options } = this;
+    run.session.monitor.isLimitGenerous = run.referee.limit < this.givenLimit;
     while (strategy.begin(run)) {
       if (Atomics.add(options.shared, Shared.schedules, 1) >= (options.schedules ?? Infinity)) this.stop();
       if (this.isStopped) return false;
@@ -118,11 +122,16 @@ export class Driver {
 
   private ended(end: End | undefined): void {
     const { run, tally } = this;
-    const { guest, machine, decisions } = run.session;
+    const { guest, machine, monitor, decisions } = run.session;
     tally.completeRuns++;
     tally.usedQuantum ||= run.usedQuantum;
     tally.waitedForInput ||= end?.how === "input";
     if (end?.how !== "endless") tally.longestRun = Math.max(tally.longestRun, run.referee.length);
+    if (end?.how === "endless" && monitor.wasTooLong) {
+      // The other schedules would be as long, and as short of an answer.
+      tally.wasTooLong = true;
+      this.stop();
+    }
     if (run.preemptions === 0 && end?.how === "done") noteUsualPass(run.session);
     addOutcome(tally, guest.console.output, () => ({
       decisions: [...decisions],

@@ -101,9 +101,14 @@ export async function search(
 
   const { tally } = driver;
   const depthCovered = deepening?.covered ?? null;
-  const isShort = deepening ? depthCovered !== bound : isCancelled() || tally.completeRuns === 0;
-  const whyShort = (): Shortfall =>
-    isCancelled() ? "interrupted" : !driver.isStopped ? "too-long" : isLate() ? "time" : "schedules";
+  const isShort = deepening
+    ? depthCovered !== bound
+    : isCancelled() || tally.wasTooLong || tally.completeRuns === 0;
+  const whyShort = (): Shortfall => {
+    if (isCancelled()) return "interrupted";
+    if (tally.wasTooLong) return "unchecked";
+    return !driver.isStopped ? "too-long" : isLate() ? "time" : "schedules";
+  };
   const hasFailed = tally.found.size > 0;
   const stoppedAtFinding = hasFailed && !options.keepGoing;
   const shortfall =

@@ -30,6 +30,8 @@ export interface Tally {
   /** The most of the instruction limit that a run which ended has used. */
   longestRun: number;
   waitedForInput: boolean;
+  /** A run reached the limit while it was still making progress. */
+  wasTooLong: boolean;
   usedQuantum: boolean;
 }
 
@@ -42,6 +44,7 @@ export const emptyTally = (): Tally => ({
   found: new Map(),
   longestRun: 0,
   waitedForInput: false,
+  wasTooLong: false,
   usedQuantum: false,
 });
 
@@ -67,6 +70,7 @@ export function mergeTally(into: Tally, from: Tally): void {
   into.instructions += from.instructions;
   into.longestRun = Math.max(into.longestRun, from.longestRun);
   into.waitedForInput ||= from.waitedForInput;
+  into.wasTooLong ||= from.wasTooLong;
   into.usedQuantum ||= from.usedQuantum;
   for (const [text, path] of from.outcomes) addOutcome(into, text, () => path);
   for (const found of from.found.values()) addFound(into, found);

@@ -36,6 +36,16 @@ describe("stopping early is never a pass", () => {
     expect(result).toMatchObject({ verdict: "incomplete", shortfall: "time", depthCovered: null });
   });
 
+  test("at the limit on instructions, while the program makes progress", async () => {
+    expect(await explore(loadBundled(), "selftest", { limit: 10e6 })).toMatchObject({
+      verdict: "incomplete",
+      shortfall: "unchecked",
+      depthCovered: null,
+      schedules: 1,
+      warnings: [{ kind: "unchecked", message: expect.stringMatching(/still making progress.*--limit/) }],
+    });
+  });
+
   test("when interrupted", async () => {
     const controller = new AbortController();
     const onProgress = ({ depth }) => depth === 2 && controller.abort();
