@@ -48,6 +48,7 @@ export class Monitor implements Watch {
   private heldBack: string[] = [];
   private mayGoOn = false;
   private isEnding = false;
+  private recordedHangAt: number | undefined;
   private readonly past: Cell<Past>;
   private readonly allowed: Cell<number>;
   private readonly followed: { pages?: Pages; userLocks?: UserLocks } = {};
@@ -174,7 +175,14 @@ export class Monitor implements Watch {
   }
 
   excuseLength(why: string): boolean {
-    if (this.isLimitGenerous || this.isAwaited("hang") || this.isExplained("hang")) return false;
+    const { count } = this.guest.machine;
+    if (this.isAwaited("hang")) {
+      // A player also passes the end of its trace while it awaits nothing, both before this and after.
+      this.recordedHangAt = count;
+      const earlier = this.warnings.findIndex(({ message }) => message === why);
+      if (earlier >= 0) this.warnings.splice(earlier, 1);
+    }
+    if (this.isLimitGenerous || this.recordedHangAt === count || this.isExplained("hang")) return false;
     this.warn({ kind: "unchecked", message: why });
     return (this.wasTooLong = true);
   }
