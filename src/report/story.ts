@@ -57,7 +57,7 @@ function heading(
 }
 
 /** No final line feed. Empty for a story with no steps. */
-export function renderStory({ lanes, steps, notes }: Story, options: StoryOptions = {}): string {
+export function renderStory({ lanes, steps, notes, cause }: Story, options: StoryOptions = {}): string {
   if (steps.length === 0) return "";
   const { width = 100, style = options.colour ? COLOURED : PLAIN } = options;
   const longestName = Math.max(0, ...lanes.flatMap(({ name, role = "" }) => [name.length, role.length + 2]));
@@ -111,7 +111,9 @@ export function renderStory({ lanes, steps, notes }: Story, options: StoryOption
     ];
   });
 
-  const explanations = notes.map(({ mark, text }) => {
+  // A report has led with the cause's own words.
+  const explanations = notes.map(({ mark, text: full }) => {
+    const text = cause?.message === full ? "The steps of the cause." : full;
     const sentences = printableLine(text).replace(/(^|\. )t(?=hread |he )/g, "$1T");
     return ` ${style.bold(mark.padEnd(GUTTER - 1))}${wrap(sentences, width - GUTTER).replaceAll("\n", `\n${" ".repeat(GUTTER)}`)}`;
   });

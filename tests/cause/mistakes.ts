@@ -375,6 +375,43 @@ int main(void) {
     kind: "deadlock",
     function: ["rightwards", "leftwards"],
   },
+  {
+    name: "wakeup-before-sleep",
+    changes: {
+      patches: [wrong("wakes-wrong-channel")],
+      edits: [
+        [
+          "kernel/userlock.c",
+          "acquire(&space->lock);\n  *word = 0;\n  wakeup(&word);\n  release(&space->lock);",
+          "(void)space;\n  *word = 0;\n  wakeup(word);",
+        ],
+      ],
+    },
+    program: "test_wakeup",
+    options: { depth: 1 },
+    kind: "deadlock",
+    function: "user_unlock",
+  },
+  {
+    name: "wrong-channel",
+    changes: { patches: [wrong("wakes-wrong-channel")] },
+    program: "test_nospin",
+    options: { depth: 0 },
+    kind: "deadlock",
+    function: "user_unlock",
+  },
+  {
+    name: "returns-with-lock",
+    changes: {
+      edits: [
+        ["kernel/space.c", "  if (!failed)\n    space->size", "  if (failed)\n    return -1;\n  space->size"],
+      ],
+    },
+    program: c("int main(void) { sbrk(0x7fffffff); sbrk(8); exit(); }"),
+    options: { depth: 0 },
+    kind: "panic",
+    function: "growproc",
+  },
 ];
 
 /** Builds the mistake and searches it, saving traces in `out`. This is `explore` without its full build of a tree. */

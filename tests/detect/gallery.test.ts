@@ -1,5 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { judgementFor } from "../../dist/api/program.js";
+import { functionsChangedBy } from "../cause/patches.ts";
 import { needs } from "../support/tools.ts";
 import { explore, loadShape, SHAPES, suiteTests } from "./support.ts";
 
@@ -43,6 +45,12 @@ const GALLERY = [
   ["stack-leak", "test_freestack", ["output"], false, /are not freed/],
 ];
 
+const CAUSED_ELSEWHERE = {
+  // The thread has a table that is whole and merely empty. That it should have had its creator's is in the
+  // assignment, and nowhere in the run, so the cause is the return that refused the descriptor.
+  "no-descriptors": ["sys_write"],
+};
+
 test("the seeded bugs are all in the gallery, with the test that their patch names", () => {
   const declared = readdirSync(BUGS_DIR).map((file) => [
     file.replace(".patch", ""),
@@ -55,13 +63,20 @@ describe.each(shapes)("in the %s shape", (shape) => {
   test.each(GALLERY)("%s is found by %s, and replays", isFound);
 
   async function isFound(bug, name, kinds, isRace, line) {
-    const result = await runTest(await loadShape(shape, bug), name, { depth: 2 });
+    const system = await loadShape(shape, bug);
+    const result = await runTest(system, name, {
+      depth: 2,
+      judgement: judgementFor(suiteTests().find((each) => each.name === name)),
+    });
     expect(result.found).toHaveLength(1);
     const [{ finding, preemptions }] = result.found;
     if (kinds) expect(kinds).toContain(finding.kind);
     expect(preemptions > 0).toBe(isRace);
     expect(result.textAt(finding)).toMatch(line);
     expect(result.replayed()).toEqual({ ...finding, preemptions });
+    const expected =
+      CAUSED_ELSEWHERE[bug] ?? functionsChangedBy(new URL(`${bug}.patch`, BUGS_DIR), system.sources);
+    expect(expected).toContain(result.cause.function);
   }
 });
 

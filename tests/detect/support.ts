@@ -1,5 +1,5 @@
 // Imported from the build, which searches three times as fast as the sources do under vitest.
-import { afterEach } from "vitest";
+import { afterEach, expect } from "vitest";
 import { replayTrace } from "../../dist/api/replay.js";
 import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
 import { search } from "../../dist/explore/search.js";
@@ -37,10 +37,16 @@ export async function explore(system, command, { cpus = 2, judgement = {}, ...op
       const trace = recordTrace(session, command, first, first.finding);
       return { trace, player: new Player(trace, session) };
     },
+    /** Of the first finding, once that has been replayed. */
+    cause: undefined,
     /** The first finding, as a new machine tells it when it replays the trace. */
     replayed() {
       const [first] = result.found;
-      return replayTrace(recordTrace(session, command, first, first.finding)).findings[0];
+      const { findings, warnings } = replayTrace(recordTrace(session, command, first, first.finding));
+      const [{ cause, ...finding }] = findings;
+      expect(warnings.filter(({ kind }) => kind === "no-cause")).toEqual([]);
+      this.cause = cause;
+      return finding;
     },
   };
 }

@@ -8,7 +8,7 @@ import { recorded } from "./support.ts";
 const CAUSES: Record<string, RegExp[]> = {
   "sbrk-race": [
     /^child 1: read space->size = (0x\w+) \| uint old = space->size;/,
-    /^child 2: write space->size = 0x\w+ \(was 0x\w+\) \| space->size = old \+ bytes;/,
+    /^child 2: wrote space->size = 0x\w+ \(was 0x\w+\) \| space->size = old \+ bytes;/,
   ],
   "early-free": [
     /^main: write child->pgdir = /,
@@ -17,10 +17,11 @@ const CAUSES: Record<string, RegExp[]> = {
   ],
   "lost-wakeup": [
     /^child 2: read.* \*word = 1 \| if \(xchg/,
-    /^child 1: write \*word = 0 \(was 1\) \| \*word = 0;/,
+    /^child 1: wrote \*word = 0 \(was 1\) \| \*word = 0;/,
+    /^child 2: went to sleep, for good/,
   ],
   "no-shootdown": [/^child 1: write \*page = 1/, /: write \*entry = .* &= ~PTE_P;/, /: kfree/],
-  "stale-size": [/^child 1: write p->sz = /, /^child 2: read p->sz = .* \| uint old = p->sz;/],
+  "stale-size": [/^child 1: wrote p->sz = /, /^child 2: read p->sz = .* \| uint old = p->sz;/],
 };
 
 test.each(Object.keys(CAUSES))("the story of %s shows its cause on one screen", (bug) => {
@@ -36,7 +37,7 @@ test.each(Object.keys(CAUSES))("the story of %s shows its cause on one screen", 
         `${story.lanes[lane!].role ?? story.lanes[lane!].name}: ${text} | ${place?.source}`,
     );
   expect(told).toEqual(CAUSES[bug].map((cause) => expect.stringMatching(cause)));
-  expect(story.notes[0].text).toContain("stale");
+  expect(story.notes[0].text).toMatch(/stale|too early/);
   expect(story.steps.filter(({ kind }) => kind === "preemption")).toHaveLength(trace.preemptions);
   expect(story.steps.at(-1)).toMatchObject({
     kind: "finding",

@@ -13,7 +13,7 @@ import { findRace } from "./race.ts";
 import { lockBreach, wrongResult } from "./results.ts";
 import { staleCopy } from "./stale-copy.ts";
 import { chainOf, cycleAmong, unreleased } from "./stuck.ts";
-import { badStart, makerOf } from "./thread-start.ts";
+import { badStart, makerOf, stackBelowGiven } from "./thread-start.ts";
 import { findWaiters } from "./waits.ts";
 import { lostKill, lostWakeup } from "./wakeups.ts";
 
@@ -45,10 +45,12 @@ const staleInMaker: Explainer = (inquiry) => {
 const failedCheck: Explainer = (inquiry) => {
   const sources = decidingCalls(inquiry);
   const [source] = sources;
+  // A compiler may put a check before the others that lead up to it, so a call that had just failed is a suspect too.
+  const suspects = [...new Set(sources)].filter((each) => !source || each === source || each?.result === -1);
   // A break that has moved says only that the heap has grown or shrunk.
   const isOfHeap = !source || source.name === "sbrk";
   return (
-    firstOf(source ? [source] : sources, (each) => staleCopy(inquiry, each?.call)) ??
+    firstOf(suspects, (each) => staleCopy(inquiry, each?.call)) ??
     (isOfHeap ? (loweredBreak(inquiry) ?? unfreedStacks(inquiry)) : undefined) ??
     (source && wrongResult(inquiry, source))
   );
@@ -105,11 +107,19 @@ const EXPLAINERS: Record<FindingKind, Explainer[]> = {
   leak: [findRace, unfreedPages],
   zombie: [findRace, uncollected],
   deadlock: [freeOfWrongPointer, stuck],
-  hang: [repeatedFault, freeOfWrongPointer, stuck, badStart],
+  hang: [repeatedFault, freeOfWrongPointer, stuck, badStart, stackBelowGiven],
   panic: [takenTwice, freeOfLiveStack, findRace, staleInFailingCall, badStart],
   "triple-fault": [findRace, badStart],
-  "user-trap": [freeOfWrongPointer, freeOfLiveStack, findRace, staleInMaker, badStart, loweredBreak],
-  output: [freeOfWrongPointer, freeOfLiveStack, findRace, lockBreach, badStart, failedCheck],
+  "user-trap": [
+    freeOfWrongPointer,
+    freeOfLiveStack,
+    findRace,
+    staleInMaker,
+    badStart,
+    loweredBreak,
+    stackBelowGiven,
+  ],
+  output: [freeOfWrongPointer, freeOfLiveStack, findRace, lockBreach, badStart, failedCheck, stackBelowGiven],
   spinlock: [],
   "spin-wait": [],
 };

@@ -40,7 +40,7 @@ function sectionOf({ steps }: Window, edge: Step | undefined): Step[] {
   return inside.sort((a, b) => Math.abs(a.at - edge!.at) - Math.abs(b.at - edge!.at));
 }
 
-function pairIn({ evidence, player }: Inquiry, window: Window): [Step, Touch] | undefined {
+function pairIn({ evidence, player, guest }: Inquiry, window: Window): [Step, Touch] | undefined {
   const { preemption, opening, closing } = window;
   const { thread, at } = preemption;
   const since = evidence.touches.filter((touch) => touch.from >= at && !touch.isAllocator);
@@ -54,7 +54,10 @@ function pairIn({ evidence, player }: Inquiry, window: Window): [Step, Touch] | 
           (own) => overlap(own, touch) && (isChange(touch) || (own.isWrite && !touch.isWrite)),
         ),
       );
-      if (rivals.length > 0) return [step, rivals.find(isChange) ?? rivals[0]];
+      // A call reads its caller's size to check its arguments too, which is seldom the read that counts.
+      const isOfWork = ({ eip, user }: Touch): boolean =>
+        user || !/^(fetch|arg)/.test(guest.kernel.symbolAt(eip >>> 0)?.name ?? "");
+      if (rivals.length > 0) return [step, rivals.find(isChange) ?? rivals.find(isOfWork) ?? rivals[0]];
     }
     return undefined;
   };

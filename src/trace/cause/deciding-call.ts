@@ -31,7 +31,7 @@ interface ThreadLabels {
 
 const REACH = 3_000_000;
 const MOST_STEPS = 150_000;
-const MOST_DECISIONS = 6;
+const MOST_DECISIONS = 16;
 const CHOICE_STEPS = 4;
 /** What runs between a program's check and the failure's being printed. */
 const PRINTING = /^(say|strlen|v?f?printf|print\w+|putc|puts|xe_assert\w*)$/;

@@ -54,7 +54,7 @@ function findCycle(waiters: Waiter[]): Waiter[] | undefined {
 function guiltOf(inquiry: Inquiry, waiter: Waiter, cycle: Waiter[]): number {
   const held = claimsOn(cycle, waiter.id).map(({ lock }) => lock!.name);
   if (waiter.on === "loop" || held.some((name) => name.startsWith("ptable"))) return 3;
-  if (/\blog\b/.test(waiter.doing) || (waiter.on === "child" && held.length > 0)) return 2;
+  if (/\blog\b/.test(waiter.doing) || waiter.on === "child") return 2;
   return Number(!isOurs(inquiry.player, placeOf(waiter)));
 }
 

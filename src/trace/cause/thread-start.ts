@@ -1,6 +1,7 @@
 // A thread whose stack or frame was wrong from its first instruction.
 import { blame, startOf } from "../../detect/blame.ts";
 import { leading } from "../../detect/wording.ts";
+import { addressOfBreak } from "../../guest/break.ts";
 import { savedRegisters, type Frame } from "../../guest/call-stack.ts";
 import { hex } from "../../guest/memory.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
@@ -14,6 +15,8 @@ export interface Maker {
   /** The call's last write to a register of the new thread's trap frame, or else the line that started it. */
   place(register?: string): Frame | undefined;
 }
+
+const MOST_THREADS = 8;
 
 const pageOf = (address: number): number => (address & -PAGE_SIZE) >>> 0;
 
@@ -63,7 +66,9 @@ interface Flaw {
   advice: string;
 }
 
-function flawIn(inquiry: Inquiry, start: UserState, maker: UserState): Flaw | undefined {
+type FlawFinder = (inquiry: Inquiry, start: UserState, maker: UserState, call: Call) => Flaw | undefined;
+
+const flawIn: FlawFinder = (inquiry, start, maker, { thread, args }) => {
   const { player, program } = inquiry;
   const [own, theirs] = [start.registers, maker.registers];
   if (start.cr3 !== maker.cr3) return undefined;
@@ -86,6 +91,15 @@ function flawIn(inquiry: Inquiry, start: UserState, maker: UserState): Flaw | un
       what: `esp = ${hex(own.esp)}, where there is no memory`,
       advice: "Point the new thread's esp into the page that it was given.",
     };
+  const { slot } = inquiry.timeline.survey.threads[thread];
+  const breakAt = slot === undefined ? undefined : addressOfBreak(inquiry.guest, slot);
+  const end = breakAt === undefined ? 0 : player.machine.ram.read(breakAt, 4);
+  if (end > 0 && own.esp > end && args.some((given) => given < end && own.esp - given <= PAGE_SIZE))
+    return {
+      register: "esp",
+      what: `esp = ${hex(own.esp)}, past the end of the program's memory at ${hex(end)}`,
+      advice: "Refuse a stack unless the whole of its page lies below the caller's size.",
+    };
   // A thread that starts in a function of its own makes its own frame, so its first ebp does not matter.
   const isMoved = pageOf(own.ebp) !== pageOf(theirs.esp) || pageOf(own.esp) === pageOf(theirs.esp);
   if (own.eip === theirs.eip && !isMoved)
@@ -96,17 +110,33 @@ function flawIn(inquiry: Inquiry, start: UserState, maker: UserState): Flaw | un
         "Move ebp by the same distance as esp, or the thread uses its creator's locals and returns through its frames.",
     };
   return undefined;
-}
+};
 
-export function badStart(inquiry: Inquiry): Explanation | undefined {
+const belowGiven: FlawFinder = (_, { registers, cr3 }, maker, { args: [given] }) => {
+  const isCopy = cr3 === maker.cr3 && registers.eip === maker.registers.eip;
+  if (!isCopy || (given - registers.esp) >>> 0 > PAGE_SIZE) return undefined;
+  return {
+    register: "esp",
+    what: `esp = ${hex(registers.esp)}, below the stack at ${hex(given)} that it was given`,
+    advice: "The address given is the start of the page, and a stack grows down from that page's end.",
+  };
+};
+
+export const badStart = (inquiry: Inquiry): Explanation | undefined => explainStart(inquiry, flawIn);
+
+/** Some kernels are given the top of a stack by design, so this is for when nothing else explains a failure. */
+export const stackBelowGiven = (inquiry: Inquiry): Explanation | undefined =>
+  explainStart(inquiry, belowGiven);
+
+function explainStart(inquiry: Inquiry, findFlaw: FlawFinder): Explanation | undefined {
   const { evidence, failing } = inquiry;
   const starts = [...evidence.starts].sort(
     ([a], [b]) => Number(b === failing.thread) - Number(a === failing.thread),
   );
-  for (const [thread, start] of starts.slice(0, 4)) {
+  for (const [thread, start] of starts.slice(0, MOST_THREADS)) {
     const maker = makerOf(inquiry, thread);
     const made = maker && (evidence.returns.get(maker.call) ?? stateAtEntry(inquiry, maker.call));
-    const flaw = made && flawIn(inquiry, start, made);
+    const flaw = made && findFlaw(inquiry, start, made, maker.call);
     if (!flaw) continue;
     const [name, place] = [inquiry.nameOf(thread), maker.place(flaw.register)];
     return {

@@ -9,14 +9,12 @@ import { lastBefore, Timeline, type Wait } from "../timeline/timeline.ts";
 import type { Trace } from "../trace.ts";
 import { callDrafts } from "./calls.ts";
 import type { Case } from "./clue.ts";
-import { lastReadClues } from "./last-read.ts";
 import { Narrator, type Draft } from "./narrator.ts";
 import { pageClues } from "./pages.ts";
 import type { Story } from "./types.ts";
 
 export type * from "./types.ts";
 
-const FINDERS = [pageClues, lastReadClues];
 const MARK = "A";
 const MOST_SIDES = 6;
 const MOST_PREEMPTIONS = 8;
@@ -82,11 +80,11 @@ function keySteps(
       marked: cause.sides.slice(0, MOST_SIDES).map((side) => narrator.side(side)),
       note: cause.message,
     };
-  if (finding.kind !== "panic" && finding.address === undefined) return { marked: [] };
+  if (finding.address === undefined) return { marked: [] };
   const { evidence, failing } = new Inquiry(timeline, finding);
   const facts: Case = { ...evidence, timeline, finding, failing };
   player.seek(player.end);
-  const clue = FINDERS.flatMap((find) => find(facts)).at(0);
+  const clue = pageClues(facts).at(0);
   const { drafts = [], note } = clue ? narrator.clue(clue) : {};
   return { marked: drafts, note };
 }
