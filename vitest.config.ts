@@ -11,6 +11,10 @@ class SlowestFirst extends BaseSequencer {
 }
 
 export default defineConfig({
+  // Tests run the build, which emulates three times as fast as the sources do under Vitest.
+  resolve: {
+    alias: [{ find: /^(?:\.\.\/)+src\/(.*)\.tsx?$/, replacement: `${import.meta.dirname}/dist/$1.js` }],
+  },
   // Vitest leaves a core spare by default, which on two would run the files one at a time.
   test: {
     maxWorkers: Math.min(availableParallelism(), 4),

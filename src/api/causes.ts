@@ -6,10 +6,14 @@ import { Player } from "../trace/player.ts";
 import { Timeline } from "../trace/timeline/timeline.ts";
 import type { Trace } from "../trace/trace.ts";
 
-/** The cause of a trace's finding, worked out on the session that recorded or replayed it. */
-export function causeIn(trace: Trace, session: Session | undefined, warnings: Warning[]): Cause | undefined {
-  return causeOf(new Timeline(new Player(trace, session)), (error) => {
-    const message = `the cause of the ${trace.finding?.kind} was worked out only in part: ${error.message}`;
+/** It takes over the session that recorded or replayed the trace. */
+export function timelineOf(trace: Trace, session: Session): Timeline {
+  return new Timeline(new Player(trace, session));
+}
+
+export function causeIn(timeline: Timeline, warnings: Warning[]): Cause | undefined {
+  return causeOf(timeline, (error) => {
+    const message = `the cause of the ${timeline.finding?.kind} was worked out only in part: ${error.message}`;
     if (!warnings.some((warning) => warning.message === message))
       warnings.push({ kind: "no-cause", message });
   });

@@ -12,6 +12,7 @@ import type { RunResult } from "../report/result.ts";
 import { recordTrace } from "../trace/record.ts";
 import { saveTrace } from "../trace/save.ts";
 import type { Schedule } from "../trace/schedule/parse.ts";
+import type { Timeline } from "../trace/timeline/timeline.ts";
 import type { Trace } from "../trace/trace.ts";
 import { explainingBoot } from "./boot-failure.ts";
 import { dissentIn, mostSayPass } from "./dissent.ts";
@@ -40,6 +41,8 @@ export interface Examination {
   session: Session;
   /** One for each finding, whether or not it could be saved. */
   traces: Trace[];
+  /** Of the first. */
+  timeline: Timeline | undefined;
 }
 
 export async function examine(
@@ -107,9 +110,12 @@ export async function examine(
     concurrent: searched.isConcurrent,
     assumptions: assumptionsOf(session, options, searched, isExhaustive),
   };
-  if (traces.length > 0) {
-    const { causeIn } = await import("./causes.ts");
-    result.findings.forEach((finding, i) => (finding.cause = causeIn(traces[i], session, warnings)));
+  let timeline: Timeline | undefined;
+  // The first finding goes last, so that its timeline is still good for telling its story.
+  for (const [i, trace] of [...traces.entries()].reverse()) {
+    const { causeIn, timelineOf } = await import("./causes.ts");
+    timeline = timelineOf(trace, session);
+    result.findings[i].cause = causeIn(timeline, warnings);
   }
   if (test?.hint && found.length > 0) result.hint = test.hint;
   const dissent = found.length === 0 && !test && settings.expect === undefined && dissentIn(outcomes);
@@ -119,7 +125,7 @@ export async function examine(
   }
   if (settings.races)
     result.races = (await import("./races.ts")).describeRaces(session.guest, program, searched.races);
-  return { result, session, traces };
+  return { result, session, traces, timeline };
 }
 
 /** Some rules are broken in ways that only a detector sees, so their tests prove nothing while it is off. */

@@ -5,7 +5,7 @@ import { Course } from "../trace/course.ts";
 import { loadTrace } from "../trace/load.ts";
 import { finish, type Outcome } from "../trace/record.ts";
 import type { Trace } from "../trace/trace.ts";
-import { causeIn } from "./causes.ts";
+import { causeIn, timelineOf } from "./causes.ts";
 
 export interface ReplayResult {
   /** `fail` if a finding happened again; `incomplete` if the run did, but today's detectors do not report it. */
@@ -36,7 +36,7 @@ export function replayTrace(trace: Trace, session = new Session(trace.setup)): R
   const outcome = finish(course, trace.at, trace.finding);
   if (outcome.digest !== trace.digest) throw course.diverged("the final state is not as recorded");
   const result = resultOfReplay(trace, session, outcome);
-  if (outcome.finding) result.findings[0].cause = causeIn(trace, session, result.warnings);
+  if (outcome.finding) result.findings[0].cause = causeIn(timelineOf(trace, session), result.warnings);
   return result;
 }
 

@@ -16,7 +16,6 @@ export const CAUSE_KINDS = [
   "bad-free",
   "never-freed",
   "repeated-fault",
-  "loop",
   /** Nothing was found behind the finding, whose own message, line and advice these are. */
   "finding",
 ] as const;

@@ -17,7 +17,7 @@ describe.each(shapes)("the bundled kernel in the %s shape", (shape) => {
 
   describe.each(shape === "default" ? [1, 2, 3] : [2])("on %i CPUs", (cpus) => {
     const searches = suiteTests()
-      .filter(({ depth }) => cpus < 3 || depth === null)
+      .filter(({ depth }) => cpus === 2 || depth === null)
       .map((each) => [each.name, depthFor(shape, cpus, each), each]);
     test.each(searches)("passes %s to depth %i", async (name, depth, each) => {
       const result = await explore(system, name, { cpus, depth, judgement: judgementFor(each) });

@@ -6,9 +6,6 @@ import { interruptibly } from "../interrupt.ts";
 import { addCompileOptions, addInputOption, addKernelOptions, addSearchOptions } from "../options.ts";
 import { examples, note, print, printJson, textOptions } from "../output.ts";
 
-/** Later findings are left to `replay`, so that the first is not scrolled away. */
-const MOST_STORIES = 1;
-
 export function registerRun(program: Command): void {
   const command = program
     .command("run")
@@ -48,7 +45,7 @@ async function run(
 ): Promise<void> {
   const { exploreInFull } = await import("../../api/explore.ts");
   const line = new ProgressLine();
-  const { result, session, traces } = await interruptibly((signal) =>
+  const { result, session, timeline } = await interruptibly((signal) =>
     exploreInFull({
       ...options,
       program,
@@ -64,12 +61,13 @@ async function run(
   const { renderRun } = await import("../../report/run.ts");
   const stories: string[] = [];
   try {
-    for (const [i, trace] of traces.slice(0, MOST_STORIES).entries()) {
-      const [{ storyOf }, { renderStory }] = await Promise.all([
+    // The stories of later findings are left to `replay`, so that the first is not scrolled away.
+    if (timeline) {
+      const [{ storyOfTimeline }, { renderStory }] = await Promise.all([
         import("../../trace/story/story.ts"),
         import("../../report/story.ts"),
       ]);
-      stories.push(renderStory(storyOf(trace, session, result.findings[i].cause), textOptions()));
+      stories.push(renderStory(storyOfTimeline(timeline, result.findings[0].cause), textOptions()));
     }
   } finally {
     // A fault in telling the story must not lose the finding.

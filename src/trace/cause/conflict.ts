@@ -1,7 +1,7 @@
 // From the window round a preemption to the pair of accesses that met in it.
 import type { Inquiry, Sighting } from "./inquiry.ts";
 import type { Hold } from "./kernel-locks.ts";
-import { isChange, overlap, type Touch } from "./touches.ts";
+import { isChange, overlap, type Touch } from "./evidence.ts";
 import type { Step, Window } from "./window.ts";
 
 /** A step of the preempted thread, as it is when that is not preempted. */

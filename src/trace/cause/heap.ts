@@ -3,11 +3,12 @@ import { blame } from "../../detect/blame.ts";
 import { leading } from "../../detect/wording.ts";
 import type { Frame } from "../../guest/call-stack.ts";
 import { hex } from "../../guest/memory.ts";
+import type { Call } from "../timeline/timeline.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { isOurs, whereIs } from "./places.ts";
 import { callsBeforeStart, type ProgramCall } from "./program-calls.ts";
 import { makerOf } from "./thread-start.ts";
-import type { UserState } from "./touches.ts";
+import type { UserState } from "./evidence.ts";
 
 /** One or two may just be waiting for their threads. */
 const LEAST_LOST = 3;
@@ -134,13 +135,13 @@ export function unfreedStacks(inquiry: Inquiry): Explanation | undefined {
   const { evidence, timeline, player } = inquiry;
   const { calls } = timeline.survey;
   const blocks = heapOf(inquiry).live.filter((block) => !isOurs(player, callerOf(inquiry, block)));
-  const nextCall = (block: ProgramCall) =>
+  const nextCall = (block: ProgramCall): Call | undefined =>
     calls.find(
       ({ thread, from, name }) =>
         thread === block.thread && from > block.to! && /clone|thread|create/.test(name),
     );
   const refused = blocks.filter((block) => nextCall(block)?.result === -1);
-  const exitOn = (block: ProgramCall) => {
+  const exitOn = (block: ProgramCall): Call | undefined => {
     const [owner] =
       [...evidence.starts].find(([, { at, registers }]) => at > block.to! && holds(block, registers.esp)) ??
       [];

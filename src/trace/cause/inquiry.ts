@@ -14,7 +14,8 @@ import type { Call, MemoryAccess, Timeline } from "../timeline/timeline.ts";
 import type { Hold } from "./kernel-locks.ts";
 import { frameOfAccess, type Located, sourcePlace, textOf } from "./places.ts";
 import type { ProgramCall } from "./program-calls.ts";
-import { gather, pinpoint, type Evidence, type Touch } from "./touches.ts";
+import { pinpoint, type Evidence, type Touch } from "./evidence.ts";
+import { gather } from "./gather.ts";
 
 /** What an explainer comes up with. */
 export interface Explanation extends Pick<Cause, "kind" | "message" | "sides"> {

@@ -6,7 +6,7 @@ import type { Call } from "../timeline/timeline.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { whereIs } from "./places.ts";
 import { returnLineOf } from "./return-line.ts";
-import { isChange, type Touch } from "./touches.ts";
+import { isChange, type Touch } from "./evidence.ts";
 import type { Waiter } from "./waits.ts";
 
 function lastChange({ evidence }: Inquiry, physical: number | undefined): Touch | undefined {

@@ -2,7 +2,7 @@
 import type { CauseSide, TakenLock } from "../../detect/cause.ts";
 import { leading, listed } from "../../detect/wording.ts";
 import type { Inquiry } from "./inquiry.ts";
-import type { Touch } from "./touches.ts";
+import type { Touch } from "./evidence.ts";
 
 const namesOf = (locks: TakenLock[]): string => listed(locks.map(({ name }) => name));
 

@@ -8,7 +8,7 @@ import type { Explanation, Inquiry, Sighting } from "./inquiry.ts";
 import { judgeLocks, oddOneOut } from "./locking.ts";
 import { enclosing, frameOfAccess, isOurs, whereIs } from "./places.ts";
 import { userLocksHeld } from "./program-calls.ts";
-import type { Touch } from "./touches.ts";
+import type { Touch } from "./evidence.ts";
 import { withWindow } from "./window.ts";
 
 export interface Race extends Explanation {

@@ -3,6 +3,7 @@ import { blame } from "../../detect/blame.ts";
 import { leading } from "../../detect/wording.ts";
 import { formatValue } from "../../guest/variables.ts";
 import { describeCall } from "../timeline/describe.ts";
+import type { Call } from "../timeline/timeline.ts";
 import type { Source } from "./deciding-call.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { whereIs } from "./places.ts";
@@ -38,7 +39,7 @@ function firstBreach(calls: ProgramCall[]): [first: ProgramCall, second: Program
 
 export function lockBreach(inquiry: Inquiry): Explanation | undefined {
   const { evidence, timeline, program } = inquiry;
-  const systemCallIn = ({ thread, from, to }: ProgramCall) =>
+  const systemCallIn = ({ thread, from, to }: ProgramCall): Call | undefined =>
     timeline.survey.calls.findLast((call) => call.thread === thread && from < call.from && call.from <= to!);
   const isStub = ({ address }: ProgramCall): boolean =>
     !/\.[ch]$/.test(program!.locate(address).at(0)?.file ?? "");

@@ -5,7 +5,7 @@ import type { Call } from "../timeline/timeline.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { whereIs } from "./places.ts";
 import { makerOf } from "./thread-start.ts";
-import { isChange, type Touch } from "./touches.ts";
+import { isChange, type Touch } from "./evidence.ts";
 
 /** These differ from thread to thread in any kernel. */
 const PRIVATE_FIELDS = ["state", "chan", "context", "killed", "tf", "kstack", "pid", "parent"];

@@ -8,7 +8,7 @@ import { PAGE_SIZE } from "../../machine/layout.ts";
 import type { Call } from "../timeline/timeline.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { whereIs } from "./places.ts";
-import { isChange, type Touch, type UserState } from "./touches.ts";
+import { isChange, type Touch, type UserState } from "./evidence.ts";
 
 export interface Maker {
   call: Call;

@@ -9,9 +9,10 @@ import { waitOf } from "../../guest/waiting.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import type { Call, Wait } from "../timeline/timeline.ts";
 import type { Inquiry } from "./inquiry.ts";
+import type { Hold } from "./kernel-locks.ts";
 import { sourcePlace } from "./places.ts";
 import { userLocksHeld } from "./program-calls.ts";
-import { isChange, type Touch } from "./touches.ts";
+import { isChange, type Touch } from "./evidence.ts";
 
 /** Something that one party has and another waits for. */
 export interface Claim {
@@ -59,7 +60,7 @@ function atTheEnd(inquiry: Inquiry): Waiter[] {
   const spinning = cpus.flatMap((cpu): Waiter[] => {
     const { lock, holder } = spinnerAt(guest, cpu) ?? {};
     if (lock === undefined) return [];
-    const holdOn = (index: number) =>
+    const holdOn = (index: number): Hold | undefined =>
       evidence.locks.spinlocksOf(index).find(({ address }) => address === lock);
     const owner =
       holder ?? cpus.find((each) => each !== cpu && holdOn(each) && spinnerAt(guest, each)?.lock !== lock);

@@ -8,7 +8,7 @@ import type { Explanation, Inquiry } from "./inquiry.ts";
 import { judgeLocks } from "./locking.ts";
 import { enclosing, whereIs } from "./places.ts";
 import type { Race } from "./race.ts";
-import { isChange, overlap, type Touch, type Wakeup } from "./touches.ts";
+import { isChange, overlap, type Touch, type Wakeup } from "./evidence.ts";
 import type { Waiter } from "./waits.ts";
 
 function sleepSide(inquiry: Inquiry, { id, since, stack }: Waiter): CauseSide {

@@ -1,6 +1,6 @@
 import type { Finding } from "../../detect/finding.ts";
 import type { Call, Timeline } from "../timeline/timeline.ts";
-import type { Evidence, Free, Touch } from "../cause/touches.ts";
+import type { Evidence, Free, Touch } from "../cause/evidence.ts";
 
 /** What the finders of clues go by. */
 export interface Case extends Evidence {

@@ -3,7 +3,7 @@ import type { CauseSide } from "../../detect/cause.ts";
 import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
 import { sourceLine } from "../../guest/sources.ts";
 import { frameOfAccess, whereIs } from "../cause/places.ts";
-import { pinpoint, type Free, type Touch } from "../cause/touches.ts";
+import { pinpoint, type Free, type Touch } from "../cause/evidence.ts";
 import { accessName, describeAccess, describePreemption } from "../timeline/describe.ts";
 import { namedOperands } from "../timeline/instruction.ts";
 import type { Call, MemoryAccess, Preemption, Timeline, Wait } from "../timeline/timeline.ts";

@@ -2,7 +2,7 @@
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import { isRam } from "../../machine/memory/ram.ts";
 import { Pte } from "../../machine/memory/tlb.ts";
-import type { Touch } from "../cause/touches.ts";
+import type { Touch } from "../cause/evidence.ts";
 import type { Case, Clue } from "./clue.ts";
 
 const pageOf = (address: number): number => address & -PAGE_SIZE;

@@ -31,15 +31,12 @@ const ORDER: Draft["kind"][] = [
   "finding",
 ];
 
-/**
- * The story of a trace. Pass the session that searched or replayed it, to save booting another, and the cause if
- * that is known.
- */
-export function storyOf(trace: Trace, session?: Session, cause?: Cause): Story {
-  return storyOfTimeline(new Timeline(new Player(trace, session)), cause);
+/** The story of a trace. Pass the session that searched or replayed it, to save booting another. */
+export function storyOf(trace: Trace, session?: Session): Story {
+  return storyOfTimeline(new Timeline(new Player(trace, session)));
 }
 
-/** The same for a caller that has a timeline. It moves the player. */
+/** The same for a caller that has a timeline, and perhaps the cause. It moves the player. */
 export function storyOfTimeline(timeline: Timeline, cause = causeOf(timeline)): Story {
   const { finding, survey, player } = timeline;
   const narrator = new Narrator(timeline);

@@ -1,86 +1,19 @@
-// One pass over the parts of a trace that matter, which keeps what a cause or a story may be made of.
+// One pass over the parts of a trace that matter, which keeps the evidence.
 import type { Decision } from "../../explore/decision.ts";
 import type { Guest } from "../../guest/guest.ts";
 import { namedHolder } from "../../guest/spinners.ts";
 import { kernelStackTop } from "../../guest/threads.ts";
-import { takeTrail, type Trail } from "../../guest/trail.ts";
-import type { Registers } from "../../machine/cpu/state.ts";
+import { takeTrail } from "../../guest/trail.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
 import { isRam } from "../../machine/memory/ram.ts";
 import { valuesAt } from "../timeline/instruction.ts";
 import { Listening } from "../timeline/listening.ts";
 import type { Call, Preemption, Span, Timeline } from "../timeline/timeline.ts";
+import type { Evidence } from "./evidence.ts";
 import { KernelLocks, type Hold } from "./kernel-locks.ts";
-import { listenToProgram, type ProgramCall } from "./program-calls.ts";
+import { listenToProgram } from "./program-calls.ts";
 import { AccessRoles } from "./roles.ts";
-
-/**
- * An access by a thread to memory that others may share. It comes from the machine's log, so its time and its
- * values are those of the stretch of instructions that it is in; `pinpoint` gives the exact ones.
- */
-export interface Touch {
-  order: number;
-  /** Where its stretch begins. No stretch crosses a trap, a context switch or a call on a lock. */
-  from: number;
-  thread: number;
-  call: Call | undefined;
-  eip: number;
-  user: boolean;
-  physical: number;
-  size: number;
-  isWrite: boolean;
-  /** At the end of the stretch, and at its start. */
-  value: number;
-  previous: number;
-  locks: readonly Hold[];
-  /** In `kalloc`, `kfree` or the like. */
-  isAllocator: boolean;
-  /** For the read of a split instruction, the preemption that follows it. */
-  splitBy?: Preemption;
-}
-
-/** A call of `kfree`. */
-export interface Free {
-  at: number;
-  thread: number | undefined;
-  physical: number;
-}
-
-/** A call of `wakeup`. */
-export interface Wakeup {
-  at: number;
-  thread: number | undefined;
-  channel: number;
-  trail: Trail;
-  locks: readonly Hold[];
-}
-
-/** A thread as it enters the kernel for a call, or first leaves it. */
-export interface UserState {
-  at: number;
-  registers: Registers;
-  cr3: number;
-}
-
-export interface Evidence {
-  touches: Touch[];
-  frees: Free[];
-  wakeups: Wakeup[];
-  programCalls: ProgramCall[];
-  /** By thread, for those that start within the trace: how each did, and the page of its kernel stack. */
-  starts: Map<number, UserState & { kernelStack: number }>;
-  /** By call: the caller's stack pointer and page directory as it returned. */
-  returns: Map<Call, UserState>;
-  /** The locks at the end, and at each change shortly before a preemption. */
-  locks: KernelLocks;
-  earlierLocks: { at: number; locks: KernelLocks }[];
-}
-
-export const isChange = ({ isWrite, value, previous }: Touch): boolean => isWrite && value !== previous;
-
-export const overlap = (a: Pick<Touch, "physical" | "size">, b: Pick<Touch, "physical" | "size">): boolean =>
-  a.physical < b.physical + b.size && b.physical < a.physical + a.size;
 
 /** Of a long run, only this much is looked at on each side of a preemption, of a call that never ends, and of the end. */
 const REACH = 600_000;
@@ -258,18 +191,4 @@ class Gatherer {
     const at = guest.machine.count;
     this.found.wakeups.push({ at, thread, channel: guest.argument(0), trail: takeTrail(guest), locks });
   }
-}
-
-/** The count of the instruction that made a touch. */
-export function pinpoint({ player }: Timeline, { from, eip, physical, isWrite }: Touch): number {
-  let found: number | undefined;
-  const ran = (at: number, log: Int32Array, length: number): void => {
-    for (let i = 0; i < length; i += ENTRY_WORDS) {
-      const isAlike = ((log[i + 2] & Access.write) !== 0) === isWrite && !(log[i + 2] & Access.walk);
-      if (log[i] === physical && log[i + 1] === eip && isAlike) found = at;
-    }
-  };
-  player.seek(from);
-  while (found === undefined && player.position < player.end) player.play(player.position + 1, { ran });
-  return found ?? from;
 }
