@@ -39,7 +39,7 @@ const READINGS = {
   "user-lock-order": [
     "cycle",
     /holds (left|right) and waits in lock for (left|right)/,
-    /taken at program\.c/,
+    /taken at tests\/program\.c/,
   ],
   "wakeup-before-sleep": [
     "lost-wakeup",

@@ -382,7 +382,7 @@ int main(void) {
       edits: [
         [
           "kernel/userlock.c",
-          "acquire(&space->lock);\n  *word = 0;\n  wakeup(&word);\n  release(&space->lock);",
+          "if (!usable_word(word))\n    return -1;\n  acquire(&space->lock);\n  *word = 0;\n  wakeup(&word);\n  release(&space->lock);",
           "(void)space;\n  *word = 0;\n  wakeup(word);",
         ],
       ],

@@ -88,11 +88,11 @@ function standingIn(
   return start && [thread, start.registers.esp];
 }
 
-/** It is a cause only if `malloc` then gave the memory away while the thread still lived. */
+/** It is a cause only if `malloc` then gave the memory away while the thread still lived. A `free_and_exit` is made for it. */
 export function freeOfLiveStack(inquiry: Inquiry): Explanation | undefined {
   const { evidence, timeline } = inquiry;
   for (const { free, block } of heapOf(inquiry).frees) {
-    const [thread, esp] = (block && free.to !== undefined && standingIn(inquiry, block, free)) || [];
+    const [thread, esp] = (block && free.name === "free" && standingIn(inquiry, block, free)) || [];
     if (!block || thread === undefined || esp === undefined) continue;
     const isMadeByThen = (makerOf(inquiry, thread)?.call.from ?? Infinity) < free.from;
     const gone = timeline.survey.calls.find(

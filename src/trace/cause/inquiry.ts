@@ -12,7 +12,7 @@ import type { Player } from "../player.ts";
 import { accessName, describeAccess } from "../timeline/describe.ts";
 import type { Call, MemoryAccess, Timeline } from "../timeline/timeline.ts";
 import type { Hold } from "./kernel-locks.ts";
-import { frameOfAccess, type Located, sourcePlace, textOf } from "./places.ts";
+import { frameOfAccess, isLockCode, type Located, sourcePlace, textOf } from "./places.ts";
 import type { ProgramCall } from "./program-calls.ts";
 import { pinpoint, type Evidence, type Touch } from "./evidence.ts";
 import { gather } from "./gather.ts";
@@ -139,7 +139,10 @@ export class Inquiry {
     const named = sizes
       .map(([type, size]) => [type, nameAddress(kernel, address, size)] as const)
       .find(([type, part]) => part?.type.name === type)?.[1];
-    const place = sourcePlace(this.guest, blame(this.framesOf(trail)));
+    const place = sourcePlace(
+      this.guest,
+      this.framesOf(trail).find((frame) => !isLockCode(frame)),
+    );
     const spelled = /\bacquire\w*\(&?(.+?)\);/.exec(place.source ?? "")?.[1];
     return { name: named?.name ?? spelled ?? `the lock at ${hex(address)}`, ...place };
   }

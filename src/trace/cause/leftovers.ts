@@ -6,7 +6,7 @@ import type { Call } from "../timeline/timeline.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { whereIs } from "./places.ts";
 import { returnLineOf } from "./return-line.ts";
-import { isChange, type Touch } from "./evidence.ts";
+import { isChange, type Touch, type UserState } from "./evidence.ts";
 import type { Waiter } from "./waits.ts";
 
 function lastChange({ evidence }: Inquiry, physical: number | undefined): Touch | undefined {
@@ -133,6 +133,10 @@ export function unfreedPages(inquiry: Inquiry): Explanation | undefined {
   const [owner] =
     [...evidence.starts].findLast(([, { kernelStack }]) => (kernelStack & -PAGE_SIZE) >>> 0 === pointer) ??
     [];
+  const isKept = ([{ thread }, { cr3 }]: [Call, UserState]): boolean =>
+    timeline.survey.threads[thread].isOwn && !evidence.frees.some(({ physical }) => physical === cr3);
+  // Single pages of an address space that was freed are lost in some other way, such as by their counts.
+  if (owner === undefined && ![...evidence.returns].some(isKept)) return undefined;
   const threads = timeline.survey.threads.filter(({ id, isOwn }) => isOwn && (owner ?? id) === id);
   const ends = threads.flatMap(({ id }) => {
     const death = timeline.survey.turns.findLast(({ thread }) => thread === id)?.to ?? Infinity;
@@ -151,7 +155,7 @@ export function unfreedPages(inquiry: Inquiry): Explanation | undefined {
     kind: "never-freed",
     message:
       owner === undefined
-        ? `${leading(who)} collected the last of the program's threads at ${whereIs(side)}, and pages of theirs were still not freed.`
+        ? `${leading(who)} collected the last of the program's threads at ${whereIs(side)}, and their address space was still not freed.`
         : `${leading(who)} collected ${whom} at ${whereIs(side)}, and did not free its kernel stack.`,
     place: side,
     sides: [side],

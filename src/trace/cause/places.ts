@@ -45,14 +45,21 @@ export function frameOfAccess(guest: Guest, stack: Frame[]): Frame | undefined {
   return stack.find((frame) => !isHelper(frame)) ?? stack.at(0);
 }
 
+/** The locks themselves, and the way into the kernel. */
+export const isLockCode = ({ file, function: name }: Frame): boolean =>
+  file === null ||
+  /(spinlock|sleeplock)\.c$|x86\.h$|\.S$/.test(file) ||
+  /^(sleep|sched|trap|syscall)$/.test(name);
+
 /** Outermost first, and only those on the innermost's side of the system call. */
 const downFromTop = (stack: Frame[]): Frame[] => stack.filter(({ user }) => user === stack[0].user).reverse();
 
 /**
  * The innermost function that two moments of one thread both lie in, at its line in the first. What must not come
- * between the two has to be kept out there.
+ * between the two has to be kept out there. The allocator and the page tables are passed over, unless the function
+ * `takesLocks` of its own.
  */
-export function enclosing(stack: Frame[], other: Frame[]): Frame | undefined {
+export function enclosing(stack: Frame[], other: Frame[], takesLocks = false): Frame | undefined {
   const [own, theirs] = [downFromTop(stack), downFromTop(other)];
   // A stack that was only guessed at may lack its outermost frames.
   const top = own.findIndex((frame) => frame.function === theirs.at(0)?.function);
@@ -65,5 +72,6 @@ export function enclosing(stack: Frame[], other: Frame[]): Frame | undefined {
     shared.push(mine);
     if (mine.line !== yours.line) break;
   }
-  return shared.findLast((frame) => !isPlumbing(frame)) ?? blame(stack);
+  const outsidePlumbing = takesLocks ? undefined : shared.findLast((frame) => !isPlumbing(frame));
+  return outsidePlumbing ?? shared.findLast((frame) => !isLockCode(frame)) ?? blame(stack);
 }

@@ -5,6 +5,7 @@ import { decodeSteps } from "../../guest/stack-effects.ts";
 import { takeTrail, type Trail } from "../../guest/trail.ts";
 import { lockRoleOf } from "../../guest/user-locks.ts";
 import { Reg } from "../../machine/cpu/state.ts";
+import { PAGE_SIZE } from "../../machine/layout.ts";
 import { Course } from "../course.ts";
 import { Listening } from "../timeline/listening.ts";
 import type { Trace } from "../trace.ts";
@@ -32,7 +33,7 @@ function roleOf(name: string): ProgramCall["role"] | undefined {
   return role === "other" ? undefined : role;
 }
 
-/** Adds the calls to a list as they are made. A call from within another of its role is left out. */
+/** Adds the calls to a list as they are made. One within another of its role is left out, as is the `free` by which `malloc` grows its heap. */
 export function listenToProgram(
   guest: Guest,
   programName: string,
@@ -42,7 +43,8 @@ export function listenToProgram(
 ): void {
   const { machine } = guest;
   const program = guest.program(programName);
-  const open = new Map<number | undefined, ProgramCall>();
+  /** By thread, outermost first. One that left by a jump is dropped once the stack is above it. */
+  const open = new Map<number | undefined, ProgramCall[]>();
   const hook = (address: number, handler: () => void): void => {
     const ifInProgram = (): void => {
       if (guest.command.hasBegun && guest.programAt(address, guest.memory()) === program) handler();
@@ -55,17 +57,24 @@ export function listenToProgram(
     if (!role) continue;
     hook(address, () => {
       const [thread, esp] = [threadNow(), machine.cpu.esp >>> 0];
-      const outer = open.get(thread);
-      if (outer && (esp < outer.esp || outer.from === machine.count) && outer.role !== "free") return;
+      const outer = (open.get(thread) ?? []).filter((call) => call.esp >= esp && call.esp - esp < PAGE_SIZE);
+      const isPart = (call: ProgramCall): boolean =>
+        (call.esp > esp || call.from === machine.count) &&
+        (call.role === role || (call.role === "malloc" && role === "free"));
+      if (outer.some(isPart)) return;
       const [argument, trail] = [guest.argument(0), takeTrail(guest)];
       calls.push({ role, name, address, thread, argument, esp, trail, from: machine.count });
-      open.set(thread, calls.at(-1)!);
+      open.set(thread, [...outer.filter((call) => call.esp > esp), calls.at(-1)!]);
     });
     const returned = (): void => {
-      const call = open.get(threadNow());
-      if (call?.esp !== machine.cpu.esp >>> 0) return;
+      const [thread, esp] = [threadNow(), machine.cpu.esp >>> 0];
+      const call = open.get(thread)?.find((each) => each.esp === esp);
+      if (!call) return;
       [call.to, call.result] = [machine.count, machine.cpu.words[Reg.eax] >>> 0];
-      open.delete(call.thread);
+      open.set(
+        thread,
+        open.get(thread)!.filter((each) => each.esp > esp),
+      );
     };
     for (const step of decodeSteps(program!.codeAt(address, size) ?? new Uint8Array(), address))
       if (step.flow === "return") hook(step.address, returned);

@@ -95,7 +95,10 @@ function tooBriefly(
   if (opening && isTheirs(opening)) {
     const lock = inquiry.kernelLock(opening.step.lock!).name;
     const last = closing ?? own;
-    const [place, until] = [enclosing(opening.stack, last.stack), enclosing(last.stack, opening.stack)];
+    const [place, until] = [
+      enclosing(opening.stack, last.stack, true),
+      enclosing(last.stack, opening.stack, true),
+    ];
     return {
       sentence: `${who} had let go of ${lock} too early, at ${whereIs(place)}.`,
       side: inquiry.side(own.thread, `let go of ${lock}`, opening.at, place),
@@ -106,7 +109,10 @@ function tooBriefly(
   }
   if (!closing || !isTheirs(closing) || own.at >= closing.at) return undefined;
   const lock = inquiry.kernelLock(closing.step.lock!).name;
-  const [place, taking] = [enclosing(own.stack, closing.stack), enclosing(closing.stack, own.stack)];
+  const [place, taking] = [
+    enclosing(own.stack, closing.stack, true),
+    enclosing(closing.stack, own.stack, true),
+  ];
   return {
     sentence: `${who} took ${lock} too late, at ${whereIs(taking)}.`,
     side: inquiry.side(own.thread, `had not yet taken ${lock}`, conflict.window.preemption.at, taking),
