@@ -43,7 +43,7 @@ const READINGS = {
   ],
   "wakeup-before-sleep": [
     "lost-wakeup",
-    /The wakeup came too early/,
+    /The wakeup came too early.* let go of spaces\[\d+\]\.lock too early/,
     /called wakeup before thread \d was asleep/,
   ],
   "wrong-channel": ["missing-wakeup", /but called wakeup on/],

@@ -380,17 +380,18 @@ int main(void) {
     changes: {
       patches: [wrong("wakes-wrong-channel")],
       edits: [
+        ["kernel/userlock.c", "wakeup(&word)", "wakeup(word)"],
         [
           "kernel/userlock.c",
-          "if (!usable_word(word))\n    return -1;\n  acquire(&space->lock);\n  *word = 0;\n  wakeup(&word);\n  release(&space->lock);",
-          "(void)space;\n  *word = 0;\n  wakeup(word);",
+          "  while (*word != 0 && !self->killed)\n    sleep(word, &self->space->lock);",
+          "  while (*word != 0 && !self->killed) {\n    release(&self->space->lock);\n    acquire(&self->space->lock);\n    sleep(word, &self->space->lock);\n  }",
         ],
       ],
     },
     program: "test_wakeup",
     options: { depth: 1 },
     kind: "deadlock",
-    function: "user_unlock",
+    function: "user_lock",
   },
   {
     name: "wrong-channel",

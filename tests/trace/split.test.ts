@@ -31,9 +31,9 @@ describe.runIf(needs("gcc", "make"))("a switch inside an instruction", () => {
   test("is told in the story, with the read before it and the write after", () => {
     const story = cli(["replay", path]).stdout.replace(/\s+/g, " ");
     expect(story).toMatch(
-      /read total = 0.*in mid-instruction.*write total = \d \(was 0\).*write total = \d \(was \d\)/,
+      /read total = 0.*in mid-instruction.*wrote total = \d \(was 0\).*wrote total = \d \(was \d\)/,
     );
-    expect(story).toContain("The read and the write are one instruction");
+    expect(story).toContain("Those are one instruction, which is not atomic");
   });
 
   test("is a row of the viewer, and its second half is marked", () => {

@@ -84,17 +84,19 @@ const stuck: Explainer = (inquiry) => {
     firstOf(waiters, (waiter) => lostKill(inquiry, waiter));
   if (certain) return certain;
   const race = findRace(inquiry);
-  const explained =
+  const likely =
     firstOf(waiters, (waiter) => lostWakeup(inquiry, waiter, race)) ??
     race ??
     unstartedSlot(inquiry) ??
-    uncollected(inquiry) ??
-    (isForGood ? unclosedPipe(inquiry, waiters) : undefined);
-  if (!explained)
-    return isForGood
-      ? (badStart(inquiry) ?? cycleAmong(inquiry, waiters) ?? chainOf(inquiry, waiters))
-      : undefined;
-  return explained;
+    uncollected(inquiry);
+  // In a hang some thread still runs, and the others may rightly be waiting for it.
+  if (likely || !isForGood) return likely;
+  return (
+    unclosedPipe(inquiry, waiters) ??
+    badStart(inquiry) ??
+    cycleAmong(inquiry, waiters) ??
+    chainOf(inquiry, waiters)
+  );
 };
 
 /** In the order in which they are tried. */

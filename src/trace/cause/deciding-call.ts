@@ -65,7 +65,10 @@ export function decidingCalls(inquiry: Inquiry): (Source | undefined)[] {
     const { flow, thread, at, eip } = ran;
     const { registers, branch } = own;
     if (flow.kind === "system-call") {
-      registers[EAX] = labelOf(timeline.callAt(thread, at + 1));
+      const call = timeline.callAt(thread, at + 1);
+      registers[EAX] = labelOf(call);
+      // A check that fails says so at once, so a branch with other work after it was not that check.
+      if (call && !call.isConsole) own.decided.unshift(undefined);
     } else if (flow.kind === "return") {
       if (registers[EAX]?.isChosen !== false) registers[EAX] = libraryLabel(ran) ?? registers[EAX];
     } else {

@@ -83,6 +83,19 @@ function ownSide(inquiry: Inquiry, { own, window }: Conflict, locks: TakenLock[]
     : { ...side, did: `was about to ${own.isWrite ? "write" : "read"} ${name}`, at };
 }
 
+/** The second half of an instruction that the preemption split. */
+function writeAfterSplit(
+  inquiry: Inquiry,
+  { own, window }: Conflict,
+  locks: TakenLock[],
+  name: string,
+): CauseSide[] {
+  const { at, thread, split } = window.preemption;
+  const isRest = (touch: Touch): boolean => touch.thread === thread && touch.from >= at && touch.isWrite;
+  const touch = split && own.at === at ? inquiry.evidence.touches.find(isRest) : undefined;
+  return touch ? [inquiry.sideOf(inquiry.look(touch), locks, name)] : [];
+}
+
 /** The lock that the other side held was held here too, but not for long enough. */
 function tooBriefly(
   inquiry: Inquiry,
@@ -161,7 +174,9 @@ function explain(inquiry: Inquiry, conflict: Conflict): Race | undefined {
     ...{ kind: "race", confirmed: true, physical: touch.physical, isUnguarded: true, place },
     ...brief,
     message: `${tell(inquiry, conflict, other, name)} ${sentence}`,
-    sides: [...sides, ...(side ? [side] : [])].sort((a, b) => a.at - b.at),
+    sides: [...sides, ...(side ? [side] : []), ...writeAfterSplit(inquiry, conflict, mine, name)].sort(
+      (a, b) => a.at - b.at,
+    ),
   };
 }
 

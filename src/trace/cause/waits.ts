@@ -35,7 +35,7 @@ export interface Waiter {
   stack: Frame[];
   claims: Claim[];
   /** Of a sleeper: its channel, its call, and what it read since it last woke, in order. */
-  sleep?: { channel: number; call: Call | undefined; reads: Touch[]; isKilled: boolean };
+  sleep?: { channel: number; name: string; call: Call | undefined; reads: Touch[]; isKilled: boolean };
 }
 
 /** Functions that take a lock for their caller, who chose when. */
@@ -155,7 +155,13 @@ function sleeper(inquiry: Inquiry, { thread, from, address: channel = 0, name }:
       guest.kernel.symbolAt(touch.eip >>> 0)?.name !== "sleep",
   );
   const stack = stackOfThread(guest, slot);
-  const sleep = { channel, call, reads, isKilled: Boolean(guest.threads!.field(slot, "killed")) };
+  const sleep = {
+    channel,
+    name: name ?? hex(channel),
+    call,
+    reads,
+    isKilled: Boolean(guest.threads!.field(slot, "killed")),
+  };
   const known = { id: thread, since: from, stack, sleep };
   const inCall = call ? ` in ${call.name}` : "";
   const others = liveThreads(inquiry).filter(({ id }) => id !== thread);
@@ -202,7 +208,7 @@ function sleeper(inquiry: Inquiry, { thread, from, address: channel = 0, name }:
       claims,
     };
   }
-  return { ...known, on: "channel", doing: `sleeps${inCall} on ${name ?? hex(channel)}`, claims: [] };
+  return { ...known, on: "channel", doing: `sleeps${inCall} on ${sleep.name}`, claims: [] };
 }
 
 /**
@@ -224,7 +230,7 @@ function withHolders(inquiry: Inquiry, waiter: Waiter): Waiter {
         : [];
     });
     if (takers.length === 0) continue;
-    const name = /on (.*)/.exec(waiter.doing)![1];
+    const { name, call } = waiter.sleep!;
     const claims = takers.map((touch): Claim => {
       const { stack } = inquiry.look(touch);
       return {
@@ -237,7 +243,7 @@ function withHolders(inquiry: Inquiry, waiter: Waiter): Waiter {
     return {
       ...waiter,
       on: "lock",
-      doing: waiter.doing.replace("sleeps", "waits").replace(" on ", " for "),
+      doing: `waits${call ? ` in ${call.name}` : ""} for ${name}`,
       claims,
     };
   }

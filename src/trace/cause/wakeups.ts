@@ -3,6 +3,7 @@ import { blame } from "../../detect/blame.ts";
 import type { CauseSide } from "../../detect/cause.ts";
 import { leading } from "../../detect/wording.ts";
 import { hex } from "../../guest/memory.ts";
+import { PAGE_SIZE } from "../../machine/layout.ts";
 import { nameWaitedFor } from "../timeline/describe.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { judgeLocks } from "./locking.ts";
@@ -10,6 +11,9 @@ import { enclosing, whereIs } from "./places.ts";
 import type { Race } from "./race.ts";
 import { isChange, overlap, type Touch, type Wakeup } from "./evidence.ts";
 import type { Waiter } from "./waits.ts";
+
+/** A channel is usually the address of the word that is waited on, or of a struct that has it this near its start. */
+const NEAR_CHANNEL = 64;
 
 function sleepSide(inquiry: Inquiry, { id, since, stack }: Waiter): CauseSide {
   return inquiry.side(id, "went to sleep, for good", since, blame(stack));
@@ -22,6 +26,8 @@ function wakeupSide(inquiry: Inquiry, wakeup: Wakeup, did: string): CauseSide {
 export function lostKill(inquiry: Inquiry, waiter: Waiter): Explanation | undefined {
   const { id, sleep, since, stack } = waiter;
   if (!sleep?.isKilled || typeof id === "string") return undefined;
+  // A kill does not cut short a wait for one of the kernel's own locks.
+  if (waiter.claims.some(({ call }) => call)) return undefined;
   const ofFlag = inquiry.evidence.touches.filter(
     ({ physical }) => physical === inquiry.fieldOf(id, "killed"),
   );
@@ -45,9 +51,8 @@ export function lostKill(inquiry: Inquiry, waiter: Waiter): Explanation | undefi
   const test = ofFlag.findLast(
     (touch) => touch.thread === id && touch.call === sleep.call && touch.order < kill.order,
   );
-  const isTestedInLoop =
-    test && sleep.reads.some(({ from }) => from >= test.from - 200 && from <= test.from + 200);
-  if (wasAsleep || !isTestedInLoop) {
+  const isTestedInCall = test !== undefined && inquiry.guest.kernel.symbolAt(test.eip >>> 0)?.name !== "trap";
+  if (wasAsleep || !isTestedInCall) {
     const message = `${opening}, and ${who} ${wasAsleep ? "woke, but went back" : "then went"} to sleep at ${whereIs(place)} without looking at that.`;
     return {
       kind: "lost-kill",
@@ -75,7 +80,7 @@ function staleTest(
 ): [read: Touch, change: Touch] | undefined {
   const { reads, channel } = sleep!;
   const isOfChannel = ({ physical }: Touch): boolean =>
-    (physical - channel) % 4096 === 0 || (physical - guest.toPhysical - channel) >>> 0 < 64;
+    (physical - channel) % PAGE_SIZE === 0 || (physical - guest.toPhysical - channel) >>> 0 < NEAR_CHANNEL;
   const candidates = [...reads.filter(isOfChannel).reverse(), ...reads.slice(-2).reverse()];
   for (const read of candidates) {
     const changes = evidence.touches.filter(
