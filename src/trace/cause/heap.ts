@@ -6,7 +6,7 @@ import { hex } from "../../guest/memory.ts";
 import type { Call } from "../timeline/timeline.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { isOurs, whereIs } from "./places.ts";
-import { callsBeforeStart, type ProgramCall } from "./program-calls.ts";
+import type { ProgramCall } from "./program-calls.ts";
 import { makerOf } from "./thread-start.ts";
 import type { UserState } from "./evidence.ts";
 
@@ -47,16 +47,15 @@ function heapOf(inquiry: Inquiry): Heap {
   const { programCalls } = inquiry.evidence;
   let heap = heaps.get(inquiry) ?? replayHeap(programCalls);
   if (!heaps.has(inquiry) && heap.frees.some(({ block }) => !block))
-    heap = replayHeap([...callsBeforeStart(inquiry.player.trace), ...programCalls]);
+    heap = replayHeap(inquiry.allProgramCalls);
   heaps.set(inquiry, heap);
   return heap;
 }
 
 function sidesOf(inquiry: Inquiry, block: ProgramCall, free: ProgramCall, did: string): Explanation["sides"] {
-  const main = inquiry.timeline.survey.threads.find(({ isOwn }) => isOwn)?.id;
   const at = Math.max(block.to!, inquiry.player.start);
   return [
-    inquiry.side(block.thread ?? main, `got ${hex(block.result!)} from malloc`, at, callerOf(inquiry, block)),
+    inquiry.side(block.thread, `got ${hex(block.result!)} from malloc`, at, callerOf(inquiry, block)),
     inquiry.side(free.thread, did, free.from, callerOf(inquiry, free)),
   ];
 }

@@ -13,7 +13,7 @@ import { accessName, describeAccess } from "../timeline/describe.ts";
 import type { Call, MemoryAccess, Timeline } from "../timeline/timeline.ts";
 import type { Hold } from "./kernel-locks.ts";
 import { frameOfAccess, isLockCode, type Located, sourcePlace, textOf } from "./places.ts";
-import type { ProgramCall } from "./program-calls.ts";
+import { callsBeforeStart, type ProgramCall } from "./program-calls.ts";
 import { pinpoint, type Evidence, type Touch } from "./evidence.ts";
 import { gather } from "./gather.ts";
 
@@ -43,6 +43,7 @@ export class Inquiry {
   /** The thread that was running at the finding, and the system call that it was in or had just left. */
   readonly failing: { thread: number | undefined; call: Call | undefined };
   private gathered: Evidence | undefined;
+  private earlierCalls: ProgramCall[] | undefined;
   private readonly sightings = new Map<Touch, Sighting>();
 
   constructor(timeline: Timeline, finding: Finding) {
@@ -59,6 +60,13 @@ export class Inquiry {
 
   get evidence(): Evidence {
     return (this.gathered ??= gather(this.timeline));
+  }
+
+  /** The program's calls from its very beginning, which costs a boot. */
+  get allProgramCalls(): ProgramCall[] {
+    const main = this.timeline.survey.threads.find(({ isOwn }) => isOwn)?.id;
+    this.earlierCalls ??= callsBeforeStart(this.player.trace, main);
+    return [...this.earlierCalls, ...this.evidence.programCalls];
   }
 
   nameOf(thread: number | undefined): string {

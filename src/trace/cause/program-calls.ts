@@ -1,5 +1,6 @@
 // The program's calls of its library for memory and for locks.
 import { Session } from "../../explore/session.ts";
+import type { Binary, ElfSymbol } from "../../guest/binary.ts";
 import type { Guest } from "../../guest/guest.ts";
 import { decodeSteps } from "../../guest/stack-effects.ts";
 import { takeTrail, type Trail } from "../../guest/trail.ts";
@@ -26,11 +27,20 @@ export interface ProgramCall {
   result?: number;
 }
 
-function roleOf(name: string): ProgramCall["role"] | undefined {
+/** A system call's stub, which is written in assembly. */
+export const isStubAt = (program: Binary, address: number): boolean =>
+  !/\.[ch]$/.test(program.locate(address).at(0)?.file ?? "");
+
+function roleOf(program: Binary, { name, address }: ElfSymbol): ProgramCall["role"] | undefined {
   if (name === "malloc") return name;
   if (/^free(_and_|$)/.test(name)) return "free";
   const role = /^(test|xe)_/.test(name) ? "other" : lockRoleOf(name);
-  return role === "other" ? undefined : role;
+  if (role === "other") return undefined;
+  // A thread's function may well have "lock" in its name, but is not given one.
+  const type = program.signature(name)?.parameters.at(0)?.type;
+  return isStubAt(program, address) || (type?.kind === "pointer" && type.target.kind !== "void")
+    ? role
+    : undefined;
 }
 
 /** Adds the calls to a list as they are made. One within another of its role is left out, as is the `free` by which `malloc` grows its heap. */
@@ -52,8 +62,9 @@ export function listenToProgram(
     hooks.until(machine.observers.breakAt(address, ifInProgram, true));
   };
 
-  for (const { name, address, size } of program?.functions() ?? []) {
-    const role = roleOf(name);
+  for (const symbol of program?.functions() ?? []) {
+    const { name, address, size } = symbol;
+    const role = roleOf(program!, symbol);
     if (!role) continue;
     hook(address, () => {
       const [thread, esp] = [threadNow(), machine.cpu.esp >>> 0];
@@ -81,11 +92,11 @@ export function listenToProgram(
   }
 }
 
-/** Those from before the trace's start. It boots a machine of its own. */
-export function callsBeforeStart(trace: Trace): ProgramCall[] {
+/** Those from before the trace's start, when the program had only its `main` thread. It boots a machine of its own. */
+export function callsBeforeStart(trace: Trace, main: number | undefined): ProgramCall[] {
   const session = new Session(trace.setup, []);
   const [calls, hooks] = [[] as ProgramCall[], new Listening()];
-  listenToProgram(session.guest, trace.command.split(/\s/)[0], () => undefined, calls, hooks);
+  listenToProgram(session.guest, trace.command.split(/\s/)[0], () => main, calls, hooks);
   hooks.during(() => new Course(session, trace));
   session.machine.ram.recycle();
   return calls;

@@ -7,7 +7,7 @@ import type { Call } from "../timeline/timeline.ts";
 import type { Source } from "./deciding-call.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { whereIs } from "./places.ts";
-import type { ProgramCall } from "./program-calls.ts";
+import { isStubAt, type ProgramCall } from "./program-calls.ts";
 import { returnLine, returnLineOf } from "./return-line.ts";
 
 export function wrongResult(inquiry: Inquiry, source: Source): Explanation | undefined {
@@ -41,11 +41,14 @@ export function lockBreach(inquiry: Inquiry): Explanation | undefined {
   const { evidence, timeline, program } = inquiry;
   const systemCallIn = ({ thread, from, to }: ProgramCall): Call | undefined =>
     timeline.survey.calls.findLast((call) => call.thread === thread && from < call.from && call.from <= to!);
-  const isStub = ({ address }: ProgramCall): boolean =>
-    !/\.[ch]$/.test(program!.locate(address).at(0)?.file ?? "");
+  const isStub = ({ address }: ProgramCall): boolean => isStubAt(program!, address);
   const hasFailed = (call: ProgramCall): boolean =>
     call.role === "take" && isStub(call) && (call.result! | 0) < 0;
-  const [first, second] = firstBreach(evidence.programCalls.filter((call) => !hasFailed(call))) ?? [];
+  const breachIn = (calls: ProgramCall[]): ReturnType<typeof firstBreach> =>
+    firstBreach(calls.filter((call) => !hasFailed(call)));
+  if (!evidence.programCalls.some(({ role }) => role === "take")) return undefined;
+  // A program often takes a lock before it makes the threads that are to wait for it.
+  const [first, second] = breachIn(evidence.programCalls) ?? breachIn(inquiry.allProgramCalls) ?? [];
   if (!first || !second || second.thread === undefined) return undefined;
   const { name, thread, to, result = 0, argument } = second;
   const call = isStub(second) ? systemCallIn(second) : undefined;
@@ -63,7 +66,12 @@ export function lockBreach(inquiry: Inquiry): Explanation | undefined {
     message: `${name} returned to ${who} from ${whereIs(place)}${hasSlept ? ", after a sleep," : ""} while ${inquiry.nameOf(first.thread)} held ${lock}.`,
     place,
     sides: [
-      inquiry.side(first.thread, `took ${lock}`, first.to!, blame(inquiry.framesOf(first.trail))),
+      inquiry.side(
+        first.thread,
+        `took ${lock}`,
+        Math.max(first.to!, inquiry.player.start),
+        blame(inquiry.framesOf(first.trail)),
+      ),
       inquiry.side(thread, `was given ${lock} too`, (call?.to ?? to!) - 1, place),
     ],
     advice: hasSlept

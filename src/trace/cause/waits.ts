@@ -180,8 +180,9 @@ function sleeper(inquiry: Inquiry, { thread, from, address: channel = 0, name }:
     (each) => each.thread === thread && each.role === "take" && each.to === undefined,
   );
   if (wanted) {
+    const calls = inquiry.allProgramCalls;
     const claims = timeline.survey.threads.flatMap(({ id }) =>
-      userLocksHeld(evidence.programCalls, id, player.end)
+      userLocksHeld(calls, id, player.end)
         .filter(({ argument }) => argument === wanted.argument)
         .map((taken) => ({
           holder: id,
