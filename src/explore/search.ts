@@ -28,7 +28,7 @@ export interface SearchHooks {
 }
 
 /** Why a search with no finding has no answer either. */
-export type Shortfall = "time" | "schedules" | "interrupted" | "too-long" | "input" | "unchecked";
+export type Shortfall = "time" | "schedules" | "budget" | "interrupted" | "too-long" | "input" | "unchecked";
 
 export interface SearchResult {
   /** Of the search alone: a warning of the kind `unchecked` is yet to be weighed. */

@@ -10,6 +10,8 @@ export interface ReportedFinding extends Finding {
   preemptions: number;
   /** The path of its trace. Null if that could not be written, which a warning then says. */
   trace: string | null;
+  /** Only with a base: whether the base has the same finding. */
+  inherited?: boolean;
 }
 
 /** One of the two accesses of a data race. */

@@ -26,6 +26,7 @@ const DEFAULT_SCHEDULE =
 const WHY_STOPPED: Record<NonNullable<RunResult["stoppedBy"]>, string> = {
   time: "The search ran out of time.",
   schedules: "The search reached its number of schedules.",
+  budget: "The search used up its budget of work.",
   interrupted: "The search was interrupted.",
   "too-long": "The program runs too long for all its schedules to be tried; --strategy pct samples them.",
   input:

@@ -64,6 +64,7 @@ const finding = z.looseObject({
   cause: cause.optional(),
   preemptions: number,
   trace: text.nullable(),
+  inherited: z.boolean().optional(),
 });
 
 const trouble = z
@@ -81,7 +82,7 @@ const searched = z
     outcomeTraces: z.array(text.nullable()),
     findings: z.array(finding),
     warnings,
-    stoppedBy: z.enum(["time", "schedules", "interrupted", "too-long", "input", "unchecked"]).nullable(),
+    stoppedBy: z.enum(["time", "schedules", "budget", "interrupted", "too-long", "input", "unchecked"]).nullable(),
     command: text,
     kernel: text,
     cpus: number,

@@ -52,6 +52,7 @@ export function reachOf({ error, stoppedBy, depthCovered, schedules, strategy }:
   const why = {
     time: "out of time",
     schedules: "out of schedules",
+    budget: "out of budget",
     interrupted: "interrupted",
     "too-long": "too long",
     input: "waits for input",
