@@ -4,6 +4,7 @@ import { leavesPassOpen } from "../detect/detector.ts";
 import { SAYS_PASS } from "../detect/verdict-words.ts";
 import type { Finding, FindingKind, Warning } from "../detect/finding.ts";
 import { UserError } from "../errors.ts";
+import { type Budget, UNLIMITED } from "../explore/budget.ts";
 import { DEFAULT_DEPTH, type SearchOptions } from "../explore/options.ts";
 import { search, type SearchHooks, type SearchResult } from "../explore/search.ts";
 import { Session, type Setup } from "../explore/session.ts";
@@ -22,18 +23,17 @@ import { judgementFor, type Target } from "./program.ts";
 const MOST_OUTCOME_TRACES = 20;
 /** The suite's tests take a few million instructions, so a hang in one need not be waited for as long. */
 const SUITE_LIMIT = 300_000_000;
-/** Nearly every race shows at depth 1, so that is worth waiting for. */
-const DEPTH_1_PATIENCE = 3;
 
 export interface ExamineOptions extends SearchSettings, SearchHooks {
   /** Where traces go. Default: `traces`. */
   out?: string;
   /** List the data races that were seen. */
   races?: boolean;
-  /** With `keepGoing`: the seconds to go on for after the first finding, or a few times that to cover depth 1. */
-  lookPast?: number;
-  /** As `time`, except that the default schedule is run to its end however slow the machine is. */
-  share?: number;
+  budget?: Budget;
+  /** Saves no trace and works out no cause. */
+  findingsOnly?: boolean;
+  /** As `time`, except that the default schedule is run to its end, and that a sample which it stops is no pass. */
+  backstop?: number;
 }
 
 export interface Examination {
@@ -52,7 +52,10 @@ export async function examine(
 ): Promise<Examination> {
   const isExhaustive = !schedule && (settings.strategy ?? "exhaustive") === "exhaustive";
   const depth = settings.depth ?? (isExhaustive ? (test?.depth ?? undefined) : undefined);
-  const options = searchOptionsOf({ ...settings, limit: settings.limit ?? (test && SUITE_LIMIT), depth });
+  const options = {
+    ...searchOptionsOf({ ...settings, limit: settings.limit ?? (test && SUITE_LIMIT), depth }),
+    budget: settings.budget ?? UNLIMITED,
+  };
   const cpus = cpusOf(settings);
   const judgement = judgementFor(test, settings);
   const { session, searched } = await explainingBoot(settings.out, () =>
@@ -80,7 +83,7 @@ export async function examine(
       return null;
     }
   };
-  const traces = found.map((each) => record(each, each.finding));
+  const traces = (settings.findingsOnly ? [] : found).map((each) => record(each, each.finding));
   // A test's other outputs are its findings, and a lone output is the default schedule's.
   const savesOutcomes = !test && outcomes.length > 1 && (found.length === 0 || options.keepGoing);
 
@@ -90,6 +93,7 @@ export async function examine(
     schedules,
     completeRuns,
     instructions,
+    work: searched.work,
     seconds: Math.round(searched.seconds * 1000) / 1000,
     outcomes: outcomes.map(({ text }) => text),
     outcomeTraces: outcomes.map(({ path }, i) =>
@@ -98,7 +102,7 @@ export async function examine(
     findings: found.map(({ finding, preemptions }, i) => ({
       ...finding,
       preemptions,
-      trace: save(traces[i]),
+      trace: settings.findingsOnly ? null : save(traces[i]),
     })),
     warnings,
     stoppedBy: isUnchecked ? "unchecked" : (searched.shortfall ?? null),
@@ -171,18 +175,13 @@ async function searchInTime(
   session: Session,
   command: string,
   options: SearchOptions,
-  { lookPast = Infinity, share = Infinity, signal, onProgress }: ExamineOptions,
+  { backstop = Infinity, signal, onProgress }: ExamineOptions,
 ): Promise<SearchResult> {
   const controller = new AbortController();
-  let foundAt = Infinity;
   const result = await search(session, command, options, {
     signal: signal ? AbortSignal.any([signal, controller.signal]) : controller.signal,
     onProgress(progress) {
-      const { findings, seconds, depth } = progress;
-      if (findings > 0) foundAt = Math.min(foundAt, seconds);
-      const patience = lookPast * ((depth ?? 0) <= 1 ? DEPTH_1_PATIENCE : 1);
-      if (depth !== undefined && ((depth > 0 && seconds > share) || seconds > foundAt + patience))
-        controller.abort();
+      if (progress.schedules > 1 && progress.seconds > backstop) controller.abort();
       onProgress?.(progress);
     },
   });

@@ -1,4 +1,5 @@
 import { UserError } from "../errors.ts";
+import type { Budget } from "../explore/budget.ts";
 import type { RunResult } from "../report/result.ts";
 import { checkCompileOptions, type CompileOptions } from "../tree/compile-options.ts";
 import { examine, type Examination, type ExamineOptions } from "./examine.ts";
@@ -6,10 +7,11 @@ import { type KernelOptions, type OnNote, openKernel } from "./kernel.ts";
 import { searchOptionsOf } from "./options.ts";
 import { findTarget } from "./program.ts";
 
-const LOOK_PAST_SECONDS = 5;
+/** Some five seconds. */
+const LOOK_PAST: Budget = { total: Infinity, afterFinding: 300_000_000 };
 
 export interface ExploreOptions
-  extends KernelOptions, CompileOptions, Omit<ExamineOptions, "lookPast" | "share"> {
+  extends KernelOptions, CompileOptions, Omit<ExamineOptions, "budget" | "backstop"> {
   /** A program on the disk, a test of the suite, or the path of a `.c` file. A schedule may name it instead. */
   program?: string;
   args?: string[];
@@ -40,6 +42,7 @@ export async function exploreInFull(options: ExploreOptions): Promise<Examinatio
   const target = await findTarget(kernel, [program, ...(options.args ?? [])], options.onNote, options);
   // As in `check`: what a student's kernel always gets wrong must not hide the races behind it.
   const keepGoing = options.keepGoing ?? (target.test !== undefined && !kernel.isBundled && !schedule);
-  const lookPast = options.keepGoing || options.time ? undefined : LOOK_PAST_SECONDS;
-  return examine(target, { ...options, keepGoing, lookPast, cpus: options.cpus ?? schedule?.cpus }, schedule);
+  const isExhaustive = (options.strategy ?? "exhaustive") === "exhaustive";
+  const budget = isExhaustive && !options.keepGoing && !options.time ? LOOK_PAST : undefined;
+  return examine(target, { ...options, keepGoing, budget, cpus: options.cpus ?? schedule?.cpus }, schedule);
 }

@@ -20,6 +20,8 @@ export interface DriverOptions {
   shared: Int32Array;
   /** Called some 25 times a second, after the event loop has had a turn. */
   onBreath?: () => void;
+  /** Stops the search. It is asked at fixed amounts of work, so where it does so never depends on the clock. */
+  isSpent?: () => boolean;
 }
 
 /** Runs steps to their end, giving the event loop a turn now and then, and telling them whether to give up. */
@@ -50,7 +52,7 @@ export class Driver {
   /** The limit that was asked for, which a search lowers once it knows how long a run takes. */
   private readonly givenLimit: number;
   private nextBreath = 0;
-  private work = 0;
+  private workSinceLook = 0;
 
   constructor(run: Run, options: DriverOptions) {
     this.run = run;
@@ -91,14 +93,17 @@ export class Driver {
     const { run, tally } = this;
     const { machine, monitor } = run.session;
     for (;;) {
-      if (this.work > WORK_PER_LOOK_AT_CLOCK) {
-        this.work = 0;
-        if (performance.now() > this.nextBreath) return false;
+      if (this.workSinceLook > WORK_PER_LOOK_AT_CLOCK) {
+        this.workSinceLook = 0;
+        if (this.options.isSpent?.()) this.stop();
+        if (this.isStopped || performance.now() > this.nextBreath) return false;
       }
       const before = machine.count;
       const event = run.next();
-      tally.instructions += machine.count - before;
-      this.work += WORK_OF_EVENT + machine.count - before;
+      const instructions = machine.count - before;
+      tally.instructions += instructions;
+      tally.work += WORK_OF_EVENT + instructions;
+      this.workSinceLook += WORK_OF_EVENT + instructions;
       switch (event.kind) {
         case "pause":
           break;

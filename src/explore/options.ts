@@ -1,3 +1,4 @@
+import { type Budget, UNLIMITED } from "./budget.ts";
 import type { RunOptions } from "./run.ts";
 
 export const STRATEGIES = ["exhaustive", "random", "pct"] as const;
@@ -11,6 +12,7 @@ export interface SearchOptions extends RunOptions {
   /** Stop after this many schedules, or seconds. With neither, `random` and `pct` try 10,000 schedules. */
   schedules: number | undefined;
   seconds: number | undefined;
+  budget: Budget;
   /** Threads, counting the main one. */
   jobs: number;
   /** Use the state cache. */
@@ -29,6 +31,7 @@ export const DEFAULT_SEARCH: SearchOptions = {
   seed: 1,
   schedules: undefined,
   seconds: undefined,
+  budget: UNLIMITED,
   jobs: 1,
   reduce: true,
   cacheBytes: 256 << 20,

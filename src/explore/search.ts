@@ -1,4 +1,5 @@
 import type { Warning } from "../detect/finding.ts";
+import { isSpent } from "./budget.ts";
 import { Deepening } from "./deepening.ts";
 import { breathing, Driver } from "./driver.ts";
 import { DEFAULT_DEPTH, type SearchOptions } from "./options.ts";
@@ -41,6 +42,7 @@ export interface SearchResult {
   schedules: number;
   completeRuns: number;
   instructions: number;
+  work: number;
   seconds: number;
   /** The first few come with a way to them. */
   outcomes: { text: string; path: Path | undefined }[];
@@ -93,8 +95,12 @@ export async function search(
       secondsLeft,
     });
   };
-  const driver = new Driver(run, { keepGoing: options.keepGoing, schedules, shared, onBreath });
-  const deepening = samples ? undefined : new Deepening(driver, command, options, shared);
+  const isOverBudget = (): boolean => isSpent(options.budget, driver.tally, deepening?.depth ?? 0);
+  const { keepGoing } = options;
+  const driver: Driver = new Driver(run, { keepGoing, schedules, shared, onBreath, isSpent: isOverBudget });
+  const deepening: Deepening | undefined = samples
+    ? undefined
+    : new Deepening(driver, command, options, shared);
   const bound = options.depth ?? DEFAULT_DEPTH;
   if (isCancelled() || isLate()) driver.stop();
   await (deepening ? deepening.searchTo(bound) : sample(driver, options, isCancelled));
@@ -107,7 +113,8 @@ export async function search(
   const whyShort = (): Shortfall => {
     if (isCancelled()) return "interrupted";
     if (tally.wasTooLong) return "unchecked";
-    return !driver.isStopped ? "too-long" : isLate() ? "time" : "schedules";
+    if (!driver.isStopped) return "too-long";
+    return isLate() ? "time" : isOverBudget() ? "budget" : "schedules";
   };
   const hasFailed = tally.found.size > 0;
   const stoppedAtFinding = hasFailed && !options.keepGoing;
@@ -127,14 +134,16 @@ export async function search(
 
 type Summary = Pick<
   SearchResult,
-  "schedules" | "completeRuns" | "instructions" | "outcomes" | "found" | "usedQuantum"
+  "schedules" | "completeRuns" | "instructions" | "work" | "outcomes" | "found" | "usedQuantum"
 >;
 
-function summarise({ schedules, completeRuns, instructions, outcomes, found, usedQuantum }: Tally): Summary {
+function summarise(tally: Tally): Summary {
+  const { schedules, completeRuns, instructions, work, outcomes, found, usedQuantum } = tally;
   return {
     schedules,
     completeRuns,
     instructions,
+    work,
     usedQuantum,
     outcomes: [...outcomes].map(([text, path]) => ({ text, path })),
     found: [...found.values()].sort((a, b) => a.preemptions - b.preemptions),

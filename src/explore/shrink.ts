@@ -6,8 +6,8 @@ import { createShared } from "./shared.ts";
 import { Plan, type Step } from "./strategies/plan.ts";
 import type { Found } from "./tally.ts";
 
-/** How much shrinking may run. Counted in instructions, so that its result depends on the seed alone. */
-const EFFORT = 150_000_000;
+/** How much work shrinking may do. No clock is read, so its result depends on the seed alone. */
+const EFFORT = 300_000_000;
 
 /**
  * Looks for a schedule with fewer preemptions that ends in the same kind of finding: first by leaving
@@ -22,10 +22,8 @@ export async function shrink(
 ): Promise<Found> {
   let best = found;
   const shared = createShared();
-  const onBreath = (): void => {
-    if (driver.tally.instructions > EFFORT || isCancelled()) driver.stop();
-  };
-  const driver = new Driver(run, { keepGoing: true, schedules: undefined, shared, onBreath });
+  const isSpent = (): boolean => driver.tally.work > EFFORT || isCancelled();
+  const driver: Driver = new Driver(run, { keepGoing: true, schedules: undefined, shared, isSpent });
   const improves = (): boolean => {
     const alike = [...driver.tally.found.values()].filter(
       ({ finding }) => finding.kind === found.finding.kind,

@@ -21,6 +21,10 @@ export interface Tally {
   schedules: number;
   completeRuns: number;
   instructions: number;
+  /** The instructions, and a charge for each stop of the machine. It grows about as time does. */
+  work: number;
+  /** The work up to the first finding. Infinite while there is none. */
+  workToFinding: number;
   /** The program's distinct outputs, the first few with a way to them. */
   outcomes: Map<string, Path | undefined>;
   /** How many of them lack a line of the first. */
@@ -39,6 +43,8 @@ export const emptyTally = (): Tally => ({
   schedules: 0,
   completeRuns: 0,
   instructions: 0,
+  work: 0,
+  workToFinding: Infinity,
   outcomes: new Map(),
   shortOutcomes: 0,
   found: new Map(),
@@ -61,6 +67,7 @@ export function addOutcome(tally: Tally, text: string, pathTo: () => Path | unde
 
 export function addFound(tally: Tally, found: Found): void {
   const key = findingKey(found.finding);
+  tally.workToFinding = Math.min(tally.workToFinding, tally.work);
   if (found.preemptions < (tally.found.get(key)?.preemptions ?? Infinity)) tally.found.set(key, found);
 }
 
@@ -68,6 +75,7 @@ export function mergeTally(into: Tally, from: Tally): void {
   into.schedules += from.schedules;
   into.completeRuns += from.completeRuns;
   into.instructions += from.instructions;
+  into.work += from.work;
   into.longestRun = Math.max(into.longestRun, from.longestRun);
   into.waitedForInput ||= from.waitedForInput;
   into.wasTooLong ||= from.wasTooLong;

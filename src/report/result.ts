@@ -38,6 +38,8 @@ export interface RunResult {
   schedules: number;
   completeRuns: number;
   instructions: number;
+  /** What a budget counts: the instructions, and 500 for each stop of the machine. Absent in results of earlier releases. */
+  work?: number;
   seconds: number;
   /** The distinct outputs of the program. */
   outcomes: string[];

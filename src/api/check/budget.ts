@@ -1,42 +1,28 @@
-// How the tests of one tree share its time.
-import { inLanes } from "./pool.ts";
+// How much each test may do. It depends on the test and the options alone, so that a verdict is the same everywhere.
+import type { Budget } from "../../explore/budget.ts";
+import { DEFAULT_DEPTH } from "../../explore/options.ts";
+import type { SuiteTest } from "../../tree/suite.ts";
+import type { SearchSettings } from "../options.ts";
 
-/** Less than this would go on booting alone. */
-const LEAST_SECONDS = 1.5;
-/** A search starts again from nothing, so another try is worth it only with this much more time. */
-const RETRY_GAIN = 1.5;
+/** Some five times what the largest test takes on any right kernel that was tried. */
+const TO_DEFAULT_DEPTH = 2_000_000_000;
+const GROWTH_PER_DEPTH = 20;
+/** A sample has no end of its own, so all of this is spent. */
+const TO_SAMPLE = 100_000_000;
+/** So that one finding does not hide the next. */
+const AFTER_FINDING = 100_000_000;
 
-export interface Job {
-  /** Its claim to time, against the others'. */
-  weight: number;
-  /** The others do not start until this has had its first try. */
-  isFirst?: boolean;
-  /** Returns whether more time would be of use. */
-  attempt(seconds: number): Promise<boolean>;
+export function depthFor(test: SuiteTest, { depth, strategy }: SearchSettings): number | undefined {
+  return test.depth === null || strategy !== "exhaustive" ? depth : Math.min(depth ?? Infinity, test.depth);
 }
 
-/**
- * Gives each job in turn its share of the time that is left, so what one does not use goes to those after it.
- * Whatever remains at the end goes to another try of those that ran out, the weightiest first.
- */
-export async function shareTime(jobs: Job[], lanes: number, secondsLeft: () => number): Promise<void> {
-  const ranOut = new Map<Job, number>();
-  const waiting = new Set(jobs);
-  const tryFirst = async (job: Job): Promise<void> => {
-    const claims = [...waiting].reduce((sum, { weight }) => sum + weight, 0);
-    waiting.delete(job);
-    const share = Math.min((lanes * job.weight) / (claims + (lanes - 1) * job.weight), 1);
-    const seconds = Math.max(secondsLeft() * (waiting.size === 0 ? 1 : share), LEAST_SECONDS);
-    if (await job.attempt(seconds)) ranOut.set(job, seconds);
-  };
-  for (const isFirst of [true, false])
-    await inLanes(
-      jobs.filter((job) => (job.isFirst ?? false) === isFirst),
-      lanes,
-      tryFirst,
-    );
-  const again = [...ranOut].sort(([a], [b]) => b.weight - a.weight);
-  await inLanes(again, lanes, async ([job, had]) => {
-    if (secondsLeft() > RETRY_GAIN * had) await job.attempt(secondsLeft());
-  });
+function defaultTotal(test: SuiteTest, settings: SearchSettings): number {
+  if (settings.schedules !== undefined) return Number.MAX_SAFE_INTEGER;
+  if (settings.strategy !== "exhaustive") return TO_SAMPLE;
+  const deeper = Math.max(depthFor(test, settings)! - DEFAULT_DEPTH, 0);
+  return Math.min(TO_DEFAULT_DEPTH * GROWTH_PER_DEPTH ** deeper, Number.MAX_SAFE_INTEGER);
+}
+
+export function budgetFor(test: SuiteTest, settings: SearchSettings, total: number | undefined): Budget {
+  return { total: total ?? defaultTotal(test, settings), afterFinding: AFTER_FINDING };
 }

@@ -11,22 +11,30 @@ export class Pool {
   private readonly piscina: Piscina;
   private readonly stop = new Int32Array(new SharedArrayBuffer(4));
 
-  constructor(threads: number) {
+  /** A search whose heap outgrows `heapMib` ends with an error, and the process lives. */
+  constructor(threads: number, heapMib: number) {
     const filename = new URL("./worker.js", import.meta.url).href;
-    this.piscina = new Piscina({ filename, minThreads: 0, maxThreads: threads, idleTimeout: 60_000 });
+    const resourceLimits = { maxOldGenerationSizeMb: heapMib };
+    this.piscina = new Piscina({
+      filename,
+      minThreads: 0,
+      maxThreads: threads,
+      idleTimeout: 60_000,
+      resourceLimits,
+    });
     // A thread that dies between tasks is replaced, and has lost nothing.
     this.piscina.on("error", () => {});
   }
 
   async run(task: Omit<Task, "stop">): Promise<Answer> {
-    const seconds = Math.ceil((task.settings.share ?? task.settings.time ?? 0) + OVERRUN_SECONDS);
+    const seconds = Math.ceil(Math.max(task.settings.backstop ?? Infinity, 0) + OVERRUN_SECONDS);
     const signal = AbortSignal.timeout(Math.min(seconds * 1000, 2 ** 31 - 1));
     try {
       return (await this.piscina.run({ ...task, stop: this.stop }, { signal })) as Answer;
     } catch (error) {
       return {
         error: troubleOf(
-          signal.aborted ? new ToolError(`the search did not stop within ${seconds} s`) : error,
+          signal.aborted ? new ToolError("the search did not stop when its time was up") : error,
         ),
       };
     }

@@ -78,11 +78,15 @@ const searched = z
     error: trouble,
     depthCovered: number.nullable(),
     ...{ schedules: number, completeRuns: number, instructions: number, seconds: number },
+    work: number.optional(),
+    resumed: z.boolean().optional(),
     outcomes: z.array(text),
     outcomeTraces: z.array(text.nullable()),
     findings: z.array(finding),
     warnings,
-    stoppedBy: z.enum(["time", "schedules", "budget", "interrupted", "too-long", "input", "unchecked"]).nullable(),
+    stoppedBy: z
+      .enum(["time", "schedules", "budget", "interrupted", "too-long", "input", "unchecked"])
+      .nullable(),
     command: text,
     kernel: text,
     cpus: number,

@@ -4,7 +4,7 @@ import { duration } from "../../report/text.ts";
 import { ProgressLine } from "../../ui/progress.ts";
 import { addReportOptions, deliver, type ReportOptions, requireWritable } from "../check-output.ts";
 import { interruptibly } from "../interrupt.ts";
-import { addKernelOptions, addSearchOptions, names } from "../options.ts";
+import { addKernelOptions, addSearchOptions, largeNumber, names } from "../options.ts";
 import { examples } from "../output.ts";
 
 const REDRAW_MS = 250;
@@ -22,18 +22,26 @@ export function registerCheck(program: Command): void {
     .argument("[dirs...]", "a folder for each tree (default: as for --kernel)")
     .option("--tests <a,b>", "only these tests", names)
     .option("--tier <name>", "only this tier and those before it: required, extra-credit or beyond")
+    .option(
+      "--budget <n>",
+      "the work that each test may take, in instructions (default: 2G to depth 2)",
+      largeNumber,
+    )
     .option("--shard <k/n>", "only every nth tree, starting from the kth", shard)
     .option("--out <dir>", "where traces and saved results go (default: traces)")
     .addOption(new Option("--keep-going", "a check always does").hideHelp())
     .option("--fresh", "check again even the trees that have a saved result");
-  const help = { time: "for each tree, its build included (default: 5m)", jobs: "trees or tests at once" };
+  const help = {
+    time: "a backstop for each tree, its build included (default: 30m)",
+    jobs: "trees or tests at once",
+  };
   addSearchOptions(addKernelOptions(addReportOptions(command)), help)
     .addHelpText(
       "after",
       examples(
         ["check --report report.md", "the xv6 in this folder, with a report to hand in"],
         ["check --tier required", "only what the assignment requires"],
-        ["check --tests test_lock --depth 3 --time 10m", "one test, deeper"],
+        ["check --tests test_lock --depth 3", "one test, deeper"],
         ["check submissions/* --csv grades.csv", "a class; run it again to resume"],
         ["check submissions/* --shard 2/8 --json > shard2.json", "one machine's part of it"],
       ),

@@ -37,6 +37,8 @@ export interface SkippedTest extends TestInfo {
 export interface SearchedTest extends TestInfo, RunResult {
   /** Set if the search could not be made, and the verdict is then `incomplete`. */
   error?: Trouble;
+  /** Set if it was read back from an earlier check. */
+  resumed?: boolean;
 }
 
 export type TestResult = SkippedTest | SearchedTest;

@@ -51,6 +51,7 @@ export function runSchedule(
     schedules: 1,
     completeRuns: 1,
     instructions: path.at - session.root!.machine.count,
+    work: path.at - session.root!.machine.count,
     seconds: (performance.now() - startedAt) / 1000,
     outcomes: [{ text: output, path }],
     found,

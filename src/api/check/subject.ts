@@ -1,0 +1,92 @@
+// One submission, from its path to its saved result.
+import type { CheckResult, TreeResult } from "../../report/check/result.ts";
+import { causeOf } from "../../trace/read-file.ts";
+import { hashOf } from "../../tree/cache.ts";
+import { rootsIn } from "../../tree/discover.ts";
+import type { SuiteTest } from "../../tree/suite.ts";
+import { openKernel } from "../kernel.ts";
+import type { SearchSettings } from "../options.ts";
+import { troubleOf } from "../trouble.ts";
+import type { Base } from "./base.ts";
+import type { CheckOptions } from "./check.ts";
+import type { Pool } from "./pool.ts";
+import { judgeRules } from "./rules.ts";
+import type { Subject } from "./select.ts";
+import { Store } from "./store.ts";
+import { checkKernel, type Verdicts } from "./tree.ts";
+
+/** Over ten times what a right kernel needs on one core. */
+const DEFAULT_SECONDS = 1800;
+
+/** What the submissions of one check have in common. */
+export interface ClassContext {
+  options: CheckOptions;
+  tests: SuiteTest[];
+  settings: SearchSettings;
+  /** Changes with all that results are made from, but for the tree. */
+  stamp: string;
+  pool: Pool;
+  base: Base | undefined;
+  /** How many of a tree's tests may run at once. */
+  lanes: number;
+  resultOf(trees: TreeResult[], pending: string[]): CheckResult;
+  /** With no test, it is the build that starts. */
+  onStart(subject: Subject, test?: string): void;
+  onPartial(subject: Subject, tree: TreeResult): void;
+}
+
+export async function checkSubject(subject: Subject, context: ClassContext): Promise<TreeResult> {
+  const { path, isBundled, folder } = subject;
+  const { options, resultOf } = context;
+  const { signal, time = DEFAULT_SECONDS } = options;
+  const startedAt = performance.now();
+  const elapsed = (): number => (performance.now() - startedAt) / 1000;
+  const roots = isBundled ? { root: ".", otherRoots: [] } : rootsIn(path);
+  let workarounds: string[] = [];
+  const treeOf = (verdicts: Verdicts): TreeResult => {
+    const searched = verdicts.tests.filter((test) => test.verdict !== "skipped");
+    const earlier = searched.filter(({ resumed }) => resumed);
+    const seconds = earlier.reduce((sum, test) => sum + test.seconds, elapsed());
+    return {
+      ...{ path, ...roots, ...verdicts, rules: judgeRules(verdicts.tests), workarounds },
+      seconds: Math.round(seconds * 1000) / 1000,
+      resumed: earlier.length > 0 && earlier.length === searched.length,
+    };
+  };
+
+  try {
+    context.onStart(subject);
+    const kernel = await openKernel({ ...options, kernel: isBundled ? undefined : path });
+    workarounds = kernel.workarounds;
+    const store = new Store(folder, hashOf([context.stamp, kernel.stamp()]), options.fresh ?? false);
+    // However slow the build was, the tests get half of the time.
+    const end = Math.max(time, elapsed() + time / 2);
+    const verdicts = await checkKernel(kernel, {
+      ...{ ...context, store, signal, budget: options.budget },
+      settings: { ...context.settings, cacheSize: options.cacheSize, out: folder, keepGoing: true, jobs: 1 },
+      secondsLeft: () => end - elapsed(),
+      onStart: (test) => context.onStart(subject, test),
+      onSearched(soFar) {
+        const tree = treeOf(soFar);
+        store.save(resultOf([tree], [path]));
+        context.onPartial(subject, tree);
+      },
+    });
+    const tree = treeOf(verdicts);
+    if (!signal?.aborted && !tree.error) store.save(resultOf([tree], []));
+    if (store.failure) {
+      const message = `cannot save the result in ${folder}: ${causeOf(store.failure)}`;
+      tree.warnings.push({ kind: "not-saved", message });
+    }
+    return tree;
+  } catch (error) {
+    if (isBundled && !signal?.aborted) throw error;
+    return treeOf({
+      status: "build-failed",
+      error: troubleOf(error),
+      threadApi: [],
+      warnings: [],
+      tests: [],
+    });
+  }
+}

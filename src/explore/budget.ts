@@ -1,0 +1,20 @@
+// Limits on a search in work, which unlike seconds comes to the same on every machine.
+import type { Tally } from "./tally.ts";
+
+/** Nearly every race shows at depth 1, so after a finding that depth gets this many times the usual work. */
+const DEPTH_1_PATIENCE = 3;
+
+/** Each is an amount of `Tally.work`. */
+export interface Budget {
+  /** The default schedule is run to its end whatever this is. */
+  total: number;
+  /** How long to look for more after the first finding. */
+  afterFinding: number;
+}
+
+export const UNLIMITED: Budget = { total: Infinity, afterFinding: Infinity };
+
+export function isSpent({ total, afterFinding }: Budget, tally: Tally, depth: number): boolean {
+  const patience = afterFinding * (depth <= 1 ? DEPTH_1_PATIENCE : 1);
+  return (tally.schedules > 1 && tally.work > total) || tally.work > tally.workToFinding + patience;
+}
