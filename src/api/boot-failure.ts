@@ -1,11 +1,11 @@
 // The findings of runs that had no search: each gets a trace, and those of a boot that failed become one error.
 import { ToolError, UserError } from "../errors.ts";
-import { BootError } from "../explore/free-run.ts";
-import type { Found } from "../explore/tally.ts";
+import { BootError } from "../explore/boot.ts";
+import type { Found } from "../explore/decision.ts";
 import type { ReportedFinding } from "../report/result.ts";
 import { renderTraced } from "../report/run.ts";
 import { indent } from "../report/text.ts";
-import { recordFreeRun } from "../trace/record.ts";
+import { recordUnsearched } from "../trace/record.ts";
 import { saveTrace } from "../trace/save.ts";
 import type { Trace } from "../trace/trace.ts";
 import { DEFAULT_OUT } from "./options.ts";
@@ -48,7 +48,7 @@ export async function explainingBoot<T>(out: string | undefined, act: () => T | 
     if (!(error instanceof BootError)) throw error;
     const { setup, found, headline, screen } = error;
     const warnings: string[] = [];
-    const findings = found.map((each) => withTrace(each, () => recordFreeRun(setup, each), out, warnings));
+    const findings = found.map((each) => withTrace(each, () => recordUnsearched(setup, each), out, warnings));
     const parts = [
       headline,
       ...findings.map((finding) => renderTraced(finding, setup.system.sources)),

@@ -1,8 +1,8 @@
 // Where the schedules of a program that has no finding disagree on whether it got to its end.
 import { clipLine, SAYS_PASS } from "../detect/verdict-words.ts";
+import type { Path } from "../explore/decision.ts";
 import { missingLine } from "../explore/missing-line.ts";
 import type { SearchResult } from "../explore/search.ts";
-import type { Path } from "../explore/tally.ts";
 
 type Outcomes = SearchResult["outcomes"];
 

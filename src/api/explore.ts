@@ -1,17 +1,14 @@
 import { UserError } from "../errors.ts";
-import type { Budget } from "../explore/budget.ts";
 import type { RunResult } from "../report/result.ts";
 import { checkCompileOptions, type CompileOptions } from "../tree/compile-options.ts";
-import { examine, type Examination, type ExamineOptions } from "./examine.ts";
+import { type Examination, examine, type ExamineOptions } from "./examine.ts";
 import { type KernelOptions, type OnNote, openKernel } from "./kernel.ts";
-import { searchOptionsOf } from "./options.ts";
+import { searchOfRun } from "./options.ts";
 import { findTarget } from "./program.ts";
-
-/** Some five seconds. */
-const LOOK_PAST: Budget = { total: Infinity, afterFinding: 300_000_000 };
+import { type SearchSettings, validate } from "./settings.ts";
 
 export interface ExploreOptions
-  extends KernelOptions, CompileOptions, Omit<ExamineOptions, "budget" | "backstop"> {
+  extends KernelOptions, CompileOptions, SearchSettings, Omit<ExamineOptions, "schedule"> {
   /** A program on the disk, a test of the suite, or the path of a `.c` file. A schedule may name it instead. */
   program?: string;
   args?: string[];
@@ -26,10 +23,10 @@ export async function explore(options: ExploreOptions): Promise<RunResult> {
   return (await exploreInFull(options)).result;
 }
 
-/** The same, with the machine and the traces still at hand. */
+/** The same, with the machine and the timeline still at hand. */
 export async function exploreInFull(options: ExploreOptions): Promise<Examination> {
   // A bad value is told before a build, not after.
-  searchOptionsOf(options);
+  validate(options);
   checkCompileOptions(options);
   const schedule =
     options.schedule === undefined
@@ -40,9 +37,7 @@ export async function exploreInFull(options: ExploreOptions): Promise<Examinatio
 
   const kernel = await openKernel(options, options.onNote);
   const target = await findTarget(kernel, [program, ...(options.args ?? [])], options.onNote, options);
-  // As in `check`: what a student's kernel always gets wrong must not hide the races behind it.
-  const keepGoing = options.keepGoing ?? (target.test !== undefined && !kernel.isBundled && !schedule);
-  const isExhaustive = (options.strategy ?? "exhaustive") === "exhaustive";
-  const budget = isExhaustive && !options.keepGoing && !options.time ? LOOK_PAST : undefined;
-  return examine(target, { ...options, keepGoing, budget, cpus: options.cpus ?? schedule?.cpus }, schedule);
+  const looksPast = target.test !== undefined && !kernel.isBundled && !schedule;
+  const search = searchOfRun({ ...options, cpus: options.cpus ?? schedule?.cpus }, target.test, looksPast);
+  return examine(target, search, { ...options, schedule });
 }

@@ -1,6 +1,6 @@
 // Which findings a tree has from the xv6 that its course gave out.
 import { posix } from "node:path";
-import { sourceLine } from "../guest/sources.ts";
+import { sourceLine } from "../formats/sources.ts";
 import type { ReportedFinding } from "../report/result.ts";
 import type { System } from "../system.ts";
 

@@ -1,100 +1,154 @@
-// The options of a search, checked once for the command line and the library alike.
+// From what the user gave to the options of one search. Every default, budget and time limit is chosen here.
 import { availableParallelism } from "node:os";
-import { FINDING_KINDS, type FindingKind } from "../detect/finding.ts";
-import { UserError } from "../errors.ts";
-import { DEFAULT_SEARCH, MOST_DEPTH, type SearchOptions, STRATEGIES } from "../explore/options.ts";
-import { didYouMean } from "../nearest.ts";
+import type { Judgement } from "../detect/detector.ts";
+import type { FindingKind } from "../detect/finding.ts";
+import { DEFAULT_SEARCH, type SearchOptions } from "../explore/options.ts";
+import { SAMPLERS } from "../explore/strategies/index.ts";
+import type { SuiteTest } from "../tree/suite.ts";
+import type { CheckSettings, SearchSettings } from "./settings.ts";
 
-const DEFAULT_CPUS = 2;
 export const DEFAULT_OUT = "traces";
-const MOST_CPUS = 8;
+const DEFAULT_CPUS = 2;
 const MOST_DEFAULT_JOBS = 4;
-const MOST_JOBS = 256;
-const MOST_CACHE_MIB = 2048;
+const DEFAULT_SAMPLES = 10_000;
+/** The suite's tests take a few million instructions, so a hang in one need not be waited for as long. */
+const SUITE_LIMIT = 300_000_000;
 
-/** Each is the command line's option of the same name. */
-export interface SearchSettings {
-  /** 1 to 8. Default: 2. */
-  cpus?: number;
-  /** The most preemptions. Default: 2. */
-  depth?: number;
-  strategy?: SearchOptions["strategy"];
-  seed?: number;
-  /** Stop after this many schedules. */
-  schedules?: number;
-  /** Stop after this many seconds. */
-  time?: number;
-  /** Default: the number of cores, at most 4. */
-  jobs?: number;
-  /** The source of a regular expression that the output must match. */
-  expect?: string;
-  /** The same for one that it must not match. */
-  failOn?: string;
-  ignore?: FindingKind[];
-  keepGoing?: boolean;
-  /** False searches without the state cache. */
-  reduce?: boolean;
-  /** Typed when the program waits for input. */
-  input?: string;
-  /** A run that is still going after this many instructions is a hang. */
-  limit?: number;
-  preemptConsole?: boolean;
-  /** The cap on the state cache, in MiB. */
-  cacheSize?: number;
+/** In work. One core does some 50 million a second. */
+const BUDGET = {
+  /** Some five times what the largest test takes on any right kernel that was tried. */
+  test: 2_000_000_000,
+  growthPerDepth: 20,
+  /** A sample has no end of its own, so all of this is spent. */
+  sample: 100_000_000,
+  /** So that one finding does not hide the next. */
+  afterFinding: { check: 100_000_000, run: 300_000_000 },
+};
+
+/** In seconds, for each tree of a check. No verdict rests on these. */
+export const CHECK_TIME = {
+  /** Over ten times what a right kernel needs on one core. */
+  backstop: 1800,
+  /** However slow the build was, the tests get this share. */
+  shareOfTests: 1 / 2,
+  /** Once its time is up, a tree's remaining tests still get their default schedule, for this long in all. */
+  overtime: 60,
+  /** Booting and saving traces cannot be cut short, so a search is given this much more before it is killed. */
+  overrun: 120,
+};
+
+/** In MiB. A smaller cache can cost work, so a check's is the same on every machine. */
+const CHECK_CACHE = 64;
+
+/** All that one search is made from, but for the program. Plain data. */
+export interface Search extends SearchOptions {
+  cpus: number;
+  judgement: Judgement;
+  /** Where traces go. */
+  out: string;
 }
 
-function requireWhole(option: string, value: number | undefined, least: number, most: number): void {
-  if (value === undefined || (Number.isInteger(value) && value >= least && value <= most)) return;
-  throw new UserError(`--${option} must be a whole number from ${least} to ${most}, not ${value}`);
+export const cpusOf = ({ cpus = DEFAULT_CPUS }: SearchSettings): number => cpus;
+
+export const jobsOf = ({ jobs }: SearchSettings): number =>
+  jobs ?? Math.min(availableParallelism(), MOST_DEFAULT_JOBS);
+
+const isExhaustive = ({ strategy = "exhaustive" }: SearchSettings): boolean => strategy === "exhaustive";
+
+function depthOf({ depth, strategy = "exhaustive" }: SearchSettings): number {
+  return depth ?? (strategy === "exhaustive" ? DEFAULT_SEARCH.depth : SAMPLERS[strategy].defaultDepth);
 }
 
-export function requireOneOf(option: string, value: string | undefined, known: readonly string[]): void {
-  if (value === undefined || known.includes(value)) return;
-  const hint = didYouMean(String(value), known);
-  throw new UserError(`--${option} cannot be ${JSON.stringify(value)}.${hint} It takes ${known.join(", ")}.`);
+/** A test of the suite must say that it passed, and what it declares that it expects is no finding. */
+export function judgementFor(test: SuiteTest | undefined, given: SearchSettings = {}): Judgement {
+  const { expect, failOn, ignore = [] } = given;
+  if (!test) return { expect, failOn, ignore };
+  const { expects, trapsIn } = test;
+  const anywhere = expects.filter((kind) => kind !== "user-trap" || trapsIn.length === 0) as FindingKind[];
+  return { expect, failOn, ignore: [...ignore, ...anywhere], pass: "test", trapsIn };
 }
 
-function requirePattern(option: string, source: string | undefined): void {
-  try {
-    new RegExp(source ?? "", "m");
-  } catch (error) {
-    throw new UserError(`--${option}: ${(error as Error).message}`);
-  }
-}
-
-export function cpusOf({ cpus = DEFAULT_CPUS }: Pick<SearchSettings, "cpus">): number {
-  requireWhole("cpus", cpus, 1, MOST_CPUS);
-  return cpus;
-}
-
-/** Fills in the defaults. Throws a `UserError` that names the first bad value. */
-export function searchOptionsOf(settings: SearchSettings): SearchOptions {
-  const { depth, strategy, seed, schedules, time, jobs, limit, cacheSize } = settings;
-  cpusOf(settings);
-  requireWhole("depth", depth, 0, MOST_DEPTH);
-  requireOneOf("strategy", strategy, STRATEGIES);
-  requireWhole("seed", seed, 0, 2 ** 32 - 1);
-  requireWhole("schedules", schedules, 1, 2 ** 31 - 1);
-  requireWhole("jobs", jobs, 1, MOST_JOBS);
-  requireWhole("limit", limit, 1, Number.MAX_SAFE_INTEGER);
-  requireWhole("cache-size", cacheSize, 1, MOST_CACHE_MIB);
-  if (time !== undefined && !(time > 0)) throw new UserError(`--time must be more than 0, not ${time}`);
-  for (const kind of settings.ignore ?? []) requireOneOf("ignore", kind, FINDING_KINDS);
-  requirePattern("expect", settings.expect);
-  requirePattern("fail-on", settings.failOn);
+function withDefaults(given: SearchSettings, test: SuiteTest | undefined): Search {
+  const usual = DEFAULT_SEARCH;
+  const {
+    strategy = usual.strategy,
+    seed = usual.seed,
+    schedules = usual.schedules,
+    time = usual.time,
+  } = given;
+  const { reduce = usual.reduce, cacheSize = usual.cacheSize, keepGoing = usual.keepGoing } = given;
+  const { input = usual.input, preemptConsole = usual.preemptConsole, out = DEFAULT_OUT } = given;
   return {
-    ...DEFAULT_SEARCH,
+    ...usual,
+    ...{ strategy, seed, schedules, time, reduce, cacheSize, keepGoing, input, preemptConsole, out },
+    depth: depthOf(given),
+    limit: given.limit ?? (test ? SUITE_LIMIT : usual.limit),
+    cpus: cpusOf(given),
+    judgement: judgementFor(test, given),
+  };
+}
+
+/** `looksPast` is for a student's kernel: what it always gets wrong must not hide the races behind it. */
+export function searchOfRun(given: SearchSettings, test: SuiteTest | undefined, looksPast = false): Search {
+  const search = {
+    ...withDefaults(given, test),
+    jobs: jobsOf(given),
+    keepGoing: given.keepGoing ?? looksPast,
+  };
+  if (!isExhaustive(given))
+    return {
+      ...search,
+      schedules: given.schedules ?? (given.time === undefined ? DEFAULT_SAMPLES : Infinity),
+    };
+  const afterFinding = given.keepGoing || given.time ? Infinity : BUDGET.afterFinding.run;
+  return {
+    ...search,
+    depth: given.depth ?? test?.depth ?? search.depth,
+    budget: { total: Infinity, afterFinding },
+  };
+}
+
+/** It depends on the test and the settings alone, so that a verdict is the same everywhere. The caller adds the time. */
+export function searchOfCheck(given: CheckSettings, test: SuiteTest): Search {
+  const depth = Math.min(depthOf(given), (isExhaustive(given) ? test.depth : null) ?? Infinity);
+  const deeper = Math.max(depth - DEFAULT_SEARCH.depth, 0);
+  const usual = isExhaustive(given) ? BUDGET.test * BUDGET.growthPerDepth ** deeper : BUDGET.sample;
+  const total = given.budget ?? (given.schedules === undefined ? usual : Infinity);
+  return {
+    ...withDefaults(given, test),
     depth,
+    // JSON has no infinity.
+    budget: { total: Math.min(total, Number.MAX_SAFE_INTEGER), afterFinding: BUDGET.afterFinding.check },
+    time: Infinity,
+    isTimeBackstop: true,
+    cacheSize: given.cacheSize ?? CHECK_CACHE,
+    keepGoing: true,
+  };
+}
+
+/** Those that bear on a verdict, as a check's result lists them. */
+export function settingsOfCheck(given: CheckSettings): CheckSettings {
+  const {
+    strategy = "exhaustive",
+    seed,
     schedules,
-    seconds: time,
-    strategy: strategy ?? DEFAULT_SEARCH.strategy,
-    seed: seed ?? DEFAULT_SEARCH.seed,
-    jobs: jobs ?? Math.min(availableParallelism(), MOST_DEFAULT_JOBS),
-    reduce: settings.reduce ?? DEFAULT_SEARCH.reduce,
-    cacheBytes: cacheSize === undefined ? DEFAULT_SEARCH.cacheBytes : cacheSize * 2 ** 20,
-    keepGoing: settings.keepGoing ?? DEFAULT_SEARCH.keepGoing,
-    limit: limit ?? DEFAULT_SEARCH.limit,
-    input: settings.input ?? DEFAULT_SEARCH.input,
-    preemptConsole: settings.preemptConsole ?? DEFAULT_SEARCH.preemptConsole,
+    ignore,
+    reduce = true,
+    limit,
+    preemptConsole,
+    budget,
+  } = given;
+  const depth = Number.isFinite(depthOf(given)) ? depthOf(given) : undefined;
+  return {
+    cpus: cpusOf(given),
+    depth,
+    strategy,
+    seed,
+    schedules,
+    ignore,
+    reduce,
+    limit,
+    preemptConsole,
+    budget,
   };
 }

@@ -1,9 +1,7 @@
 // From what the user named to a disk that holds it and a line to type at the shell.
 import { existsSync, readFileSync } from "node:fs";
-import type { Judgement } from "../detect/detector.ts";
-import type { FindingKind } from "../detect/finding.ts";
 import { UserError } from "../errors.ts";
-import { listDisk } from "../guest/disk.ts";
+import { listDisk } from "../formats/disk.ts";
 import { didYouMean } from "../nearest.ts";
 import type { System } from "../system.ts";
 import { type CompileOptions, hasCompileOptions } from "../tree/compile-options.ts";
@@ -27,15 +25,6 @@ export function programsOf(system: System): string[] {
   return (
     entries?.filter(({ isProgram }) => isProgram).map(({ name }) => name) ?? Object.keys(system.programs)
   );
-}
-
-/** A test of the suite must say that it passed, and what it declares that it expects is no finding. */
-export function judgementFor(test: SuiteTest | undefined, given: Partial<Judgement> = {}): Judgement {
-  const { expect, failOn, ignore = [] } = given;
-  if (!test) return { expect, failOn, ignore };
-  const { expects, trapsIn } = test;
-  const anywhere = expects.filter((kind) => kind !== "user-trap" || trapsIn.length === 0) as FindingKind[];
-  return { expect, failOn, ignore: [...ignore, ...anywhere], pass: "test", trapsIn };
 }
 
 /** A program on the disk comes first, then a test of the suite. A name that ends in `.c` is a file to compile. */

@@ -1,17 +1,17 @@
 // The racing accesses that a search learned, in the words of the source.
-import type { RacingAccess } from "../explore/points.ts";
-import type { Binary } from "../guest/binary.ts";
+import type { RacingAccess } from "../explore/points/points.ts";
+import type { Binary } from "../formats/binary.ts";
 import type { Guest } from "../guest/guest.ts";
-import { sourceLine } from "../guest/sources.ts";
-import { nameAddress } from "../guest/variables.ts";
+import { sourceLine } from "../formats/sources.ts";
+import { nameAddress } from "../formats/variables.ts";
 import { PAGE_SIZE } from "../machine/layout.ts";
 import type { Race, RaceSide } from "../report/result.ts";
 
 /** Each pair of lines once for each variable, the program's own first. */
 export function describeRaces(guest: Guest, program: string, accesses: RacingAccess[]): Race[] {
   const binaryOf = (user: boolean): Binary | undefined => (user ? guest.program(program) : guest.kernel);
-  const sideOf = ({ eip, user, write }: RacingAccess["other"]): RaceSide => {
-    const { function: name = null, file = null, line = null } = binaryOf(user)?.locate(eip >>> 0)[0] ?? {};
+  const sideOf = ({ pc, user, write }: RacingAccess["other"]): RaceSide => {
+    const { function: name = null, file = null, line = null } = binaryOf(user)?.locate(pc >>> 0)[0] ?? {};
     const source = sourceLine(guest.system.sources, file, line)?.trim() ?? null;
     return { access: write ? "write" : "read", function: name, file, line, source };
   };

@@ -1,29 +1,11 @@
 import type { Cause } from "../detect/cause.ts";
-import type { Finding, Warning } from "../detect/finding.ts";
 import { Session } from "../explore/session.ts";
-import { Course } from "../trace/course.ts";
+import type { ReplayResult } from "../report/result.ts";
 import { loadTrace } from "../trace/load.ts";
-import { finish, type Outcome } from "../trace/record.ts";
+import { finish, type ReplayEnd } from "../trace/record.ts";
+import { Replayer } from "../trace/replayer.ts";
 import type { Trace } from "../trace/trace.ts";
 import { causeIn, timelineOf } from "./causes.ts";
-
-export interface ReplayResult {
-  /** `fail` if a finding happened again; `incomplete` if the run did, but today's detectors do not report it. */
-  verdict: "pass" | "fail" | "incomplete";
-  /** The recorded one first, then any that the run went past. */
-  findings: (Finding & { preemptions: number })[];
-  /** What the program printed. */
-  output: string;
-  /** A hash of the final machine state. */
-  digest: string;
-  kernel: string;
-  command: string;
-  cpus: number;
-  preemptions: number;
-  /** Since power-on. */
-  instructions: number;
-  warnings: Warning[];
-}
 
 /** Runs a trace file again. A bad file is a `UserError`, and a run that leaves the recorded path a `ToolError`. */
 export function replay(file: string): ReplayResult {
@@ -32,9 +14,9 @@ export function replay(file: string): ReplayResult {
 
 /** The same for a trace in memory, on a new session or on the one that recorded it. */
 export function replayTrace(trace: Trace, session = new Session(trace.setup)): ReplayResult {
-  const course = new Course(session, trace);
-  const outcome = finish(course, trace.at, trace.finding);
-  if (outcome.digest !== trace.digest) throw course.diverged("the final state is not as recorded");
+  const replayer = new Replayer(session, trace);
+  const outcome = finish(replayer, trace.at, trace.finding);
+  if (outcome.digest !== trace.digest) throw replayer.diverged("the final state is not as recorded");
   const result = resultOfReplay(trace, session, outcome);
   if (outcome.finding) result.findings[0].cause = causeIn(timelineOf(trace, session), result.warnings);
   return result;
@@ -44,7 +26,7 @@ export function replayTrace(trace: Trace, session = new Session(trace.setup)): R
 export function resultOfReplay(
   trace: Trace,
   session: Session,
-  { finding, others, output, digest }: Outcome,
+  { finding, others, output, digest }: ReplayEnd,
   cause?: Cause,
 ): ReplayResult {
   const { setup, command, preemptions } = trace;

@@ -1,19 +1,25 @@
-// xv6 with no search: one command as fast as it goes, or a sitting at its shell in real time.
-import { StringDecoder } from "node:string_decoder";
-import { setImmediate, setTimeout } from "node:timers/promises";
+// xv6 with no search: one command as fast as it goes, or its shell in real time.
+import { setTimeout } from "node:timers/promises";
 import { STOPPING_KINDS } from "../detect/consequences.ts";
+import type { Ending } from "../detect/detector.ts";
 import { UserError } from "../errors.ts";
-import { FreeRun } from "../explore/free-run.ts";
-import { GRACE_TICKS, NEXT_LINE } from "../explore/referee.ts";
+import { boot } from "../explore/boot.ts";
+import { Breaths } from "../explore/breaths.ts";
+import type { Found } from "../explore/decision.ts";
+import { endOfCommand, firstLine, type Goal, Referee } from "../explore/referee.ts";
 import { Repetition } from "../explore/repetition.ts";
+import { PAUSE, Run, type Scheduler, type SchedulerEvent } from "../explore/run.ts";
+import { RoundRobin } from "../explore/schedulers/round-robin.ts";
 import { Session } from "../explore/session.ts";
-import type { Found } from "../explore/tally.ts";
+import type { CommandStatus } from "../guest/command.ts";
 import type { ReportedFinding } from "../report/result.ts";
 import type { System } from "../system.ts";
 import { LIMITS } from "../trace/format/layout.ts";
-import { FREE_RUN_WINDOW, recordFreeRun, traceOf } from "../trace/record.ts";
+import { recordUnsearched, SHOWN_OF_UNSEARCHED, traceOf } from "../trace/record.ts";
 import type { Trace } from "../trace/trace.ts";
 import { explainingBoot, withTrace } from "./boot-failure.ts";
+import { Deadline } from "./deadline.ts";
+import { Screen } from "./screen.ts";
 
 const TICK_MS = 10;
 /** How long to run between two turns of the event loop. */
@@ -35,185 +41,150 @@ export interface ShellOptions {
   time?: number;
 }
 
-export interface Ending {
-  how: "done" | "input" | "stopped" | "stuck" | "endless" | "crash";
+export interface ShellEnd {
+  how: Exclude<Ending, "power-off"> | "stopped";
   findings: ReportedFinding[];
   /** Why a finding has no trace. */
   warnings: string[];
 }
 
-type How = Ending["how"];
-
-export class Shell {
+export class Shell implements Scheduler {
   private readonly session: Session;
-  private readonly free: FreeRun;
+  private readonly roundRobin: RoundRobin;
   private readonly options: ShellOptions;
-  private readonly decoder = new StringDecoder();
-  private unsent: number[] = [];
+  private readonly screen: Screen;
+  private readonly found: Found[] = [];
   private roundsAtPrompt = 0;
-  /** What has been typed, and the console is yet to echo. */
-  private unechoed: number[] = [];
-
-  /** What the detectors saw when the threads first looked stuck, and how many ticks it has yet to outlast. */
-  private suspicion: { found: Found[]; ticksLeft: number } | undefined;
 
   constructor(system: System, options: ShellOptions) {
     const judgement = { ignore: [], only: STOPPING_KINDS };
     this.session = new Session({ system, cpus: options.cpus, judgement });
-    this.free = new FreeRun(this.session);
+    this.roundRobin = new RoundRobin(this.session);
+    this.screen = new Screen(this.session.guest, options.onText);
     this.options = options;
   }
 
   /** Boots, types one command and then `input` as it is asked for, and passes on the command's output alone. */
-  async execute(command: string, input = ""): Promise<Ending> {
-    const { session, free } = this;
-    const { guest } = session;
-    const deadline = performance.now() + 1000 * (this.options.time ?? Infinity);
-    await explainingBoot(this.options.out, () => free.boot());
-    this.passCommandOutput();
-    this.unechoed.push(...Buffer.from(`${command}\n`));
+  async execute(command: string, input = ""): Promise<ShellEnd> {
+    const { session, screen } = this;
+    const deadline = new Deadline(this.options.time);
+    await explainingBoot(this.options.out, () => boot(session, this.roundRobin));
+    screen.showCommand();
+    screen.hideEcho(`${command}\n`);
     session.decide({ kind: "command", text: command }, "boot");
-    // A thread may wake, work and be asleep again between two looks at the process table.
-    guest.calls.onReturn.push((call) => guest.command.made(call) && (this.suspicion = undefined));
     const repetition = new Repetition(session);
-    free.onTurn = () => repetition.look();
-    const whenIdle = (): How | undefined => {
-      const standing = guest.command.standing();
-      if (standing !== "stuck") this.suspicion = undefined;
-      if (standing === "done" || (standing === "input" && input === "")) return standing;
-      if (standing === "stuck" && this.outlastsGrace()) return "stuck";
-      if (standing === "input") input = this.typeLine(input, true);
-      else free.tick();
-      return undefined;
-    };
-    return this.conclude(
-      await this.runUntil(whenIdle, () => repetition.isEndless || performance.now() > deadline),
-    );
+    this.roundRobin.onTurn = () => repetition.look();
+    const goal = endOfCommand(session, input);
+    const run = this.runTo({ ...goal, takeLine: () => screen.hideEcho(goal.takeLine()) });
+    const how = await this.play(run, () => repetition.isEndless || deadline.hasPassed);
+    return how === "endless" ? this.concludeEndless(run) : this.conclude(how);
   }
 
   /**
    * Boots and passes on the whole console, with a tick every 10 ms while it is idle. Keys are typed as they come.
-   * A script is typed a line at a time when it is asked for, and its end is the end of the sitting.
+   * A script is typed a line at a time when it is asked for, and the shell ends with it.
    */
-  async sit(keys: AsyncIterable<string>, isScript: boolean): Promise<Ending> {
-    const { guest } = this.session;
-    guest.console.onSerial.push((byte) => this.unsent.push(byte));
-    await explainingBoot(this.options.out, () => this.free.boot()).finally(() => this.flush());
+  async interact(keys: AsyncIterable<string>, isScript: boolean): Promise<ShellEnd> {
+    const { session, screen } = this;
+    const { command } = session.guest;
+    screen.showAll();
+    await explainingBoot(this.options.out, () => boot(session, this.roundRobin)).finally(() =>
+      screen.flush(),
+    );
     let untyped = "";
     let hasEnded = false;
     const read = async (): Promise<void> => {
       for await (const text of keys) {
         if (isScript) untyped += text;
-        else this.type(text);
+        else session.decide({ kind: "input", text }, "boot");
       }
       if (untyped !== "" && !untyped.endsWith("\n")) untyped += "\n";
     };
     void read()
       .catch(() => {})
       .then(() => (hasEnded = true));
-    const how = await this.runUntil(() => {
-      if (guest.command.isAtPrompt && untyped !== "") untyped = this.typeLine(untyped, false);
-      else return guest.command.isAtPrompt && hasEnded ? "done" : "rest";
-      return undefined;
-    });
-    return this.conclude(how);
-  }
-
-  private outlastsGrace(): boolean {
-    this.suspicion ??= { found: this.free.end("stuck"), ticksLeft: GRACE_TICKS.new };
-    return this.suspicion.ticksLeft-- <= 0;
-  }
-
-  private conclude(how: How): Ending {
-    const { session, free, options } = this;
-    const warnings: string[] = [];
-    const report = (found: Found[], record: (each: Found) => Trace): Ending => {
-      const recordIfKept = (each: Found): Trace => {
-        if (!session.isRecording) throw new UserError("This run is too long for a trace.");
-        return record(each);
-      };
-      const findings = found.map((each) => withTrace(each, recordIfKept, options.out, warnings));
-      return { how, findings, warnings };
+    const status = (): CommandStatus =>
+      !command.isAtPrompt ? "timed" : untyped !== "" ? "input" : hasEnded ? "done" : "timed";
+    const takeLine = (): string => {
+      const line = firstLine(untyped);
+      untyped = untyped.slice(line.length);
+      return line;
     };
-    const again = (each: Found): Trace => recordFreeRun(session.setup, each);
-    if (how === "crash") return report(free.takeFindings(), again);
-    if (how !== "endless") return report(how === "stuck" ? this.suspicion!.found : [], again);
-
-    // A run that goes on can be given its root now, which saves running it all again.
-    session.decide({ kind: "root" }, "boot");
-    const end = session.machine.count + FREE_RUN_WINDOW;
-    for (let round = 0; round < MOST_LAST_ROUNDS && session.machine.count < end; round++) {
-      const isIdle = this.round();
-      if (session.monitor.crashed)
-        return { ...report(free.takeFindings(), (each) => traceOf(session, each)), how: "crash" };
-      if (isIdle && session.guest.command.standing() === "done")
-        return { how: "stopped", findings: [], warnings };
-      if (isIdle) free.tick();
-    }
-    return report(free.end("endless"), (each) => traceOf(session, each));
+    const run = this.runTo({ status, takeLine });
+    return this.conclude(
+      await this.play(
+        run,
+        () => false,
+        () => status() === "timed",
+      ),
+    );
   }
 
-  private flush(): void {
-    if (this.unsent.length > 0) this.options.onText(this.decoder.write(Buffer.from(this.unsent.splice(0))));
-  }
-
-  private type(text: string): void {
-    this.roundsAtPrompt = 0;
-    this.session.decide({ kind: "input", text }, "boot");
-  }
-
-  /** Returns the rest. */
-  private typeLine(text: string, hidesEcho: boolean): string {
-    const [line] = NEXT_LINE.exec(text)!;
-    if (hidesEcho) this.unechoed.push(...Buffer.from(line));
-    this.type(line);
-    return text.slice(line.length);
-  }
-
-  /** The kernel's own messages count as the command's. The echo, the prompt and init's remarks do not. */
-  private passCommandOutput(): void {
-    const { calls, command, console } = this.session.guest;
-    const shellLine: number[] = [];
-    console.onSerial.push((byte) => {
-      if (byte === this.unechoed[0]) return void this.unechoed.shift();
-      this.unechoed.length = 0;
-      const call = calls.current;
-      if (call?.name !== "write" || command.made(call)) this.unsent.push(byte);
-      else if (command.isShell(call) && shellLine.push(byte) && byte === 0x0a)
-        this.unsent.push(...shellLine.splice(0));
-    });
-  }
-
-  /** One turn for each CPU. Returns whether only a tick or typing can change anything. */
-  private round(): boolean {
-    const { guest, machine } = this.session;
-    const isIdle = this.free.round();
-    if (this.session.decisions.length > LIMITS.decisions) this.session.isRecording = false;
-    if (guest.threads) return isIdle;
+  step(): SchedulerEvent {
+    const { session, roundRobin } = this;
+    const { guest, machine } = session;
+    const event = roundRobin.step();
+    if (session.decisions.length > LIMITS.decisions) session.isRecording = false;
+    if (guest.threads) return event;
     const isWaiting = guest.command.isAtPrompt && !machine.board.uart.hasInput;
     this.roundsAtPrompt = isWaiting ? this.roundsAtPrompt + 1 : 0;
-    return this.roundsAtPrompt > ROUNDS_TO_SETTLE;
+    return this.roundsAtPrompt > ROUNDS_TO_SETTLE ? roundRobin.idle : PAUSE;
   }
 
-  private async runUntil(
-    whenIdle: () => How | "rest" | undefined,
-    isEndless = (): boolean => false,
-  ): Promise<How> {
-    const { machine, monitor } = this.session;
+  private runTo(goal: Goal): Run {
+    return new Run(this, new Referee(this.session, goal));
+  }
+
+  /** An idle machine that `mayRest` waits for its tick in real time. */
+  private async play(
+    run: Run,
+    isEndless: () => boolean,
+    mayRest = (): boolean => false,
+  ): Promise<ShellEnd["how"]> {
+    const breaths = new Breaths(SLICE_MS);
     for (;;) {
-      let next: ReturnType<typeof whenIdle>;
-      const sliceEnd = performance.now() + SLICE_MS;
-      while (!next && !monitor.crashed && !machine.board.isPoweredOff && performance.now() < sliceEnd) {
-        if (this.round() && !monitor.crashed) next = whenIdle();
-      }
-      this.flush();
-      if (monitor.crashed) return "crash";
-      if (machine.board.isPoweredOff) return "done";
-      if (next !== undefined && next !== "rest") return next;
+      let isResting = false;
+      const end = run.play((event) => {
+        if (event.kind === "failure") this.found.push(...event.found);
+        isResting = event.kind === "idle" && mayRest();
+        return event.kind !== "failure" && (isResting || breaths.isDue) ? "suspend" : "go on";
+      });
+      this.screen.flush();
+      if (end !== "suspended") return end === "power-off" ? "done" : end;
       if (isEndless()) return "endless";
-      await (next === "rest" ? setTimeout(TICK_MS) : setImmediate());
+      if (isResting) await setTimeout(TICK_MS);
+      await breaths.take();
       if (this.options.signal?.aborted) return "stopped";
-      if (next === "rest") this.free.tick();
     }
+  }
+
+  /** A run that goes on can be given its root now, which saves running it all again. */
+  private concludeEndless(run: Run): ShellEnd {
+    const { session, found } = this;
+    session.decide({ kind: "root" }, "boot");
+    const last = session.machine.count + SHOWN_OF_UNSEARCHED;
+    let rounds = 0;
+    const end = run.play((event) => {
+      if (event.kind === "failure") found.push(...event.found);
+      else if (++rounds === MOST_LAST_ROUNDS || session.machine.count >= last) return "stop";
+      return "go on";
+    });
+    if (end === "stopped") found.push(...run.referee.suppose("endless"));
+    if (end === "stuck") return this.conclude(end);
+    const how = end === "crash" ? end : end === "stopped" ? "endless" : "stopped";
+    return this.conclude(how, (each) => traceOf(session, each));
+  }
+
+  private conclude(
+    how: ShellEnd["how"],
+    record = (each: Found): Trace => recordUnsearched(this.session.setup, each),
+  ): ShellEnd {
+    const warnings: string[] = [];
+    const recordIfKept = (each: Found): Trace => {
+      if (!this.session.isRecording) throw new UserError("This run is too long for a trace.");
+      return record(each);
+    };
+    const findings = this.found.map((each) => withTrace(each, recordIfKept, this.options.out, warnings));
+    return { how, findings, warnings };
   }
 }

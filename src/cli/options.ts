@@ -1,5 +1,6 @@
 // The options that several commands share. These only read the text; the API checks the values.
 import { type Command, InvalidArgumentError } from "commander";
+import { STRATEGIES } from "../explore/strategies/index.ts";
 
 const SECONDS_IN: Record<string, number> = { "": 1, ms: 0.001, s: 1, m: 60, min: 60, h: 3600 };
 const MULTIPLE: Record<string, number> = { "": 1, k: 1e3, m: 1e6, g: 1e9 };
@@ -71,8 +72,8 @@ export function addSearchOptions(command: Command, help: { time: string; jobs: s
   return addCpusOption(command)
     .optionsGroup("The search:")
     .option("--depth <n>", "at most n preemptions (default: 2)", wholeNumber)
-    .option("--strategy <name>", "exhaustive, random or pct (default: exhaustive)")
-    .option("--seed <n>", "for random and pct (default: 1)", wholeNumber)
+    .option("--strategy <name>", `one of ${STRATEGIES.join(", ")} (default: exhaustive)`)
+    .option("--seed <n>", "for a strategy that samples (default: 1)", wholeNumber)
     .option("--schedules <n>", "stop after this many schedules", largeNumber)
     .option("--time <time>", help.time, seconds)
     .option("--jobs <n>", `${help.jobs} (default: the cores, at most 4)`, wholeNumber)

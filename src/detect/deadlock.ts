@@ -1,14 +1,14 @@
+import { nameAddress } from "../formats/variables.ts";
+import { framesOfBacktrace } from "../guest/backtrace.ts";
 import { stackOfCpu, stackOfThread } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { Pages } from "../guest/pages.ts";
-import { stuckSpinners, type Spinner } from "../guest/spinners.ts";
+import type { Spinner } from "../guest/spinners.ts";
 import { runnerName, threadName } from "../guest/thread-name.ts";
-import { framesOfTrail } from "../guest/trail.ts";
 import type { UserLocks } from "../guest/user-locks.ts";
-import { nameAddress } from "../guest/variables.ts";
-import { waitOf, type Wait } from "../guest/waiting.ts";
+import { type Wait, waitOf } from "../guest/waiting.ts";
 import { blame } from "./blame.ts";
-import { NO_PROCESS_TABLE, type Detector, type Report } from "./detector.ts";
+import { type Detector, NO_PROCESS_TABLE, type Report } from "./detector.ts";
 import type { Side } from "./finding.ts";
 import { hex, leading } from "./wording.ts";
 
@@ -93,7 +93,7 @@ function describeSleeping(guest: Guest, locks: UserLocks, pages: Pages | undefin
     const [name, stack] = [leading(threadName(guest, slot)), stackOfThread(guest, slot)];
     if (!threads.isLive(slot)) {
       const made = pages?.records.get(pages.pageAt(threads.field(slot, "kstack") ?? 0) ?? -1);
-      const origin = made ? framesOfTrail(guest, made.trail) : stack;
+      const origin = made ? framesOfBacktrace(guest, made.backtrace) : stack;
       return {
         message: `${name} was made but never started.`,
         stack: origin,
@@ -122,7 +122,7 @@ export const deadlock: Detector = {
     watch.onEnd((ending) => {
       if (ending !== "stuck") return;
       watch.report("deadlock", () => {
-        const spinners = stuckSpinners(guest);
+        const spinners = guest.command.stuckSpinners();
         return spinners.length > 0
           ? describeSpinning(guest, spinners)
           : describeSleeping(guest, locks, pages);

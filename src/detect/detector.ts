@@ -73,7 +73,7 @@ export interface Watch {
   onEnd(handler: (ending: Ending) => void): void;
   onTripleFault(handler: () => void): void;
   /** Just before any report: the last chance to tell of a suspected cause ahead of its effect. */
-  onTrouble(handler: () => void): void;
+  beforeReport(handler: () => void): void;
 }
 
 export interface Detector {

@@ -1,5 +1,5 @@
 import { runnerName } from "../guest/thread-name.ts";
-import { framesOfTrail, nameOfTrail } from "../guest/trail.ts";
+import { framesOfBacktrace, nameOfBacktrace } from "../guest/backtrace.ts";
 import { PAGE_SHIFT } from "../machine/layout.ts";
 import { NO_ALLOCATOR, type Detector } from "./detector.ts";
 import { hex, leading } from "./wording.ts";
@@ -15,14 +15,14 @@ export const doubleFree: Detector = {
       watch.report("double-free", () => ({
         message: `${leading(runnerName(guest))} freed the page at ${hex(pages.pointerTo(page))}, which had already been freed.`,
         advice:
-          nameOfTrail(guest, before.trail) === runnerName(guest)
+          nameOfBacktrace(guest, before.backtrace) === runnerName(guest)
             ? "One thread freed the page in two places: free it in one, and clear the pointer there."
             : "Two threads each took the page to be theirs to free: decide who is last, and act on it, under one hold of a lock.",
         stack: pages.stackOfFree(),
         sides: [
           {
-            message: `${leading(nameOfTrail(guest, before.trail))} freed it first.`,
-            stack: framesOfTrail(guest, before.trail),
+            message: `${leading(nameOfBacktrace(guest, before.backtrace))} freed it first.`,
+            stack: framesOfBacktrace(guest, before.backtrace),
           },
         ],
         address: page << PAGE_SHIFT,

@@ -103,11 +103,11 @@ export function reportLosses(
   const settleIfWoken = (): void => {
     if (suspicion.value?.sleepers.some((slot) => threads!.state(slot) === "runnable")) settle();
   };
-  watch.onTrouble(settle);
+  watch.beforeReport(settle);
   machine.observers.traps.push({
     returned() {
       settleIfWoken();
-      if (machine.cpu.privilege === 3) settleIfFreer();
+      if (machine.cpu.inUser) settleIfFreer();
     },
   });
   watch.onBooted(() =>

@@ -1,10 +1,10 @@
+import { type Backtrace, framesOfBacktrace, nameOfBacktrace } from "../guest/backtrace.ts";
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
-import { isUserEntry, walkDirectory } from "../guest/page-tables.ts";
+import { forEachUserPage } from "../guest/page-tables.ts";
 import type { Pages } from "../guest/pages.ts";
 import { runnerName, threadName } from "../guest/thread-name.ts";
-import { framesOfTrail, nameOfTrail, type Trail } from "../guest/trail.ts";
-import { PAGE_SHIFT } from "../machine/layout.ts";
+import { endsThread } from "../names.ts";
 import { blame } from "./blame.ts";
 import type { Report, Watch } from "./detector.ts";
 import { hex, leading } from "./wording.ts";
@@ -24,20 +24,16 @@ function forEachMapping(guest: Guest, pages: Pages, visit: (page: number, mappin
   for (let slot = 0; slot < threads.size; slot++) {
     if (!threads.isLive(slot) || threads.field(slot, "killed")) continue;
     const directory = pages.pageAt(threads.field(slot, "pgdir") ?? 0);
-    if (directory === undefined || seen.has(directory) || guest.callOf(slot)?.name.includes("exit")) continue;
+    if (directory === undefined || seen.has(directory) || endsThread(guest.callOf(slot)?.name ?? ""))
+      continue;
     seen.add(directory);
-    walkDirectory(
-      guest,
-      directory,
-      () => {},
-      (entry, linear) => isUserEntry(entry) && visit(entry >>> PAGE_SHIFT, { slot, linear }),
-    );
+    forEachUserPage(guest, directory, (page, linear) => visit(page, { slot, linear }));
   }
 }
 
-function describe(guest: Guest, freedBy: Trail, { slot, linear }: Mapping): Report {
-  const [owner, freer] = [threadName(guest, slot), nameOfTrail(guest, freedBy)];
-  const freeing = framesOfTrail(guest, freedBy);
+function describe(guest: Guest, freedBy: Backtrace, { slot, linear }: Mapping): Report {
+  const [owner, freer] = [threadName(guest, slot), nameOfBacktrace(guest, freedBy)];
+  const freeing = framesOfBacktrace(guest, freedBy);
   return {
     message: `${leading(runnerName(guest))} was given a page that ${freer} had freed, and that ${owner} still has at ${hex(linear)}.`,
     advice: FREED_WHILE_MAPPED,
@@ -60,17 +56,17 @@ export function watchMappedPages(watch: Watch, pages: Pages): void {
   const leftMapped = machine.ledger.table<Mapping>(({ linear }) => linear + 1);
 
   pages.onFree.push((page) => {
-    const { slot } = pages.records.get(page)!.trail;
+    const { slot } = pages.records.get(page)!.backtrace;
     if (slot !== undefined && guest.command.hasBegun) freers.set(slot, true);
   });
 
   const returned = (): void => {
-    const slot = freers.size > 0 && machine.cpu.privilege === 3 ? threads.slotOn(machine.cpu) : undefined;
+    const slot = freers.size > 0 && machine.cpu.inUser ? threads.slotOn(machine.cpu) : undefined;
     if (slot === undefined || !freers.get(slot)) return;
     freers.set(slot, undefined);
     forEachMapping(guest, pages, (page, mapping) => {
       const record = pages.records.get(page);
-      if (record?.state === "free" && record.trail.slot === slot) leftMapped.set(page, mapping);
+      if (record?.state === "free" && record.backtrace.slot === slot) leftMapped.set(page, mapping);
     });
   };
   machine.observers.traps.push({ returned });
@@ -81,7 +77,7 @@ export function watchMappedPages(watch: Watch, pages: Pages): void {
     leftMapped.set(page, undefined);
     forEachMapping(guest, pages, (mapped, mapping) => {
       if (mapped === page && mapping.linear === left.linear)
-        watch.report("use-after-free", () => describe(guest, before.trail, mapping));
+        watch.report("use-after-free", () => describe(guest, before.backtrace, mapping));
     });
   });
 }

@@ -1,10 +1,8 @@
+import { readBytes } from "../formats/memory.ts";
 import { isAdrift } from "../guest/adrift.ts";
-import { stackOfCpu, stackOfThread, type Frame } from "../guest/call-stack.ts";
+import { type Frame, stackOfCpu, stackOfThread } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
-import { readBytes } from "../guest/memory.ts";
-import { decodeSteps } from "../guest/stack-effects.ts";
 import { runnerName, threadName } from "../guest/thread-name.ts";
-import { kernelStackTop } from "../guest/threads.ts";
 import type { UserLocks } from "../guest/user-locks.ts";
 import { waitOf } from "../guest/waiting.ts";
 import { blame, startOf } from "./blame.ts";
@@ -47,12 +45,12 @@ interface Party {
 function isInBlindLoop(guest: Guest, slot: number): boolean {
   const index = guest.cpuOf(slot);
   const cpu = index === undefined ? undefined : guest.machine.cpuAt(index);
-  const code = cpu && readBytes(guest.memory(cpu), cpu.eip, LONGEST_BLIND_LOOP);
+  const code = cpu && readBytes(guest.memory(cpu), cpu.pc, LONGEST_BLIND_LOOP);
   if (!cpu || !code) return false;
-  const last = decodeSteps(code, cpu.eip >>> 0).find(
-    ({ flow, hasMemoryOperand }) => hasMemoryOperand || (flow !== "on" && flow !== "padding"),
-  );
-  return last?.target === cpu.eip >>> 0;
+  const last = guest.arch.code
+    .decode(code, cpu.pc >>> 0)
+    .find(({ flow, hasMemoryOperand }) => hasMemoryOperand || (flow !== "on" && flow !== "padding"));
+  return last?.target === cpu.pc >>> 0;
 }
 
 function partyOf(guest: Guest, slot: number, locks: UserLocks, waited: number): Party {
@@ -133,7 +131,7 @@ export const hang: Detector = {
     // These only choose the words of a report, so they are left out of the hash.
     const interrupts = machine.ledger.cell<number>(0);
     const lastRan = machine.ledger.table<number>();
-    const noteRunner = (): void => lastRan.set(kernelStackTop(machine, machine.cpu) | 0, interrupts.value);
+    const noteRunner = (): void => lastRan.set(guest.arch.traps.kernelStackTop() | 0, interrupts.value);
     machine.observers.traps.push({
       entered(_vector, fromUser) {
         if (!fromUser && threads?.slotOn(machine.cpu) === undefined) interrupts.value++;

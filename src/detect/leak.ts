@@ -1,6 +1,6 @@
 import type { Guest } from "../guest/guest.ts";
 import type { PageRecord, Pages } from "../guest/pages.ts";
-import { framesOfTrail, nameOfTrail } from "../guest/trail.ts";
+import { framesOfBacktrace, nameOfBacktrace } from "../guest/backtrace.ts";
 import { PAGE_SHIFT } from "../machine/layout.ts";
 import { blame } from "./blame.ts";
 import { NO_ALLOCATOR, NO_PROCESS_TABLE, type Detector, type Report } from "./detector.ts";
@@ -41,8 +41,8 @@ function findLost(guest: Guest, pages: Pages, stale: StalePointers, excused: Set
 function describe(guest: Guest, pages: Pages, lost: Set<number>): Report {
   const groups = new Map<string, { page: number; count: number; stack: Report["stack"] }>();
   for (const page of [...lost].sort((a, b) => a - b)) {
-    const { state, trail } = pages.records.get(page)!;
-    const stack = framesOfTrail(guest, trail);
+    const { state, backtrace } = pages.records.get(page)!;
+    const stack = framesOfBacktrace(guest, backtrace);
     const key = JSON.stringify([blame(stack), state]);
     const group = groups.get(key) ?? { page, count: 0, stack };
     groups.set(key, { ...group, count: group.count + 1 });
@@ -52,7 +52,7 @@ function describe(guest: Guest, pages: Pages, lost: Set<number>): Report {
     .map(([, group]) => group);
   const isFreed = (page: number): boolean => pages.records.get(page)!.state === "free";
   const sides: Side[] = largest.slice(0, MOST_SIDES).map(({ page, count, stack }) => {
-    const by = leading(nameOfTrail(guest, pages.records.get(page)!.trail));
+    const by = leading(nameOfBacktrace(guest, pages.records.get(page)!.backtrace));
     const some = lost.size === 1 ? "it" : `${count} of them`;
     return { message: `${by} ${isFreed(page) ? "freed" : "allocated"} ${some} here.`, stack };
   });
@@ -67,8 +67,8 @@ function describe(guest: Guest, pages: Pages, lost: Set<number>): Report {
   const kept = [...lost].every((each) => pages.lastKept.get(each)) ? pages.lastKept.get(page) : undefined;
   if (kept) {
     sides.push({
-      message: `${leading(nameOfTrail(guest, kept))} was the last to pass ${lost.size === 1 ? "it" : "one"} to the allocator, which did not free it.`,
-      stack: framesOfTrail(guest, kept),
+      message: `${leading(nameOfBacktrace(guest, kept))} was the last to pass ${lost.size === 1 ? "it" : "one"} to the allocator, which did not free it.`,
+      stack: framesOfBacktrace(guest, kept),
     });
   }
   const message = `${subject} never freed, though every thread of the program is gone.`;

@@ -58,7 +58,7 @@ export class Monitor implements Watch {
   private readonly stalling: (() => void)[] = [];
   private readonly ended: ((ending: Ending) => void)[] = [];
   private readonly tripleFaulted: (() => void)[] = [];
-  private readonly troubled: (() => void)[] = [];
+  private readonly beforeReports: (() => void)[] = [];
 
   constructor(guest: Guest, judgement: Judgement, detectors: Detector[]) {
     const { machine } = guest;
@@ -78,7 +78,7 @@ export class Monitor implements Watch {
     }
     this.onBooted(() => this.followed.pages?.start());
     const returned = (): void => {
-      if (this.booted.length > 0 && machine.cpu.privilege === 3)
+      if (this.booted.length > 0 && machine.cpu.inUser)
         for (const handler of this.booted.splice(0)) handler();
     };
     machine.observers.traps.push({ returned });
@@ -113,7 +113,7 @@ export class Monitor implements Watch {
   }
 
   report(kind: FindingKind, describe: () => Report): void {
-    for (const handler of this.troubled) handler();
+    for (const handler of this.beforeReports) handler();
     // The kernel has not survived its corruption, and what it would do from here is noise.
     const isLost = this.isCorrupt && !this.hasSeen(kind) && this.isExplained(kind);
     if (FATAL_KINDS.includes(kind) || isLost) {
@@ -217,8 +217,8 @@ export class Monitor implements Watch {
     this.tripleFaulted.push(handler);
   }
 
-  onTrouble(handler: () => void): void {
-    this.troubled.push(handler);
+  beforeReport(handler: () => void): void {
+    this.beforeReports.push(handler);
   }
 
   /** What the kernel lived through during boot excuses nothing that the command does. */
@@ -254,7 +254,7 @@ export class Monitor implements Watch {
 
   /** Ends the run as a crash, if a finding has shown the kernel's memory to be corrupt. */
   giveUp(): boolean {
-    for (const handler of this.troubled) handler();
+    for (const handler of this.beforeReports) handler();
     return (this.crashed ||= this.isCorrupt);
   }
 

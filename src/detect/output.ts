@@ -1,7 +1,7 @@
 import { stackOfCpu, type Frame } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
-import { sourceLines } from "../guest/sources.ts";
-import { framesOfTrail, nameOfTrail } from "../guest/trail.ts";
+import { sourceLines } from "../formats/sources.ts";
+import { framesOfBacktrace, nameOfBacktrace } from "../guest/backtrace.ts";
 import type { Lines } from "../guest/transcript.ts";
 import type { Breach } from "../guest/user-locks.ts";
 import { blame, startOf } from "./blame.ts";
@@ -20,7 +20,7 @@ function lineThatSays(guest: Guest, printer: Frame, text: string): Frame {
   const matches = lines.flatMap((line, i) => (line.includes(`"${text}\\n"`) ? [i + 1] : []));
   if (matches.length !== 1 || matches[0] === printer.line) return printer;
   const [line] = matches;
-  const program = guest.program(guest.command.program ?? "");
+  const program = guest.commandProgram;
   const nearest = program?.linesOf(printer.file!).findLast((each) => each <= line);
   const address = nearest && program?.addressesOf(printer.file!, nearest).at(0);
   const frame =
@@ -34,23 +34,23 @@ function lineThatSays(guest: Guest, printer: Frame, text: string): Frame {
 
 /** A lock that let two threads in is the likely cause of whatever the program then finds wrong. */
 function blameLock(guest: Guest, report: Report, { call, first, second }: Breach): Report {
-  const [one, other] = [nameOfTrail(guest, first), nameOfTrail(guest, second)];
+  const [one, other] = [nameOfBacktrace(guest, first), nameOfBacktrace(guest, second)];
   return {
     ...report,
     advice: `${call.name} let two threads in at once: it must test the lock and take it in one step, and wait while it is held.`,
     place: startOf(guest, guest.calls.workerOf(call)?.address) ?? report.place,
     sides: [
-      { message: `${leading(one)} took the lock here.`, stack: framesOfTrail(guest, first) },
+      { message: `${leading(one)} took the lock here.`, stack: framesOfBacktrace(guest, first) },
       {
         message: `${leading(other)} was given it too, before it was released.`,
-        stack: framesOfTrail(guest, second),
+        stack: framesOfBacktrace(guest, second),
       },
     ],
   };
 }
 
 function mainOf(guest: Guest): Frame[] {
-  const program = guest.program(guest.command.program ?? "");
+  const program = guest.commandProgram;
   const address = program?.symbol("main")?.address;
   return address === undefined ? [] : program!.locate(address).map((frame) => ({ ...frame, user: true }));
 }

@@ -1,16 +1,10 @@
-import { framesOf, stackBelowTrap, stackOfCpu, type Frame } from "../guest/call-stack.ts";
+import type { Exception, Registers } from "../arch/architecture.ts";
+import { readString } from "../formats/memory.ts";
+import { type Frame, kernelFrames, stackBelowTrap, stackOfCpu } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
-import { readString, type Registers } from "../guest/memory.ts";
 import { runnerName } from "../guest/thread-name.ts";
 import { PAGE_SIZE } from "../machine/layout.ts";
 import type { Detector, Report } from "./detector.ts";
-import {
-  FIRST_INTERRUPT,
-  interruptedRegisters,
-  nameException,
-  readException,
-  type Exception,
-} from "./faults.ts";
 
 /** An exception in the kernel itself, with the registers that it came from. */
 interface KernelFault extends Exception {
@@ -47,11 +41,11 @@ const USUAL_ADVICE = "A panic is a check that failed: look at what changed the c
 function describeFault(guest: Guest, fault: KernelFault, message: string): Report {
   const slot = guest.threads?.slotOn(guest.machine.cpu);
   const stack: Frame[] = [
-    ...framesOf(guest.kernel, fault.registers, guest.kernelMemory, false),
+    ...kernelFrames(guest, fault.registers),
     ...stackBelowTrap(guest, slot, guest.memory()),
   ];
   return {
-    message: `The kernel had ${nameException(fault)}, in ${runnerName(guest)}, and panicked: ${message}.`,
+    message: `The kernel had ${fault.description}, in ${runnerName(guest)}, and panicked: ${message}.`,
     advice:
       fault.advice ??
       "The kernel followed a bad pointer: one that was never set or checked, or whose memory another thread took away.",
@@ -68,9 +62,9 @@ export const panic: Detector = {
     const faults = machine.ledger.table<KernelFault>();
     machine.observers.traps.push({
       entered(vector, fromUser, frame) {
-        if (fromUser || vector >= FIRST_INTERRUPT) return;
-        const exception = readException(machine, vector, frame);
-        faults.set(machine.current, { ...exception, registers: interruptedRegisters(machine, frame) });
+        if (fromUser || !guest.arch.traps.isException(vector)) return;
+        const exception = guest.arch.traps.exception(vector, frame);
+        faults.set(machine.current, { ...exception, registers: guest.arch.traps.interrupted(frame) });
       },
       returned: () => faults.size > 0 && faults.set(machine.current, undefined),
     });
@@ -78,9 +72,9 @@ export const panic: Detector = {
     const isHooked = guest.onFunction("panic", () =>
       watch.report("panic", () => {
         const { kernelMemory } = guest;
-        const message = readString(kernelMemory, kernelMemory.read(machine.cpu.esp + 4, 4) ?? 0).trim();
+        const message = readString(kernelMemory, guest.arch.abi.argument(0, kernelMemory)).trim();
         const fault = faults.get(machine.current);
-        if (fault && (fault.registers.esp - machine.cpu.esp) >>> 0 < PAGE_SIZE)
+        if (fault && (fault.registers.sp - machine.cpu.sp) >>> 0 < PAGE_SIZE)
           return describeFault(guest, fault, message);
         return {
           message: `The kernel panicked: ${message}.`,

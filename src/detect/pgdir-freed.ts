@@ -1,50 +1,26 @@
+import type { PagePart } from "../arch/architecture.ts";
 import type { Guest } from "../guest/guest.ts";
-import { isUserEntry } from "../guest/page-tables.ts";
 import type { Pages } from "../guest/pages.ts";
 import { threadName } from "../guest/thread-name.ts";
-import { Reg } from "../machine/cpu/state.ts";
-import { PAGE_SHIFT, PAGE_SIZE, RAM_PAGES } from "../machine/layout.ts";
+import { PAGE_SHIFT, PAGE_SIZE } from "../machine/layout.ts";
 import type { Table } from "../machine/ledger.ts";
-import { Pte } from "../machine/memory/tlb.ts";
-import { NO_ALLOCATOR, type Detector, type Report, type Watch } from "./detector.ts";
-import { describeLoss, reportLosses, type Loss } from "./freed-in-use.ts";
+import { endsThread, leavesAddressSpace } from "../names.ts";
+import { type Detector, NO_ALLOCATOR, type Report, type Watch } from "./detector.ts";
+import { describeLoss, type Loss, reportLosses } from "./freed-in-use.ts";
 
-const ENTRIES_SHIFT = PAGE_SHIFT - 2;
-/** Programs start at address 0, or a few pages above it. */
-const FIRST_PAGES = 4;
 const ADVICE =
   "Threads share one page table, so only the last of them to go may free it: count its users, under a lock.";
 
-type Part = "directory" | "table" | "program";
-
-/**
- * What a page is to the address space under a directory. Taking one apart starts with the first page of its
- * program, then comes that page's table, and the directory is last.
- */
-function partOf({ machine, kernel }: Guest, directory: number, page: number): Part | undefined {
-  if (page === directory) return "directory";
-  const entry = (table: number, index: number): number =>
-    table < RAM_PAGES ? machine.ram.words[(table << ENTRIES_SHIFT) + index] : 0;
-  const tableAt = (index: number): number => {
-    const pde = entry(directory, index);
-    return (pde & (Pte.present | Pte.large)) === Pte.present ? pde >>> PAGE_SHIFT : RAM_PAGES;
-  };
-  const first = tableAt(0);
-  if (page === first || page === tableAt(kernel.segments[0].vaddr >>> 22)) return "table";
-  for (let i = 0; i < FIRST_PAGES; i++) {
-    const pte = entry(first, i);
-    if (isUserEntry(pte)) return pte >>> PAGE_SHIFT === page ? "program" : undefined;
-  }
-  return undefined;
-}
+const partOf = ({ arch, kernel }: Guest, directory: number, page: number): PagePart | undefined =>
+  arch.paging.partOf(directory, page, kernel.segments[0].vaddr);
 
 /** Whether the running thread has a pointer into a directory, in a register or on its stack, as one that frees it must. */
 function isInHand(guest: Guest, pages: Pages, directory: number): boolean {
   const { cpu, ram } = guest.machine;
   const slot = guest.threads!.slotOn(cpu);
-  const top = slot === undefined ? (cpu.esp | (PAGE_SIZE - 1)) + 1 : guest.stackTopOf(slot);
-  const stack = ram.words.subarray((cpu.esp + guest.toPhysical) >> 2, (top + guest.toPhysical) >> 2);
-  return [...cpu.words.subarray(0, Reg.edi + 1), ...stack].some((word) => pages.pageAt(word) === directory);
+  const top = slot === undefined ? (cpu.sp | (PAGE_SIZE - 1)) + 1 : guest.stackTopOf(slot);
+  const stack = ram.words.subarray((cpu.sp + guest.toPhysical) >> 2, (top + guest.toPhysical) >> 2);
+  return [...guest.arch.abi.registers().all, ...stack].some((word) => pages.pageAt(word) === directory);
 }
 
 /** A thread that lost its address space during boot, and sleeps on. */
@@ -60,8 +36,8 @@ interface BootVictim {
 function watchBootVictims(watch: Watch): Table<BootVictim> {
   const { guest } = watch;
   const victims = guest.machine.ledger.table<BootVictim>();
-  watch.onTrouble(() => {
-    const loaded = guest.machine.cpu.cr3 >>> PAGE_SHIFT;
+  watch.beforeReport(() => {
+    const loaded = guest.machine.cpu.pageTable >>> PAGE_SHIFT;
     for (const [slot, { directory, report }] of [...victims.entries()]) {
       if (directory !== loaded || !guest.command.hasBegun || guest.threads!.state(slot) === "sleeping")
         continue;
@@ -94,8 +70,8 @@ export const pgdirFreed: Detector = {
     /** A thread that will never see user mode again has no need of its program. */
     const needsProgram = (slot: number): boolean => {
       const cpu = guest.cpuOf(slot);
-      if (cpu !== undefined && machine.cpuAt(cpu).privilege === 3) return true;
-      return !threads!.field(slot, "killed") && !guest.callOf(slot)?.name.includes("exit");
+      if (cpu !== undefined && machine.cpuAt(cpu).inUser) return true;
+      return !threads!.field(slot, "killed") && !endsThread(guest.callOf(slot)?.name ?? "");
     };
 
     reportLosses(watch, pages, "pgdir-freed-in-use", (page): Loss | undefined => {
@@ -114,7 +90,7 @@ export const pgdirFreed: Detector = {
         if (cpu !== undefined) cpus.push(cpu);
       }
       for (let cpu = 0; cpu < machine.cpuCount; cpu++) {
-        const part = partOf(guest, machine.cpuAt(cpu).cr3 >>> PAGE_SHIFT, page);
+        const part = partOf(guest, machine.cpuAt(cpu).pageTable >>> PAGE_SHIFT, page);
         if (!part || part === "program" || cpus.includes(cpu)) continue;
         cpus.push(cpu);
         // A thread that another has marked as a zombie may yet be running.
@@ -122,7 +98,7 @@ export const pgdirFreed: Detector = {
         if (slot !== undefined) slots.push(slot);
       }
       if (slots.length + cpus.length === 0) return undefined;
-      const isOwn = slots.length === 0 && /exit|exec/.test(guest.calls.current?.name ?? "exit");
+      const isOwn = slots.length === 0 && leavesAddressSpace(guest.calls.current?.name ?? "exit");
       const advice = isOwn
         ? "A CPU must leave a page table before freeing it: switch to another first, or leave the freeing to wait."
         : ADVICE;

@@ -1,36 +1,14 @@
 import type { Guest } from "../guest/guest.ts";
-import { Reg } from "../machine/cpu/state.ts";
 import { lowTerm } from "../machine/hash.ts";
 import type { Cell } from "../machine/ledger.ts";
 import type { Watch } from "./detector.ts";
 
-/** Enough to tell apart the callers of a helper that wraps a system call. */
-const FRAMES = 2;
-const LARGEST_FRAME = 0x10000;
-const SAVED_ESP = 12;
-const CALL = { opcode: 0xe8, length: 5 };
-const FIRST_INTERRUPT = 32;
 /** A loop that repeats its state is parked, and the clock ticked, long before it has run this far. */
 const LONG_TURN = 1_000_000;
 
 interface Moment {
   instructions: number;
   ticks: number;
-}
-
-/** A hash of where the program makes a system call from. Only return addresses count, so there are finitely many. */
-function callSiteOf({ machine }: Guest, eip: number, esp: number): number {
-  const returnAt = (address: number): number => {
-    const word = machine.peek(address, 4) ?? 0;
-    return word >= CALL.length && machine.peek(word - CALL.length, 1) === CALL.opcode ? word : 0;
-  };
-  let site = lowTerm(eip, returnAt(esp));
-  let ebp = machine.cpu.words[Reg.ebp] >>> 0;
-  for (let i = 0; i < FRAMES && ebp >= esp && ebp - esp < LARGEST_FRAME; i++) {
-    site = lowTerm(site, returnAt(ebp + 4));
-    ebp = machine.peek(ebp, 4) ?? 0;
-  }
-  return site;
 }
 
 /**
@@ -68,9 +46,10 @@ export class Progress {
       entered: (vector, fromUser, frame) => {
         if (!fromUser) return;
         const call = calls.current;
-        if (call || vector < FIRST_INTERRUPT) this.hasTrapped.value = true;
+        if (call || guest.arch.traps.isException(vector)) this.hasTrapped.value = true;
         if (!call || !command.made(call)) return;
-        const site = callSiteOf(guest, call.eip, machine.peek(frame + SAVED_ESP, 4)!);
+        // Only return addresses count, so there are finitely many sites.
+        const site = guest.arch.traps.callersOfSystemCall(frame).reduce((a, b) => lowTerm(a, b), call.pc);
         if (sites.get(site)) return;
         sites.set(site, true);
         this.latestNews.value = this.now;
@@ -92,7 +71,7 @@ export class Progress {
   /** Whether the last turn was a long one in a program alone, with no state that was seen to repeat. */
   get isComputing(): boolean {
     const { count, cpu } = this.guest.machine;
-    return cpu.privilege === 3 && !this.hasTrapped.value && count - this.tickedAt.value > LONG_TURN;
+    return cpu.inUser && !this.hasTrapped.value && count - this.tickedAt.value > LONG_TURN;
   }
 
   private get now(): Moment {

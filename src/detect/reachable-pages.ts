@@ -1,8 +1,8 @@
 /** Which pages the kernel can still get at, as a cautious garbage collector would find them. */
-import type { ElfSymbol } from "../guest/binary.ts";
+import type { ElfSymbol } from "../formats/binary.ts";
 import type { Guest } from "../guest/guest.ts";
 import { wordsOf } from "../guest/kernel-data.ts";
-import { isDirectory, isUserEntry, walkDirectory, wordsOfPage } from "../guest/page-tables.ts";
+import { isDirectory, wordsOfPage } from "../guest/page-tables.ts";
 import type { Pages } from "../guest/pages.ts";
 import { PAGE_SHIFT, PAGE_SIZE, RAM_SIZE } from "../machine/layout.ts";
 import type { StalePointers } from "./stale-pointers.ts";
@@ -40,7 +40,7 @@ class Marker {
   pageBehind(word: number): number | undefined {
     const { toPhysical } = this.guest;
     const isPointer = (word + toPhysical) >>> 0 < RAM_SIZE && (toPhysical !== 0 || word % 4 === 0);
-    if (!isPointer && word % PAGE_SIZE !== 0 && !isUserEntry(word)) return undefined;
+    if (!isPointer && word % PAGE_SIZE !== 0 && !this.guest.arch.paging.isUserPage(word)) return undefined;
     const page = (isPointer ? word + toPhysical : word) >>> PAGE_SHIFT;
     const isHeld = this.unreached.has(page) || this.pages.records.get(page)?.state === "allocated";
     return isHeld && !this.marked.has(page) ? page : undefined;
@@ -53,7 +53,7 @@ class Marker {
       const page = word >>> 0 < LEAST_ADDRESS ? undefined : this.pageBehind(word);
       if (page === undefined || !counts(page, i)) continue;
       this.keep(page);
-      if (word < 0 || !isUserEntry(word)) this.toScan.push(page);
+      if (word < 0 || !this.guest.arch.paging.isUserPage(word)) this.toScan.push(page);
     }
   }
 
@@ -67,11 +67,12 @@ class Marker {
   }
 
   private keepMapped(directory: number): void {
-    walkDirectory(
-      this.guest,
+    const { paging } = this.guest.arch;
+    paging.walk(
       directory,
+      this.guest.toPhysical,
       (table) => this.keep(table),
-      (entry) => this.keep(entry >>> PAGE_SHIFT),
+      (entry) => this.keep(paging.pageOf(entry)),
     );
   }
 }
@@ -84,8 +85,8 @@ function followStack(guest: Guest, pages: Pages, marker: Marker, slot: number): 
   const call = guest.callOf(slot);
   const live = machine.ram.words.subarray((context + toPhysical) >> 2, (top + toPhysical) >> 2);
   marker.follow(live, (page) => {
-    const { trail, at = -1 } = pages.records.get(page)!;
-    return !call || (trail.slot === slot && at >= call.at);
+    const { backtrace, at = -1 } = pages.records.get(page)!;
+    return !call || (backtrace.slot === slot && at >= call.at);
   });
 }
 
@@ -116,10 +117,10 @@ export function removeReachable(
     marker.keepSpace(pages.pageAt(threads.field(slot, "pgdir") ?? 0));
   }
   for (let index = 0; index < machine.cpuCount; index++) {
-    const { esp, cr3 } = machine.cpuAt(index);
-    marker.keep(pages.pageAt(esp));
+    const { sp, pageTable } = machine.cpuAt(index);
+    marker.keep(pages.pageAt(sp));
     // A scheduler may be left on the directory of the last thread that it ran.
-    if (!pages.records.get(cr3 >>> PAGE_SHIFT)?.isCommands) marker.keepSpace(cr3 >>> PAGE_SHIFT);
+    if (!pages.records.get(pageTable >>> PAGE_SHIFT)?.isCommands) marker.keepSpace(pageTable >>> PAGE_SHIFT);
   }
   for (const slot of used) if (threads.isLive(slot)) followStack(guest, pages, marker, slot);
   for (const variable of guest.kernel.variables()) {

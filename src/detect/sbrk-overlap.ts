@@ -2,7 +2,7 @@ import { addressOfBreak, lineThatUsesBreak } from "../guest/break.ts";
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { SystemCall } from "../guest/system-calls.ts";
-import { framesOfTrail, nameOfTrail, takeTrail, type Trail } from "../guest/trail.ts";
+import { framesOfBacktrace, nameOfBacktrace, takeBacktrace, type Backtrace } from "../guest/backtrace.ts";
 import { lowTerm } from "../machine/hash.ts";
 import { PAGE_SHIFT } from "../machine/layout.ts";
 import { startOf } from "./blame.ts";
@@ -14,7 +14,7 @@ import { hex, leading } from "./wording.ts";
 interface Grant {
   start: number;
   end: number;
-  trail: Trail;
+  backtrace: Backtrace;
   returnedAt: number;
 }
 
@@ -39,7 +39,7 @@ function below(grants: Grant[], limit: number): Grant[] {
 
 function describe(guest: Guest, call: SystemCall, first: Grant, second: Grant): Report {
   const [start, end] = [Math.max(first.start, second.start), Math.min(first.end, second.end)];
-  const [one, other] = [first, second].map(({ trail }) => nameOfTrail(guest, trail));
+  const [one, other] = [first, second].map(({ backtrace }) => nameOfBacktrace(guest, backtrace));
   const wereAtOnce = first.returnedAt > call.at;
   const handler = guest.calls.handlerOf(call);
   const read = lineThatUsesBreak(guest, ["sys_sbrk", "growproc"], "read") ?? startOf(guest, handler?.address);
@@ -47,11 +47,12 @@ function describe(guest: Guest, call: SystemCall, first: Grant, second: Grant): 
   const sides: Side[] = [
     {
       message: `${leading(one)} had been given ${hex(first.start)} to ${hex(first.end)}${wereAtOnce ? " while this call was under way" : " before this call began"}.`,
-      stack: framesOfTrail(guest, first.trail),
+      stack: framesOfBacktrace(guest, first.backtrace),
     },
   ];
   if (write) sides.push({ message: "The new size is stored here.", stack: [write] });
-  const address = second.trail.slot === undefined ? undefined : addressOfBreak(guest, second.trail.slot);
+  const address =
+    second.backtrace.slot === undefined ? undefined : addressOfBreak(guest, second.backtrace.slot);
   return {
     message: `sbrk gave the same ${end - start} bytes at ${hex(start)} to ${one === other ? `${one} twice` : `both ${one} and ${other}`}.`,
     advice: wereAtOnce
@@ -77,7 +78,7 @@ export const sbrkOverlap: Detector = {
     const underWay = machine.ledger.table<{ space: number; shrinks: boolean; isUnsure: boolean }>(
       ({ isUnsure }) => Number(isUnsure),
     );
-    const currentSpace = (): number => machine.cpu.cr3 >>> PAGE_SHIFT;
+    const currentSpace = (): number => machine.cpu.pageTable >>> PAGE_SHIFT;
 
     pages.onFree.push((page) => granted.set(page, undefined));
 
@@ -106,7 +107,7 @@ export const sbrkOverlap: Detector = {
         return granted.set(space, kept.length > 0 ? kept : undefined);
       }
       if (isUnsure) return;
-      const grant = { start, end, trail: takeTrail(guest), returnedAt: machine.count };
+      const grant = { start, end, backtrace: takeBacktrace(guest), returnedAt: machine.count };
       const earlier = grants.find((each) => each.start < end && start < each.end);
       if (earlier) watch.report("sbrk-overlap", () => describe(guest, call, earlier, grant));
       else granted.set(space, withGrant(grants, grant));

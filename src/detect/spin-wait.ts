@@ -3,12 +3,12 @@ import type { Guest } from "../guest/guest.ts";
 import { spinnerAt } from "../guest/spinners.ts";
 import type { SystemCall } from "../guest/system-calls.ts";
 import { threadName } from "../guest/thread-name.ts";
-import { NO_PROCESS_TABLE, type Detector, type Report } from "./detector.ts";
+import { isMeantToSpin } from "../names.ts";
+import { type Detector, NO_PROCESS_TABLE, type Report } from "./detector.ts";
 import { leading } from "./wording.ts";
 
 /** More than a short spin before sleeping takes, and more than a CPU can wait for its turn among eight. */
 const MOST_BUSY_TICKS = 10;
-const MEANT_TO_SPIN = /spin|ticket/i;
 
 type Waiting = "runnable" | "polling";
 
@@ -54,7 +54,7 @@ export const spinWait: Detector = {
     const stalled = machine.ledger.table<number>((mark) => mark);
     const due = machine.ledger.cell<Report | undefined>(undefined, (report) => Number(report !== undefined));
     const mustSleep = (call: SystemCall): boolean =>
-      locks.isTaking(call) && (judgement.pass === "test" || !MEANT_TO_SPIN.test(call.name));
+      locks.isTaking(call) && (judgement.pass === "test" || !isMeantToSpin(call.name));
 
     calls.onEntry.push((call) => {
       if (!locks.isGiving(call)) return;
@@ -90,7 +90,7 @@ export const spinWait: Detector = {
       watch.report("spin-wait", () => report);
     };
     machine.observers.traps.push({ entered: tell });
-    watch.onTrouble(tell);
+    watch.beforeReport(tell);
     return undefined;
   },
 };

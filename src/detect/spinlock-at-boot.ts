@@ -1,8 +1,7 @@
-import { framesOf } from "../guest/call-stack.ts";
-import type { Registers } from "../guest/memory.ts";
-import { lockPassedTo, spinlockName, stuckSpinners } from "../guest/spinners.ts";
+import type { Registers } from "../arch/architecture.ts";
+import { kernelFrames } from "../guest/call-stack.ts";
+import { lockPassedTo, spinlockName } from "../guest/spinners.ts";
 import type { Watch } from "./detector.ts";
-import { FIRST_INTERRUPT, interruptedRegisters } from "./faults.ts";
 
 /**
  * A spinlock that is held with interrupts on seldom gets as far as the prompt, where it would be model-checked: an
@@ -16,20 +15,20 @@ export function watchBoot(watch: Watch, advice: string): void {
   machine.observers.traps.push({
     entered(vector, fromUser, frame) {
       if (command.hasBegun) return;
-      const isInKernel = !fromUser && vector >= FIRST_INTERRUPT;
-      interrupted[machine.current] = isInKernel ? interruptedRegisters(machine, frame) : undefined;
+      const isInKernel = !fromUser && !guest.arch.traps.isException(vector);
+      interrupted[machine.current] = isInKernel ? guest.arch.traps.interrupted(frame) : undefined;
     },
     returned: () => (interrupted[machine.current] = undefined),
   });
 
   watch.onEnd(() => {
-    for (const { cpu, lock } of command.hasBegun ? [] : stuckSpinners(guest)) {
+    for (const { cpu, lock } of command.hasBegun ? [] : guest.command.stuckSpinners()) {
       const registers = interrupted[cpu];
       const name = ["release", "acquire"].find(
         (each) => registers && lockPassedTo(guest, registers, each) === lock,
       );
       if (!registers || !name) continue;
-      const stack = framesOf(guest.kernel, registers, guest.kernelMemory, false);
+      const stack = kernelFrames(guest, registers);
       watch.report("spinlock", () => ({
         message: `CPU ${cpu} took an interrupt while it held ${spinlockName(guest, lock)}, and the handler waits for it. The fault is in ${name}.`,
         advice,

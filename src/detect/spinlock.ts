@@ -1,14 +1,13 @@
+import { type Backtrace, framesOfBacktrace, nameOfBacktrace, takeBacktrace } from "../guest/backtrace.ts";
 import { stackOfCpu } from "../guest/call-stack.ts";
 import { exitsOf } from "../guest/flow.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { SpinlockFault } from "../guest/spinlock-model.ts";
-import { namedHolder, spinlockName, stuckSpinners } from "../guest/spinners.ts";
+import { namedHolder, spinlockName } from "../guest/spinners.ts";
 import { runnerName } from "../guest/thread-name.ts";
-import { framesOfTrail, nameOfTrail, takeTrail, type Trail } from "../guest/trail.ts";
 import type { Table } from "../machine/ledger.ts";
 import { startOf } from "./blame.ts";
 import type { Detector, Report, Watch } from "./detector.ts";
-import { FIRST_INTERRUPT } from "./faults.ts";
 import { watchBoot } from "./spinlock-at-boot.ts";
 import { leading } from "./wording.ts";
 
@@ -34,7 +33,7 @@ const FAILS: Record<SpinlockFault["kind"], string> = {
 };
 
 interface Holder {
-  trail: Trail;
+  backtrace: Backtrace;
   /** It has called `release`, which has not yet returned. */
   isLeaving: boolean;
 }
@@ -51,38 +50,42 @@ function follow(watch: Watch, fault: SpinlockFault): () => void {
   const acquiring = ledger.table<number>();
   /** Likewise, of the calls that the holder makes. */
   const releasing = ledger.table<number>();
-  const holders = ledger.table<Holder>(({ trail, isLeaving }) => 2 * trail.cpu + Number(isLeaving) + 1);
+  const holders = ledger.table<Holder>(
+    ({ backtrace, isLeaving }) => 2 * backtrace.cpu + Number(isLeaving) + 1,
+  );
   /** The locks that were held when their CPU took an interrupt. */
   const interrupted = ledger.table<boolean>(() => 1);
   const held = (): number[] =>
-    [...holders.entries()].flatMap(([lock, { trail }]) => (trail.cpu === machine.current ? [lock] : []));
+    [...holders.entries()].flatMap(([lock, { backtrace }]) =>
+      backtrace.cpu === machine.current ? [lock] : [],
+    );
   const locksOf = (calls: Table<number>, on = cpu): number[] =>
-    [...calls.entries()].flatMap(([esp, lock]) => ((esp - on.esp) >>> 0 < CALL_DEPTH ? [lock] : []));
+    [...calls.entries()].flatMap(([sp, lock]) => ((sp - on.sp) >>> 0 < CALL_DEPTH ? [lock] : []));
 
-  guest.onFunction("acquire", () => acquiring.set(cpu.esp, guest.argument(0) | 0));
+  guest.onFunction("acquire", () => acquiring.set(cpu.sp, guest.argument(0) | 0));
   guest.onFunction("release", () => {
     const lock = guest.argument(0) | 0;
     if (!held().includes(lock)) return;
-    releasing.set(cpu.esp, lock);
+    releasing.set(cpu.sp, lock);
     holders.set(lock, { ...holders.get(lock)!, isLeaving: true });
   });
   const returning = (): void => {
-    const [taken, opened] = [acquiring.get(cpu.esp), releasing.get(cpu.esp)];
-    acquiring.set(cpu.esp, undefined);
-    releasing.set(cpu.esp, undefined);
+    const [taken, opened] = [acquiring.get(cpu.sp), releasing.get(cpu.sp)];
+    acquiring.set(cpu.sp, undefined);
+    releasing.set(cpu.sp, undefined);
     if (opened !== undefined) interrupted.set(opened, undefined);
     if (opened !== undefined && held().includes(opened)) holders.set(opened, undefined);
     if (taken === undefined) return;
     const other = holders.get(taken);
-    holders.set(taken, { trail: takeTrail(guest), isLeaving: false });
-    if (other && !other.isLeaving && other.trail.cpu !== machine.current)
-      watch.report("spinlock", () => describeBoth(guest, fault, taken, other.trail));
+    holders.set(taken, { backtrace: takeBacktrace(guest), isLeaving: false });
+    if (other && !other.isLeaving && other.backtrace.cpu !== machine.current)
+      watch.report("spinlock", () => describeBoth(guest, fault, taken, other.backtrace));
   };
-  const exits = ["acquire", "release"].flatMap((name) => exitsOf(guest.kernel, guest.functionNamed(name)!));
+  const exits = ["acquire", "release"].flatMap((name) => exitsOf(guest, guest.functionNamed(name)!));
   for (const exit of new Set(exits)) observers.breakAt(exit, returning);
   observers.traps.push({
     entered(vector, fromUser) {
-      if (fromUser || vector < FIRST_INTERRUPT || fault.kind !== "interrupts") return;
+      if (fromUser || guest.arch.traps.isException(vector) || fault.kind !== "interrupts") return;
       for (const lock of [...held(), ...locksOf(acquiring)])
         if (machine.peek(lock, 4)) interrupted.set(lock, true);
     },
@@ -95,7 +98,7 @@ function follow(watch: Watch, fault: SpinlockFault): () => void {
     if (open !== undefined)
       return `A CPU took an interrupt while it held ${name(open)}, and never got to release it.`;
     const who = leading(runnerName(guest));
-    if (cpu.eip >>> 0 === guest.functionNamed("panic")?.address) {
+    if (cpu.pc >>> 0 === guest.functionNamed("panic")?.address) {
       const lost =
         locksOf(releasing).at(0) ?? held().find((lock) => namedHolder(guest, lock) !== machine.current);
       if (lost !== undefined)
@@ -107,7 +110,7 @@ function follow(watch: Watch, fault: SpinlockFault): () => void {
     return undefined;
   };
   let isTelling = false;
-  watch.onTrouble(() => {
+  watch.beforeReport(() => {
     const message = isTelling || watch.isExplained("spinlock") ? undefined : cause();
     if (message === undefined) return;
     isTelling = true;
@@ -116,7 +119,7 @@ function follow(watch: Watch, fault: SpinlockFault): () => void {
   });
 
   return () => {
-    const stuck = stuckSpinners(guest).map((spinner) => spinner.cpu);
+    const stuck = guest.command.stuckSpinners().map((spinner) => spinner.cpu);
     for (let index = 0; index < machine.cpuCount; index++) {
       const waiter = machine.cpuAt(index);
       const lock = locksOf(acquiring, waiter).find((each) => !holders.get(each));
@@ -132,7 +135,7 @@ function follow(watch: Watch, fault: SpinlockFault): () => void {
 }
 
 function describe(guest: Guest, fault: SpinlockFault, message: string): Report {
-  const place = startOf(guest, fault.eip >>> 0);
+  const place = startOf(guest, fault.pc >>> 0);
   return {
     message: `${message} The fault is in ${place?.function ?? "the spinlock"}.`,
     advice: ADVICE[fault.kind],
@@ -141,12 +144,12 @@ function describe(guest: Guest, fault: SpinlockFault, message: string): Report {
   };
 }
 
-function describeBoth(guest: Guest, fault: SpinlockFault, lock: number, first: Trail): Report {
-  const [one, other] = [nameOfTrail(guest, first), runnerName(guest)];
+function describeBoth(guest: Guest, fault: SpinlockFault, lock: number, first: Backtrace): Report {
+  const [one, other] = [nameOfBacktrace(guest, first), runnerName(guest)];
   return {
     ...describe(guest, fault, ""),
     message: `acquire gave ${spinlockName(guest, lock >>> 0)} to ${other} while ${one} held it.`,
-    sides: [{ message: `${leading(one)} took it here.`, stack: framesOfTrail(guest, first) }],
+    sides: [{ message: `${leading(one)} took it here.`, stack: framesOfBacktrace(guest, first) }],
   };
 }
 
@@ -159,7 +162,7 @@ export const spinlock: Detector = {
     watch.onCommand(() => {
       const { isSound, fault } = watch.guest.spinlock;
       if (isSound) return;
-      const place = fault && startOf(watch.guest, fault.eip >>> 0);
+      const place = fault && startOf(watch.guest, fault.pc >>> 0);
       const where = place ? ` (${place.function}, ${place.file}:${place.line})` : "";
       const what = fault ? `${FAILS[fault.kind]}${where}` : "could not be checked by itself";
       watch.warn({

@@ -1,30 +1,16 @@
-import type { ElfSymbol, StructType } from "../guest/binary.ts";
-import { bytesOf, stepsBefore, stepsOf } from "../guest/flow.ts";
+import type { Instruction } from "../arch/architecture.ts";
+import type { ElfSymbol, StructType } from "../formats/binary.ts";
+import type { Backtrace } from "../guest/backtrace.ts";
+import { codeOf, instructionsBefore, instructionsOf } from "../guest/flow.ts";
 import type { Guest } from "../guest/guest.ts";
-import { partsAround, wordsOf, type Part } from "../guest/kernel-data.ts";
+import { type Part, partsAround, wordsOf } from "../guest/kernel-data.ts";
 import { isDirectory, mapsProgram } from "../guest/page-tables.ts";
 import type { Pages } from "../guest/pages.ts";
-import { EAX, EBP, ESP, type Step } from "../guest/stack-effects.ts";
-import type { Trail } from "../guest/trail.ts";
 import { PAGE_SHIFT } from "../machine/layout.ts";
+import { isCount } from "../names.ts";
 
-const COUNT_NAME = /ref|count|cnt|users|threads/i;
-/** The processor's own structures, whose words only look like pointers or say where it once was. */
-const HARDWARE = /^(taskstate|segdesc|gatedesc)$/;
-/** How far after a call its result is looked for, in instructions. */
-const RESULT_REACH = 8;
-/** The opcodes of `mov`, `cmp`, `test` and `push` that read a word of memory. */
-const READ_OPCODES = [0x8b, 0x39, 0x3b, 0x81, 0x83, 0x85, 0xf7, 0xff];
-
-/** The displacement in an instruction that reads `[register + displacement]`, other than on the stack. */
-function displacementRead(bytes: Buffer): number | undefined {
-  if (!READ_OPCODES.includes(bytes[0])) return undefined;
-  const [mode, hasIndex] = [bytes[1] >> 6, (bytes[1] & 7) === ESP];
-  const [base, at] = hasIndex ? [bytes[2] & 7, 3] : [bytes[1] & 7, 2];
-  if (mode === 0) return base === EBP ? bytes.readInt32LE(at) : 0;
-  if (mode === 3 || base === ESP || base === EBP) return undefined;
-  return mode === 1 ? bytes.readInt8(at) : bytes.readInt32LE(at);
-}
+const reads = (instructions: Instruction[], offset: number): boolean =>
+  instructions.some(({ readsField }) => readsField === offset);
 
 /** Tells the words of the kernel's variables that point at a page, and yet will never be used to get at it. */
 export class StalePointers {
@@ -55,7 +41,8 @@ export class StalePointers {
       if (type.kind === "array") return member !== undefined && type.element.size === 1;
       if (type.kind !== "struct") return false;
       const isEntry = parts[depth - 1]?.type.kind === "array";
-      return HARDWARE.test(type.name) || (isEntry && this.isDeadEntry(start, type, page));
+      // The processor's own structures have words that only look like pointers, or say where it once was.
+      return this.guest.arch.traps.isTable(type.name) || (isEntry && this.isDeadEntry(start, type, page));
     });
   }
 
@@ -82,7 +69,7 @@ export class StalePointers {
     const holder = threads.structsOf(slot).find((each) => (address - each.address) >>> 0 < each.type.size)!;
     const offset = address - holder.address;
     if (address === threads.addressOf(slot, "pgdir")) return !this.isReadByNewThread(offset);
-    const isReused = this.isTestedFirst(pages.records.get(page)!.trail, offset);
+    const isReused = this.isTestedFirst(pages.records.get(page)!.backtrace, offset);
     // Saving a stack for the next thread is common, so that gets the benefit of the doubt.
     return !(isReused ?? address === threads.addressOf(slot, "kstack"));
   }
@@ -91,7 +78,7 @@ export class StalePointers {
    * Whether the code that allocated a page reads the field first, as in `if (!p->kstack) p->kstack = kalloc()`.
    * Undefined unless it can be seen to store the page in a field.
    */
-  private isTestedFirst({ returns }: Trail, offset: number): boolean | undefined {
+  private isTestedFirst({ returns }: Backtrace, offset: number): boolean | undefined {
     return this.remember(`${offset} ${returns[0]} ${returns[1]}`, () => {
       const stored = this.displacementStored(returns[0]);
       if (stored === undefined) return undefined;
@@ -103,9 +90,9 @@ export class StalePointers {
   private isReadByNewThread(offset: number): boolean {
     const { guest, pages } = this;
     const stack = pages.pageAt(guest.threads!.field(0, "kstack")!);
-    const site = pages.records.get(stack ?? -1)?.trail.returns[0] ?? 0;
+    const site = pages.records.get(stack ?? -1)?.backtrace.returns[0] ?? 0;
     const symbol = guest.kernel.symbolAt(site);
-    const read = (): boolean => symbol !== undefined && this.reads(stepsOf(guest.kernel, symbol), offset);
+    const read = (): boolean => symbol !== undefined && reads(instructionsOf(guest, symbol), offset);
     return this.remember(`${offset} ${site}`, read) === true;
   }
 
@@ -118,40 +105,22 @@ export class StalePointers {
   private displacementStored(site: number): number | undefined {
     const { kernel } = this.guest;
     const symbol = kernel.symbolAt(site);
-    const following = symbol ? stepsOf(kernel, symbol).filter(({ address }) => address >= site) : [];
-    const holders = new Set([EAX]);
-    for (const effect of following.slice(0, RESULT_REACH).flatMap(({ effects }) => effects)) {
-      if (effect.kind === "store") {
-        const { register, offset } = effect.to;
-        if (holders.has(effect.register) && register !== ESP && register !== EBP) return offset;
-      } else if (effect.kind === "set" && holders.has(effect.to.register) && effect.to.offset === 0) {
-        holders.add(effect.register);
-      } else if (effect.kind !== "push" && "register" in effect && effect.register !== undefined) {
-        holders.delete(effect.register);
-      }
-    }
-    return undefined;
+    const rest = symbol && { address: site, size: symbol.address + symbol.size - site };
+    return rest && this.guest.arch.code.fieldGivenResult(codeOf(kernel, rest), site);
   }
 
   private readsBefore(site: number, displacement: number): boolean {
     const { kernel } = this.guest;
     const symbol = kernel.symbolAt(site);
-    const before = symbol ? stepsBefore(kernel, symbol, ({ next }) => next === site) : [];
-    return this.reads(before, displacement);
-  }
-
-  private reads(steps: Step[], displacement: number): boolean {
-    const { kernel } = this.guest;
-    return steps.some(
-      (step) => step.hasMemoryOperand && displacementRead(bytesOf(kernel, step)) === displacement,
-    );
+    const before = symbol ? instructionsBefore(this.guest, symbol, ({ next }) => next === site) : [];
+    return reads(before, displacement);
   }
 
   /** A scheduler's, since no thread is running. */
   private isStack({ address, size }: ElfSymbol): boolean {
     const { machine } = this.guest;
     for (let cpu = 0; cpu < machine.cpuCount; cpu++)
-      if ((machine.cpuAt(cpu).esp - address) >>> 0 < size) return true;
+      if ((machine.cpuAt(cpu).sp - address) >>> 0 < size) return true;
     return false;
   }
 
@@ -171,7 +140,7 @@ export class StalePointers {
   /** A closed file, or the count of an address space whose threads are all gone. */
   private isDeadEntry(address: number, { name, members }: StructType, page: number): boolean {
     const { guest, pages } = this;
-    const count = members.find((each) => each.type.kind === "base" && COUNT_NAME.test(each.name));
+    const count = members.find((each) => each.type.kind === "base" && isCount(each.name));
     if (!count) return false;
     if (name === "file") return guest.kernelMemory.read(address + count.offset, 1) === 0;
     const isOrphan = pages.records.get(page)?.isCommands === true && guest.command.slots().length === 0;

@@ -1,12 +1,11 @@
+import { type Backtrace, framesOfBacktrace, nameOfBacktrace } from "../guest/backtrace.ts";
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { PageRecord, Pages } from "../guest/pages.ts";
 import { runnerName } from "../guest/thread-name.ts";
-import { framesOfTrail, nameOfTrail, type Trail } from "../guest/trail.ts";
 import type { GuardedAccess } from "../machine/cpu/observers.ts";
 import { PAGE_SHIFT } from "../machine/layout.ts";
 import type { Table } from "../machine/ledger.ts";
-import { Pte } from "../machine/memory/tlb.ts";
 import { blame } from "./blame.ts";
 import type { Report } from "./detector.ts";
 import { hex, leading } from "./wording.ts";
@@ -15,7 +14,7 @@ import { hex, leading } from "./wording.ts";
 interface Reuse {
   /** The virtual page that it used to be. */
   formerly: number;
-  freedBy: Trail;
+  freedBy: Backtrace;
 }
 
 /** Translations that outlive their page. The guards of `use-after-free` ask about each access. */
@@ -52,8 +51,8 @@ export class StaleTranslations {
   describe({ linear, physical, write }: GuardedAccess): Report {
     const { guest } = this;
     const page = physical >> PAGE_SHIFT;
-    const freedBy = this.reused.get(page)?.freedBy ?? this.pages.records.get(page)!.trail;
-    const [freer, freeing] = [nameOfTrail(guest, freedBy), framesOfTrail(guest, freedBy)];
+    const freedBy = this.reused.get(page)?.freedBy ?? this.pages.records.get(page)!.backtrace;
+    const [freer, freeing] = [nameOfBacktrace(guest, freedBy), framesOfBacktrace(guest, freedBy)];
     const { current } = guest.machine;
     return {
       message:
@@ -72,12 +71,10 @@ export class StaleTranslations {
 
   private allocated(page: number, before: PageRecord | undefined): void {
     if (!before || before.state === "allocated") return;
-    const { machine } = this.guest;
+    const { machine, arch } = this.guest;
     for (let cpu = 0; cpu < machine.cpuCount; cpu++) {
-      for (let entry = machine.tlbOf(cpu).newest; entry; entry = entry.older) {
-        if (entry.pte & Pte.user && entry.pte >>> PAGE_SHIFT === page)
-          return this.reused.set(page, { formerly: entry.page, freedBy: before.trail });
-      }
+      const formerly = arch.paging.cachedUserPage(cpu, page);
+      if (formerly !== undefined) return this.reused.set(page, { formerly, freedBy: before.backtrace });
     }
   }
 }

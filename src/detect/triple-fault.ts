@@ -1,6 +1,5 @@
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Detector } from "./detector.ts";
-import { adviceOnSse } from "./faults.ts";
 
 export const tripleFault: Detector = {
   kinds: ["triple-fault"],
@@ -10,7 +9,7 @@ export const tripleFault: Detector = {
       watch.report("triple-fault", () => ({
         message: `CPU ${guest.machine.current} could not enter its fault handler, so the machine reset.`,
         advice:
-          adviceOnSse(guest.machine, guest.machine.cpu.eip) ??
+          guest.arch.traps.adviceOn(guest.machine.cpu.pc) ??
           "This usually means that the CPU's page table or kernel stack was freed, overwritten or never set.",
         stack: stackOfCpu(guest),
       })),

@@ -1,12 +1,13 @@
+import { type Backtrace, framesOfBacktrace, nameOfBacktrace } from "../guest/backtrace.ts";
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { Pages } from "../guest/pages.ts";
 import { runnerName } from "../guest/thread-name.ts";
-import { framesOfTrail, nameOfTrail, type Trail } from "../guest/trail.ts";
 import type { GuardedAccess } from "../machine/cpu/observers.ts";
 import { PAGE_SHIFT } from "../machine/layout.ts";
+import { isAllocatorEntry } from "../names.ts";
 import { blame } from "./blame.ts";
-import { NO_ALLOCATOR, type Detector, type Report, type Watch } from "./detector.ts";
+import { type Detector, NO_ALLOCATOR, type Report, type Watch } from "./detector.ts";
 import { reportLosses } from "./freed-in-use.ts";
 import { FREED_WHILE_MAPPED, watchMappedPages } from "./freed-while-mapped.ts";
 import { StaleTranslations } from "./stale-tlb.ts";
@@ -16,13 +17,13 @@ import { hex, leading } from "./wording.ts";
 function isInAllocator(guest: Guest): boolean {
   const file = guest.kernel.locate(guest.functionNamed("kalloc")!.address).at(-1)?.file;
   return stackOfCpu(guest).some(
-    (frame) => !frame.user && (/^k(alloc|free)$/.test(frame.function) || (file && frame.file === file)),
+    (frame) => !frame.user && (isAllocatorEntry(frame.function) || (file && frame.file === file)),
   );
 }
 
-function describe(guest: Guest, access: GuardedAccess, freedBy: Trail, isMapped: boolean): Report {
-  const [stack, freeing] = [stackOfCpu(guest), framesOfTrail(guest, freedBy)];
-  const [user, freer] = [runnerName(guest), nameOfTrail(guest, freedBy)];
+function describe(guest: Guest, access: GuardedAccess, freedBy: Backtrace, isMapped: boolean): Report {
+  const [stack, freeing] = [stackOfCpu(guest), framesOfBacktrace(guest, freedBy)];
+  const [user, freer] = [runnerName(guest), nameOfBacktrace(guest, freedBy)];
   const isFreeingAgain = JSON.stringify(blame(stack)) === JSON.stringify(blame(freeing));
   return {
     message: `${leading(user)} ${access.write ? "wrote to" : "read"} ${hex(access.linear)}, in a page that ${freer === user ? "it" : freer} had freed.`,
@@ -80,7 +81,7 @@ export const useAfterFree: Detector = {
 
     machine.observers.guards.push({
       concerns(access) {
-        if (pages.isAllocator(access.eip) || watch.hasSeen("use-after-free") || watch.hasSeen("stale-tlb"))
+        if (pages.isAllocator(access.pc) || watch.hasSeen("use-after-free") || watch.hasSeen("stale-tlb"))
           return false;
         return isFree(access.physical >> PAGE_SHIFT) || stale.reachesReusedPage(access);
       },
@@ -93,12 +94,12 @@ export const useAfterFree: Detector = {
         const isMapped = ((access.linear + guest.toPhysical) | 0) !== access.physical || access.user;
         if (isMapped && stale.isUsedBy(access))
           return watch.report("stale-tlb", () => stale.describe(access));
-        const { trail } = pages.records.get(page)!;
+        const { backtrace } = pages.records.get(page)!;
         if (isMapped || !isInAllocator(guest)) {
-          watch.report("use-after-free", () => describe(guest, access, trail, isMapped));
+          watch.report("use-after-free", () => describe(guest, access, backtrace, isMapped));
         } else if (access.write) {
           // kalloc is filling the page that it is about to hand out.
-          pages.records.set(page, { state: "allocating", trail });
+          pages.records.set(page, { state: "allocating", backtrace });
         }
       },
     });

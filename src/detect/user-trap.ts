@@ -1,41 +1,32 @@
+import type { Exception } from "../arch/architecture.ts";
+import { type Backtrace, framesOfBacktrace, nameOfBacktrace, takeUserBacktrace } from "../guest/backtrace.ts";
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { Pages } from "../guest/pages.ts";
 import { runnerName } from "../guest/thread-name.ts";
-import { kernelStackTop } from "../guest/threads.ts";
-import { framesOfTrail, nameOfTrail, takeUserTrail, type Trail } from "../guest/trail.ts";
 import type { Table } from "../machine/ledger.ts";
+import { makesThread } from "../names.ts";
 import { blame, isPlumbing } from "./blame.ts";
 import type { Detector, Report } from "./detector.ts";
-import {
-  FIRST_INTERRUPT,
-  nameException,
-  PAGE_FAULT,
-  PageFaultBit,
-  readException,
-  type Exception,
-} from "./faults.ts";
 import { leading } from "./wording.ts";
 
 /** The return address that exec gives to main, and clone to a thread's function. */
 const NO_CALLER = 0xffff_ffff;
 
-const MAKES_THREAD = /clone|create|spawn/i;
-
 /** Where a thread was made, in the kernel and in its maker's program. */
 interface Origin {
-  kernel: Trail;
-  user: Trail;
+  kernel: Backtrace;
+  user: Backtrace;
 }
 
 /** By the page of the thread's kernel stack. Other pages that those calls allocate are there too, unread. */
 function watchOrigins(guest: Guest, pages: Pages | undefined): Table<Origin> {
   const origins = guest.machine.ledger.table<Origin>();
   pages?.onAllocated.push((page) => {
-    const isMaking = MAKES_THREAD.test(guest.calls.current?.name ?? "");
+    const isMaking = makesThread(guest.calls.current?.name ?? "");
     origins.set(
       page,
-      isMaking ? { kernel: pages.records.get(page)!.trail, user: takeUserTrail(guest) } : undefined,
+      isMaking ? { kernel: pages.records.get(page)!.backtrace, user: takeUserBacktrace(guest) } : undefined,
     );
   });
   return origins;
@@ -43,14 +34,14 @@ function watchOrigins(guest: Guest, pages: Pages | undefined): Table<Origin> {
 
 /** A thread that has jumped into the void has no line of its own, so the blame goes to what gave it its stack. */
 function describeLost(guest: Guest, report: Report, origin: Origin): Report {
-  const inKernel = framesOfTrail(guest, origin.kernel);
+  const inKernel = framesOfBacktrace(guest, origin.kernel);
   const fromMaker = inKernel.slice(
     Math.max(
-      inKernel.findIndex((frame) => MAKES_THREAD.test(frame.function)),
+      inKernel.findIndex((frame) => makesThread(frame.function)),
       0,
     ),
   );
-  const inProgram = framesOfTrail(guest, origin.user);
+  const inProgram = framesOfBacktrace(guest, origin.user);
   const caller = inProgram.at(0);
   return {
     ...report,
@@ -59,7 +50,7 @@ function describeLost(guest: Guest, report: Report, origin: Origin): Report {
     place: caller && !isPlumbing(caller) ? caller : blame(fromMaker),
     sides: [
       {
-        message: `${leading(nameOfTrail(guest, origin.kernel))} created it here.`,
+        message: `${leading(nameOfBacktrace(guest, origin.kernel))} created it here.`,
         stack: [...fromMaker, ...inProgram],
       },
     ],
@@ -69,7 +60,7 @@ function describeLost(guest: Guest, report: Report, origin: Origin): Report {
 function describe(guest: Guest, exception: Exception, origin: Origin | undefined): Report {
   const stack = stackOfCpu(guest).filter(({ user }) => user);
   const report = {
-    message: `${leading(runnerName(guest))} was killed for ${nameException(exception)}.`,
+    message: `${leading(runnerName(guest))} was killed for ${exception.description}.`,
     advice:
       exception.advice ??
       "The program used a bad pointer, or memory that another thread had freed, unmapped or overwritten.",
@@ -80,9 +71,9 @@ function describe(guest: Guest, exception: Exception, origin: Origin | undefined
     : report;
 }
 
-function isMeant(guest: Guest, { eip }: Exception, functions: string[] = []): boolean {
-  const program = functions.length > 0 ? guest.program(guest.command.program ?? "") : undefined;
-  return program?.locate(eip).some((frame) => functions.includes(frame.function)) === true;
+function isMeant(guest: Guest, { pc }: Exception, functions: string[] = []): boolean {
+  const program = functions.length > 0 ? guest.commandProgram : undefined;
+  return program?.locate(pc).some((frame) => functions.includes(frame.function)) === true;
 }
 
 /** An exception in a program is a finding once the kernel ends the thread for it, since some it may handle. */
@@ -93,35 +84,34 @@ export const userTrap: Detector = {
     const { machine, threads } = guest;
     /** By the top of the thread's kernel stack. It follows from the trap frame there. */
     const pending = machine.ledger.table<Exception>((exception) => exception.vector + 1);
-    const self = (): number => kernelStackTop(machine, machine.cpu) | 0;
+    const self = (): number => guest.arch.traps.kernelStackTop() | 0;
     const slotNow = (): number | undefined => threads?.slotOn(machine.cpu);
     const pages = watch.pages();
     const origins = watchOrigins(guest, pages);
 
     machine.observers.traps.push({
       entered(vector, fromUser, frame) {
-        if (!fromUser || vector >= FIRST_INTERRUPT) return;
+        if (!fromUser || !guest.arch.traps.isException(vector)) return;
         const slot = slotNow();
         // A thread that has been killed may rightly lose its memory before it notices.
         if (slot !== undefined && threads?.field(slot, "killed")) return;
-        pending.set(self(), readException(machine, vector, frame));
+        pending.set(self(), guest.arch.traps.exception(vector, frame));
       },
-      returned: () => pending.size > 0 && machine.cpu.privilege === 3 && pending.set(self(), undefined),
+      returned: () => pending.size > 0 && machine.cpu.inUser && pending.set(self(), undefined),
     });
 
     const ending = (): void => {
       const exception = pending.size > 0 ? pending.get(self()) : undefined;
       if (!exception) return;
       pending.set(self(), undefined);
-      const { vector, eip, address, errorCode } = exception;
-      if (eip === NO_CALLER) {
+      const { pc, absentAddress } = exception;
+      if (pc === NO_CALLER) {
         const message =
           "main, or a thread's function, returned instead of calling exit, and trapped at 0xffffffff";
         return watch.warn({ kind: "no-exit", message });
       }
-      const wasAbsent = vector === PAGE_FAULT && !(errorCode & PageFaultBit.present);
       // The kernel supplied the page, so the thread is ending for some other reason.
-      if (wasAbsent && machine.resolve(address) !== undefined) return;
+      if (absentAddress !== undefined && machine.resolve(absentAddress) !== undefined) return;
       if (isMeant(guest, exception, watch.judgement.trapsIn)) return watch.allow("user-trap");
       watch.report("user-trap", () =>
         describe(guest, exception, origins.get(pages?.pageAt(self() - 1) ?? -1)),

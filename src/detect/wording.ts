@@ -1,4 +1,4 @@
-export { hex } from "../guest/memory.ts";
+export { hex } from "../formats/memory.ts";
 
 const capital = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 

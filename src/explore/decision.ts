@@ -1,4 +1,5 @@
 import type { Ending } from "../detect/detector.ts";
+import type { Finding } from "../detect/finding.ts";
 
 /** Something done to the machine from outside. A run is its images and its decisions, and nothing else. */
 export type Action =
@@ -27,8 +28,19 @@ export interface Decision {
   reason: Reason;
   /** The machine's instruction count. */
   at: number;
-  /** A hash of the running CPU's registers just before, by which a replay knows that it is on course. */
+  /** A hash of the running CPU's registers just before, by which a replay knows that it has not gone astray. */
   check: number;
+}
+
+/** The way to one moment of one run: every decision since power-on, and the instruction count to stop at. */
+export interface Path {
+  decisions: Decision[];
+  at: number;
+  preemptions: number;
+}
+
+export interface Found extends Path {
+  finding: Finding;
 }
 
 /** One preemption may take several decisions: a split comes before a switch, and so may an early device interrupt. */

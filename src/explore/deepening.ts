@@ -40,7 +40,7 @@ export class Deepening {
     this.command = command;
     this.options = options;
     this.shared = shared;
-    this.cache = options.reduce ? new StateCache(options.cacheBytes) : undefined;
+    this.cache = options.reduce ? new StateCache(options.cacheSize * 2 ** 20) : undefined;
     this.pass = { number: 1, validFrom: 1, depth: 0, points: [], limit: options.limit };
   }
 
@@ -99,7 +99,10 @@ export class Deepening {
     }
   }
 
-  /** With new points the cache is empty, and the cheap passes fill it again, which saves the dear one much. */
+  /**
+   * New points empty the cache. Starting again from depth 1 refills it with the states that few preemptions reach, and
+   * the deep pass can then cut every run that needs more to get there.
+   */
   private nextPass(hasGrown: boolean): Pass {
     const { number, validFrom, depth } = this.pass;
     const { run, tally } = this.driver;

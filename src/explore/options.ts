@@ -1,40 +1,39 @@
 import { type Budget, UNLIMITED } from "./budget.ts";
-import type { RunOptions } from "./run.ts";
+import type { RunOptions } from "./controlled-run.ts";
+import type { StrategyName } from "./strategies/index.ts";
 
-export const STRATEGIES = ["exhaustive", "random", "pct"] as const;
-
-/** How to search. Plain data, with every default filled in. */
+/** How to search. Plain data, with every default filled in, and each field named as the command line's option is. */
 export interface SearchOptions extends RunOptions {
-  strategy: (typeof STRATEGIES)[number];
-  /** The most preemptions. Undefined is 2 for `exhaustive` and `pct`, and no bound for `random`. */
-  depth: number | undefined;
-  seed: number;
-  /** Stop after this many schedules, or seconds. With neither, `random` and `pct` try 10,000 schedules. */
-  schedules: number | undefined;
-  seconds: number | undefined;
+  strategy: StrategyName;
+  /** The most preemptions. This and each limit below is infinite for none. */
+  depth: number;
+  schedules: number;
   budget: Budget;
+  /** In seconds. */
+  time: number;
+  /** Then the default schedule is run to its end however late it is, and a sample that time stops is no pass. */
+  isTimeBackstop: boolean;
+  seed: number;
   /** Threads, counting the main one. */
   jobs: number;
-  /** Use the state cache. */
+  /** Use the state cache, whose cap is in MiB. */
   reduce: boolean;
-  cacheBytes: number;
+  cacheSize: number;
   /** Go on after a finding, and list each distinct one. */
   keepGoing: boolean;
 }
 
-export const DEFAULT_DEPTH = 2;
-export const MOST_DEPTH = 100;
-
 export const DEFAULT_SEARCH: SearchOptions = {
   strategy: "exhaustive",
-  depth: undefined,
-  seed: 1,
-  schedules: undefined,
-  seconds: undefined,
+  depth: 2,
+  schedules: Infinity,
   budget: UNLIMITED,
+  time: Infinity,
+  isTimeBackstop: false,
+  seed: 1,
   jobs: 1,
   reduce: true,
-  cacheBytes: 256 << 20,
+  cacheSize: 256,
   keepGoing: false,
   limit: 1_000_000_000,
   input: "",

@@ -1,6 +1,6 @@
 import type { Warning } from "../detect/finding.ts";
 import type { Driver } from "./driver.ts";
-import type { PointSource } from "./points.ts";
+import type { PointSource } from "./points/points.ts";
 import type { StateCache } from "./state-cache.ts";
 import { Exhaustive } from "./strategies/exhaustive.ts";
 import type { Tally } from "./tally.ts";

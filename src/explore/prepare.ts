@@ -1,10 +1,14 @@
+// From power-on to the root of a search.
 import type { Finding } from "../detect/finding.ts";
-import { FreeRun } from "./free-run.ts";
-import { Run, type RunEvent, type RunOptions } from "./run.ts";
+import { Listening } from "../guest/listening.ts";
+import { boot } from "./boot.ts";
+import { Breaths } from "./breaths.ts";
+import { ControlledRun, type RunOptions } from "./controlled-run.ts";
+import type { Policy } from "./run.ts";
 import type { Session } from "./session.ts";
 
 export interface Prepared {
-  run: Run;
+  run: ControlledRun;
   /** False if the program never makes a second thread or process. */
   isConcurrent: boolean;
   /** What went wrong during boot, which the kernel lived through. */
@@ -30,10 +34,21 @@ export function prepare(session: Session, command: string, options: PrepareOptio
   for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
 }
 
-export function* prepareInSteps(session: Session, command: string, options: PrepareOptions): Steps<Prepared> {
-  const bootFindings: Finding[] = [];
-  new FreeRun(session).boot((finding) => bootFindings.push(finding));
-  const run = new Run(session, options);
+/** The same, with turns for the event loop. Once `shouldStop`, the root stays where the command was typed. */
+export async function prepareUnless(
+  shouldStop: () => boolean,
+  ...args: Parameters<typeof prepare>
+): Promise<Prepared> {
+  const [steps, breaths] = [prepareInSteps(...args), new Breaths()];
+  for (let step = steps.next(); ; step = steps.next(shouldStop())) {
+    if (step.done) return step.value;
+    if (breaths.isDue) await breaths.take();
+  }
+}
+
+function* prepareInSteps(session: Session, command: string, options: PrepareOptions): Steps<Prepared> {
+  const bootFindings = boot(session);
+  const run = new ControlledRun(session, options);
   session.decide({ kind: "command", text: command }, "boot");
   session.releaseInterrupts("boot");
   session.decide({ kind: "root" }, "boot");
@@ -41,14 +56,13 @@ export function* prepareInSteps(session: Session, command: string, options: Prep
   const { isConcurrent, start } = yield* scout(run);
   const isAtStart = (): boolean => session.machine.count === start;
   const moves = start !== undefined && (isConcurrent || !options.startsAtCommand);
-  if (moves && (yield* runUntil(run, isAtStart, () => false)) === "reached")
+  if (moves && (yield* playUntil(run, isAtStart, () => false)) === "reached")
     session.decide({ kind: "root" }, "boot");
-  run.usedQuantum = false;
   return { run, isConcurrent, bootFindings };
 }
 
 /** Finds the instruction count at which to start. If something goes wrong before it, the root must stay where it is. */
-function* scout(run: Run): Steps<{ isConcurrent: boolean; start: number | undefined }> {
+function* scout(run: ControlledRun): Steps<{ isConcurrent: boolean; start: number | undefined }> {
   const { machine, guest } = run.session;
   const { command, calls, threads } = guest;
   let latestCall: number | undefined;
@@ -66,11 +80,11 @@ function* scout(run: Run): Steps<{ isConcurrent: boolean; start: number | undefi
     const call = calls.current!;
     return !threads && command.made(call) && (call.name === "fork" || call.number > LAST_CLASSIC_CALL);
   };
-  const atEvent = ({ kind }: RunEvent): boolean => {
-    if (kind === "failure") failedAt = Math.min(failedAt, machine.count);
+  const atEvent = (isFailure: boolean): boolean => {
+    if (isFailure) failedAt = Math.min(failedAt, machine.count);
     return hasSecond();
   };
-  const isConcurrent = (yield* runUntil(run, atCrossing, atEvent)) !== "ended";
+  const isConcurrent = (yield* playUntil(run, atCrossing, atEvent)) !== "ended";
   if (isConcurrent) return { isConcurrent, start: failedAt === Infinity ? latestCall : undefined };
   return { isConcurrent, start: (firstInstruction ?? Infinity) < failedAt ? firstInstruction : undefined };
 }
@@ -79,10 +93,10 @@ function* scout(run: Run): Steps<{ isConcurrent: boolean; start: number | undefi
  * From the root, until one of the tests holds: at an event of the run, or at a crossing, which is the entry to a
  * system call or the first instruction of a program that the command has started.
  */
-function* runUntil(
-  run: Run,
+function* playUntil(
+  run: ControlledRun,
   atCrossing: (isCall: boolean) => boolean,
-  atEvent: (event: RunEvent) => boolean,
+  atEvent: (isFailure: boolean) => boolean,
 ): Steps<"reached" | "ended" | "gave-up"> {
   const { machine, guest } = run.session;
   let isReached = false;
@@ -90,18 +104,18 @@ function* runUntil(
     isReached = atCrossing(isCall);
     if (isReached) machine.stop();
   };
-  guest.calls.onEntry.push(() => cross(true));
-  guest.calls.onExec.push((call) => guest.command.made(call) && cross(false));
+  const policy: Policy = ({ kind }) => (isReached || atEvent(kind === "failure") ? "stop" : "suspend");
+  const hooks = new Listening()
+    .to(guest.calls.onEntry, () => cross(true))
+    .to(guest.calls.onExec, (call) => guest.command.made(call) && cross(false));
   try {
-    run.restart();
-    for (;;) {
-      const event = run.next();
-      if (isReached || atEvent(event)) return "reached";
-      if (event.kind === "end") return "ended";
+    run.start({ mode: "finishing" });
+    for (let end = run.play(policy); end !== "stopped"; end = run.play(policy)) {
+      if (end !== "suspended") return "ended";
       if (yield) return "gave-up";
     }
+    return "reached";
   } finally {
-    guest.calls.onEntry.pop();
-    guest.calls.onExec.pop();
+    hooks.stop();
   }
 }

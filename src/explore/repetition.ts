@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import { PAGE_SHIFT, PAGE_SIZE, RAM_PAGES } from "../machine/layout.ts";
-import type { Machine } from "../machine/machine.ts";
-import { Pte } from "../machine/memory/tlb.ts";
+import type { Guest } from "../guest/guest.ts";
+import { forEachUserPage, wordsOfPage } from "../guest/page-tables.ts";
+import { PAGE_SHIFT } from "../machine/layout.ts";
 import type { Session } from "./session.ts";
 
 /** A command that has done nothing new for this many instructions is taken to be in a loop for good. */
@@ -9,19 +9,13 @@ const ENDLESS_AFTER = 1_000_000_000;
 /** Memory is dear to read, so it is looked at this often, and only while the registers show nothing new. */
 const MEMORY_EVERY = 50_000_000;
 const MOST_STATES = 100_000;
-const PAGE_WORDS = PAGE_SIZE / 4;
 
 /** Of every page that a program may write under the running CPU's page directory. */
-function hashOfUserMemory({ ram, cpu }: Machine): string {
+function hashOfUserMemory(guest: Guest): string {
   const hash = createHash("sha1");
-  const visit = (page: number, levels: number): void => {
-    if (page >= RAM_PAGES) return;
-    const words = ram.words.subarray(page * PAGE_WORDS, (page + 1) * PAGE_WORDS);
-    if (levels === 0) return void hash.update(words);
-    for (const entry of words)
-      if (entry & Pte.present && entry & Pte.user) visit(entry >>> PAGE_SHIFT, levels - 1);
-  };
-  visit(cpu.cr3 >>> PAGE_SHIFT, 2);
+  forEachUserPage(guest, guest.machine.cpu.pageTable >>> PAGE_SHIFT, (page) =>
+    hash.update(wordsOfPage(guest, page)),
+  );
   return hash.digest("hex");
 }
 
@@ -52,10 +46,10 @@ export class Repetition {
   /** At the end of a CPU's turn. */
   look(): void {
     const { machine } = this.session;
-    this.note(this.session.check());
+    this.note(this.session.machine.checksum());
     if (machine.count - Math.max(this.lastNews, this.lookedAt[machine.current] ?? 0) < MEMORY_EVERY) return;
     this.lookedAt[machine.current] = machine.count;
-    this.note(hashOfUserMemory(machine));
+    this.note(hashOfUserMemory(this.session.guest));
   }
 
   private note(state: number | string): void {

@@ -1,30 +1,27 @@
+import type { Found } from "./decision.ts";
 import type { Driver } from "./driver.ts";
-import { DEFAULT_DEPTH, type SearchOptions } from "./options.ts";
+import type { SearchOptions } from "./options.ts";
 import { shrink } from "./shrink.ts";
-import { Pct } from "./strategies/pct.ts";
-import type { Step } from "./strategies/plan.ts";
-import { RandomWalk } from "./strategies/random.ts";
-import type { Found } from "./tally.ts";
+import type { PlannedPreemption } from "./strategies/plan.ts";
+import type { Sampler } from "./strategies/sampler.ts";
 
 /** Runs seeded schedules until the search is stopped, then shrinks whatever they found. */
 export async function sample(
   driver: Driver,
+  sampler: Sampler,
   options: SearchOptions,
   isCancelled: () => boolean,
 ): Promise<void> {
-  const { strategy, seed, depth } = options;
-  const sampler = strategy === "pct" ? new Pct(seed, depth ?? DEFAULT_DEPTH) : new RandomWalk(seed, depth);
   const { found } = driver.tally;
-  const stepsTo = new Map<Found, Step[]>();
+  const plans = new Map<Found, PlannedPreemption[]>();
   await driver.drive({
-    begin: (run) => sampler.begin(run),
-    atPoint: (run, point) => sampler.atPoint(run, point),
+    begin: () => sampler.begin(),
+    atPoint: (point, run) => sampler.atPoint(point, run),
     finish() {
-      for (const each of found.values()) if (!stepsTo.has(each)) stepsTo.set(each, sampler.steps);
+      for (const each of found.values()) if (!plans.has(each)) plans.set(each, sampler.made);
       sampler.finish();
     },
   });
-  for (const [key, each] of [...found]) {
-    found.set(key, await shrink(driver.run, each, stepsTo.get(each) ?? sampler.steps, options, isCancelled));
-  }
+  for (const [key, each] of [...found])
+    found.set(key, await shrink(driver.run, each, plans.get(each) ?? sampler.made, options, isCancelled));
 }

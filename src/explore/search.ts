@@ -1,16 +1,16 @@
 import type { Warning } from "../detect/finding.ts";
 import { isSpent } from "./budget.ts";
+import type { Found, Path } from "./decision.ts";
 import { Deepening } from "./deepening.ts";
-import { breathing, Driver } from "./driver.ts";
-import { DEFAULT_DEPTH, type SearchOptions } from "./options.ts";
-import type { RacingAccess } from "./points.ts";
-import { prepareInSteps } from "./prepare.ts";
+import { Driver } from "./driver.ts";
+import type { SearchOptions } from "./options.ts";
+import type { RacingAccess } from "./points/points.ts";
+import { prepareUnless } from "./prepare.ts";
 import { sample } from "./sampling.ts";
 import type { Session } from "./session.ts";
 import { createShared, Shared } from "./shared.ts";
-import type { Found, Path, Tally } from "./tally.ts";
-
-const DEFAULT_SAMPLES = 10_000;
+import { SAMPLERS } from "./strategies/index.ts";
+import type { Tally } from "./tally.ts";
 
 export interface Progress {
   /** The bound of the pass under way. Undefined when sampling. */
@@ -61,12 +61,15 @@ export async function search(
   options: SearchOptions,
   hooks: SearchHooks = {},
 ): Promise<SearchResult> {
+  const { strategy, depth, schedules, time, isTimeBackstop, keepGoing } = options;
   const startedAt = performance.now();
   const elapsed = (): number => (performance.now() - startedAt) / 1000;
+  const shared = createShared();
   const isCancelled = (): boolean => hooks.signal?.aborted === true;
-  const isLate = (): boolean => elapsed() > (options.seconds ?? Infinity);
-  const steps = prepareInSteps(session, command, options);
-  const { run, isConcurrent, bootFindings } = await breathing(steps, () => isCancelled() || isLate());
+  const isLate = (): boolean =>
+    elapsed() > time && (!isTimeBackstop || Atomics.load(shared, Shared.schedules) > 1);
+  const mustStop = (): boolean => isCancelled() || isLate();
+  const { run, isConcurrent, bootFindings } = await prepareUnless(mustStop, session, command, options);
   for (const { kind, message, file, line } of bootFindings) {
     session.monitor.warn({
       kind: "boot",
@@ -74,50 +77,48 @@ export async function search(
     });
   }
 
-  const samples = options.strategy !== "exhaustive";
-  const schedules =
-    options.schedules ?? (samples && options.seconds === undefined ? DEFAULT_SAMPLES : undefined);
-  const shared = createShared();
+  let stoppedFor: "interrupted" | "time" | "budget" | undefined;
+  const stopIfDue = (): void => {
+    if (driver.isStopped || !mustStop()) return;
+    stoppedFor = isCancelled() ? "interrupted" : "time";
+    driver.stop();
+  };
+  const isOverBudget = (): boolean => {
+    if (isSpent(options.budget, driver.tally, deepening?.depth ?? 0)) stoppedFor ??= "budget";
+    return stoppedFor === "budget";
+  };
   const onBreath = (): void => {
-    if (isCancelled() || isLate()) driver.stop();
+    stopIfDue();
     deepening?.breathe();
     const [started, seconds] = [Atomics.load(shared, Shared.schedules), elapsed()];
-    const limitLeft = Math.min(
-      (options.seconds ?? Infinity) - seconds,
-      seconds * ((schedules ?? Infinity) / started - 1),
-    );
+    const limitLeft = Math.min(time - seconds, seconds * (schedules / started - 1));
     const secondsLeft = deepening ? deepening.secondsLeft : limitLeft;
-    hooks.onProgress?.({
-      depth: deepening?.depth,
-      schedules: started,
-      findings: driver.tally.found.size,
-      seconds,
-      secondsLeft,
-    });
+    const findings = driver.tally.found.size;
+    hooks.onProgress?.({ depth: deepening?.depth, schedules: started, findings, seconds, secondsLeft });
   };
-  const isOverBudget = (): boolean => isSpent(options.budget, driver.tally, deepening?.depth ?? 0);
-  const { keepGoing } = options;
   const driver: Driver = new Driver(run, { keepGoing, schedules, shared, onBreath, isSpent: isOverBudget });
-  const deepening: Deepening | undefined = samples
-    ? undefined
-    : new Deepening(driver, command, options, shared);
-  const bound = options.depth ?? DEFAULT_DEPTH;
-  if (isCancelled() || isLate()) driver.stop();
-  await (deepening ? deepening.searchTo(bound) : sample(driver, options, isCancelled));
+  const deepening: Deepening | undefined =
+    strategy === "exhaustive" ? new Deepening(driver, command, options, shared) : undefined;
+  stopIfDue();
+  if (strategy === "exhaustive") await deepening!.searchTo(depth);
+  else await sample(driver, new SAMPLERS[strategy](options.seed, depth), options, isCancelled);
 
   const { tally } = driver;
   const depthCovered = deepening?.covered ?? null;
-  const isShort = deepening
-    ? depthCovered !== bound
-    : isCancelled() || tally.wasTooLong || tally.completeRuns === 0;
+  // A sample goes on until a limit stops it, so that is no shortfall.
+  const isSampleShort =
+    isCancelled() ||
+    (stoppedFor === "time" && isTimeBackstop) ||
+    tally.wasTooLong ||
+    tally.completeRuns === 0;
+  const isShort = deepening ? depthCovered !== depth : isSampleShort;
   const whyShort = (): Shortfall => {
     if (isCancelled()) return "interrupted";
     if (tally.wasTooLong) return "unchecked";
-    if (!driver.isStopped) return "too-long";
-    return isLate() ? "time" : isOverBudget() ? "budget" : "schedules";
+    return stoppedFor ?? (driver.isStopped ? "schedules" : "too-long");
   };
   const hasFailed = tally.found.size > 0;
-  const stoppedAtFinding = hasFailed && !options.keepGoing;
+  const stoppedAtFinding = hasFailed && !keepGoing;
   const shortfall =
     tally.waitedForInput && !hasFailed ? "input" : isShort && !stoppedAtFinding ? whyShort() : undefined;
   return {

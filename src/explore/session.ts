@@ -1,14 +1,15 @@
+import { createArchitecture } from "../arch/index.ts";
+import type { Machine } from "../arch/machine.ts";
 import type { Detector, Judgement } from "../detect/detector.ts";
 import { DETECTORS } from "../detect/index.ts";
 import { Monitor } from "../detect/monitor.ts";
 import { Guest } from "../guest/guest.ts";
 import { spinlockDebugFields } from "../guest/locks.ts";
 import type { Stop, Until } from "../machine/cpu/processor.ts";
-import { lowTerm } from "../machine/hash.ts";
-import { Machine, type Snapshot } from "../machine/machine.ts";
+import type { Snapshot } from "../machine/pc.ts";
 import { Unmodelled } from "../machine/unmodelled.ts";
 import type { System } from "../system.ts";
-import type { Action, Decision, Reason } from "./decision.ts";
+import { type Action, countPreemptions, type Decision, type Path, type Reason } from "./decision.ts";
 
 /** All that it takes to make the same machine again, with the same detectors. Plain data. */
 export interface Setup {
@@ -31,14 +32,15 @@ export class Session {
   readonly decisions: Decision[] = [];
   /** Set by a `root` decision. */
   root: SessionSnapshot | undefined;
-  /** False where nothing will be replayed, so that a long sitting takes no memory. */
+  /** False where nothing will be replayed, so that a long run takes no memory. */
   isRecording = true;
 
   constructor(setup: Setup, detectors: Detector[] = DETECTORS) {
     const { system, cpus, judgement } = setup;
     this.setup = setup;
-    this.machine = new Machine({ cpus, bootDisk: system.bootDisk, fileDisk: system.fileDisk });
-    this.guest = new Guest(this.machine, system);
+    const arch = createArchitecture({ cpus, bootDisk: system.bootDisk, fileDisk: system.fileDisk });
+    this.machine = arch.machine;
+    this.guest = new Guest(arch, system);
     this.monitor = new Monitor(this.guest, judgement, detectors);
   }
 
@@ -55,16 +57,15 @@ export class Session {
     }
   }
 
-  check(): number {
-    const { cpu, current } = this.machine;
-    let hash = lowTerm(current, cpu.eflags);
-    for (let i = 0; i < 9; i++) hash = lowTerm(hash, cpu.words[i]);
-    return hash;
+  /** Whether the machine must not run on until a referee has looked. */
+  get needsReferee(): boolean {
+    return this.monitor.hasFindings || this.monitor.crashed || this.machine.board.isPoweredOff;
   }
 
   decide(action: Action, reason: Reason): void {
     const { machine, monitor } = this;
-    if (this.isRecording) this.decisions.push({ action, reason, at: machine.count, check: this.check() });
+    if (this.isRecording)
+      this.decisions.push({ action, reason, at: machine.count, check: machine.checksum() });
     switch (action.kind) {
       case "switch":
         return machine.switchTo(action.cpu);
@@ -104,6 +105,12 @@ export class Session {
     const target = this.machine.board.heldFor;
     if (target !== undefined) this.decide({ kind: "interrupts" }, reason);
     return target;
+  }
+
+  /** The way to the present moment. */
+  path(): Path {
+    const { decisions, machine } = this;
+    return { decisions: [...decisions], at: machine.count, preemptions: countPreemptions(decisions) };
   }
 
   snapshot(): SessionSnapshot {

@@ -1,17 +1,6 @@
-import { findingKey, type Finding } from "../detect/finding.ts";
-import type { Decision } from "./decision.ts";
+import { findingKey } from "../detect/finding.ts";
+import type { Found, Path } from "./decision.ts";
 import { missingLine } from "./missing-line.ts";
-
-/** The way to one moment of one run: every decision since power-on, and the instruction count to stop at. */
-export interface Path {
-  decisions: Decision[];
-  at: number;
-  preemptions: number;
-}
-
-export interface Found extends Path {
-  finding: Finding;
-}
 
 const MOST_OUTCOMES = 10_000;
 const MOST_OUTCOME_PATHS = 50;

@@ -1,17 +1,14 @@
 // Where a kernel keeps the size of an address space, which is the break that sbrk moves.
-import type { StructType } from "./binary.ts";
+import type { StructType } from "../formats/binary.ts";
+import { sourceLine } from "../formats/sources.ts";
+import { isBreak, readsBreak, writesBreak } from "../names.ts";
 import type { Frame } from "./call-stack.ts";
 import type { Guest } from "./guest.ts";
-import { sourceLine } from "./sources.ts";
-
-const SIZE_NAME = /^(sz|size|brk|heap\w*)$/;
-const SIZE_READ = /(->|\.)\s*(sz|size|brk|heap\w*)\b(?!\s*=[^=])/;
-const SIZE_WRITE = /(->|\.)\s*(sz|size|brk|heap\w*)\s*[-+]?=[^=]/;
 
 /** The physical address of a thread's size: in its own struct, or in the one that its threads share. */
 export function addressOfBreak(guest: Guest, slot: number): number | undefined {
   const sizeIn = (address: number, { members }: StructType): number | undefined => {
-    const member = members.find(({ name }) => SIZE_NAME.test(name));
+    const member = members.find(({ name }) => isBreak(name));
     if (!member || address === 0) return undefined;
     const at = address + member.offset;
     return member.type.kind === "pointer" ? guest.kernelMemory.read(at, 4) : at;
@@ -34,7 +31,7 @@ export function lineThatUsesBreak(
   functions: string[],
   use: "read" | "write",
 ): Frame | undefined {
-  const pattern = use === "read" ? SIZE_READ : SIZE_WRITE;
+  const uses = use === "read" ? readsBreak : writesBreak;
   for (const name of functions) {
     const { address = 0, size = 0 } = guest.kernel.symbol(name) ?? {};
     const frames = Array.from({ length: size }, (_, i) => guest.kernel.locate(address + i)).flat();
@@ -43,9 +40,7 @@ export function lineThatUsesBreak(
     );
     const found = [...own.values()]
       .sort((a, b) => a.line! - b.line!)
-      .find(({ file, line }) =>
-        pattern.test(sourceLine(guest.system.sources, file, line)?.split("//")[0] ?? ""),
-      );
+      .find(({ file, line }) => uses(sourceLine(guest.system.sources, file, line)?.split("//")[0] ?? ""));
     if (found) return { ...found, user: false };
   }
   return undefined;

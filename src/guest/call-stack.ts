@@ -1,66 +1,77 @@
-import type { CpuState } from "../machine/cpu/state.ts";
-import type { Binary, SourceFrame } from "./binary.ts";
+import type { Registers, SavedRegister } from "../arch/architecture.ts";
+import type { Cpu } from "../arch/machine.ts";
+import type { Binary, SourceFrame } from "../formats/binary.ts";
+import type { GuestMemory } from "../formats/memory.ts";
 import type { Guest } from "./guest.ts";
-import { REGISTER_NAMES, type GuestMemory, type Registers } from "./memory.ts";
-import { framesAtReturns, returnAddresses, unwind } from "./stack.ts";
 
 export interface Frame extends SourceFrame {
   /** In a program, not the kernel. */
   user: boolean;
 }
 
+/** The calls that some return addresses lead back to. Any that follows no call is left out. */
+export function framesAtReturns(
+  guest: Guest,
+  binary: Binary | undefined,
+  returns: number[],
+  user: boolean,
+): Frame[] {
+  return returns
+    .filter((pc) => binary && guest.arch.code.followsCall(binary, pc))
+    .flatMap((pc) => binary!.locate(pc - 1).map((frame) => ({ ...frame, user })));
+}
+
 export function framesOf(
+  guest: Guest,
   binary: Binary | undefined,
   registers: Registers,
   memory: GuestMemory,
-  user: boolean,
 ): Frame[] {
-  const frames = binary ? unwind(binary, registers, memory).flatMap((entry) => entry.frames) : [];
-  if (frames.length === 0) {
-    frames.push({ function: `0x${registers.eip.toString(16)}`, file: null, line: null });
-    // After a wild jump, the frame pointers may still say where it came from.
-    if (binary) frames.push(...framesAtReturns(binary, returnAddresses(registers, memory)));
-  }
-  return frames.map((frame) => ({ ...frame, user }));
+  const { abi } = guest.arch;
+  const user = binary !== guest.kernel;
+  const frames = binary ? abi.unwind(binary, registers, memory).flatMap((entry) => entry.frames) : [];
+  if (frames.length > 0) return frames.map((frame) => ({ ...frame, user }));
+  // After a wild jump, the frame pointers may still say where it came from.
+  const callers = framesAtReturns(guest, binary, abi.guessReturns(memory, registers), user);
+  return [{ function: `0x${registers.pc.toString(16)}`, file: null, line: null, user }, ...callers];
 }
 
-/** Registers that the kernel saved in a struct, such as `trapframe`. Those that it lacks are 0. */
-export function savedRegisters(
-  guest: Guest,
-  struct: string,
-  address: number,
-  memory: GuestMemory,
-): Registers {
-  const members = guest.kernel.struct(struct)?.members ?? [];
-  const read = (name: string): number => {
+export const kernelFrames = (guest: Guest, registers: Registers): Frame[] =>
+  framesOf(guest, guest.kernel, registers, guest.kernelMemory);
+
+/** Reads the registers that the kernel saved in a struct. Those that it lacks are 0. */
+function savedIn({ kernel, kernelMemory }: Guest, struct: string, address: number): SavedRegister {
+  const members = kernel.struct(struct)?.members ?? [];
+  return (name) => {
     const member = members.find((each) => each.name === name);
-    return (member && memory.read(address + member.offset, 4)) ?? 0;
+    return (member && kernelMemory.read(address + member.offset, 4)) ?? 0;
   };
-  return Object.fromEntries(REGISTER_NAMES.map((name) => [name, read(name)])) as Record<
-    keyof Registers,
-    number
-  >;
 }
 
-export function userStack(guest: Guest, registers: Registers, memory: GuestMemory): Frame[] {
+/** The registers that a thread had in its program, while it is in the kernel. */
+export function userRegisters(guest: Guest, slot: number | undefined): Registers | undefined {
+  const trapFrame = slot === undefined ? undefined : guest.threads?.field(slot, "tf");
+  return trapFrame ? guest.arch.abi.inTrapFrame(savedIn(guest, "trapframe", trapFrame)) : undefined;
+}
+
+function userStack(guest: Guest, registers: Registers, memory: GuestMemory): Frame[] {
   // A program that cannot be told by its bytes has probably been freed.
-  const program = guest.programAt(registers.eip, memory) ?? guest.program(guest.command.program ?? "");
-  return framesOf(program, registers, memory, true);
+  const program = guest.programAt(registers.pc, memory) ?? guest.commandProgram;
+  return framesOf(guest, program, registers, memory);
 }
 
 /** Where a thread is in its program, while it is in the kernel. */
 export function stackBelowTrap(guest: Guest, slot: number | undefined, memory: GuestMemory): Frame[] {
-  const trapFrame = slot === undefined ? undefined : guest.threads?.field(slot, "tf");
-  return trapFrame
-    ? userStack(guest, savedRegisters(guest, "trapframe", trapFrame, guest.kernelMemory), memory)
-    : [];
+  const registers = userRegisters(guest, slot);
+  return registers ? userStack(guest, registers, memory) : [];
 }
 
 /** What a CPU is running, innermost first: through the kernel, and on into the program that called it. */
-export function stackOfCpu(guest: Guest, cpu: CpuState = guest.machine.cpu): Frame[] {
+export function stackOfCpu(guest: Guest, cpu: Cpu = guest.machine.cpu): Frame[] {
   const memory = guest.memory(cpu);
-  if (cpu.privilege === 3) return userStack(guest, cpu.registers(), memory);
-  const inKernel = framesOf(guest.kernel, cpu.registers(), guest.kernelMemory, false);
+  const registers = guest.arch.abi.registers(cpu);
+  if (cpu.inUser) return userStack(guest, registers, memory);
+  const inKernel = kernelFrames(guest, registers);
   return [...inKernel, ...stackBelowTrap(guest, guest.threads?.slotOn(cpu), memory)];
 }
 
@@ -71,14 +82,10 @@ export function stackOfThread(guest: Guest, slot: number): Frame[] {
   if (cpu !== undefined) return stackOfCpu(guest, machine.cpuAt(cpu));
   const { context = 0, pgdir = 0 } = threads?.get(slot) ?? {};
   const own = guest.memory(machine.cpu, pgdir ? (pgdir + guest.toPhysical) | 0 : undefined);
-  const saved = savedRegisters(guest, "context", context, guest.kernelMemory);
+  const size = guest.kernel.struct("context")?.size ?? 0;
+  const saved = guest.arch.abi.inContext(savedIn(guest, "context", context), { address: context, size });
+  const hasRun = saved.pc !== 0 && guest.kernel.symbolAt(saved.pc)?.address !== saved.pc;
   // One byte back from where swtch will return, so that the line is that of the call.
-  const registers = {
-    ...saved,
-    eip: saved.eip - 1,
-    esp: context + (guest.kernel.struct("context")?.size ?? 0),
-  };
-  const hasRun = saved.eip !== 0 && guest.kernel.symbolAt(saved.eip)?.address !== saved.eip;
-  const inKernel = hasRun ? framesOf(guest.kernel, registers, guest.kernelMemory, false) : [];
+  const inKernel = hasRun ? kernelFrames(guest, { ...saved, pc: saved.pc - 1 }) : [];
   return [...inKernel, ...stackBelowTrap(guest, slot, own)];
 }

@@ -1,13 +1,14 @@
 import type { Cell } from "../machine/ledger.ts";
-import type { Guest } from "./guest.ts";
-import { stuckSpinners } from "./spinners.ts";
+import type { Console } from "./console.ts";
+import type { KernelView } from "./kernel-view.ts";
+import { type Spinner, stuckSpinners } from "./spinners.ts";
 import type { SystemCall } from "./system-calls.ts";
 
 /**
- * How a command stands once every CPU is idle or spinning: `busy` and `timed` need the timer to go on,
+ * What a command needs once every CPU is idle or spinning: `busy` and `timed` need the timer to go on,
  * `input` needs typing, `stuck` has threads that nothing will wake, and `done` has none but zombies.
  */
-export type Standing = "busy" | "timed" | "input" | "stuck" | "done";
+export type CommandStatus = "busy" | "timed" | "input" | "stuck" | "done";
 
 interface Before {
   /** The slots and kernel stacks of init, the shell and whatever else was there at the prompt. */
@@ -19,20 +20,18 @@ interface Before {
   program: string;
 }
 
-const FIRST_INTERRUPT = 32;
-
 const readsConsole = (call: SystemCall | undefined): boolean =>
   call?.isConsole === true && call.name !== "write";
 
 /** The command that was typed at the shell, and the threads that came of it. */
 export class Command {
-  private readonly guest: Guest;
+  private readonly guest: KernelView;
   private readonly before: Cell<Before | undefined>;
   private readonly ticks: number | undefined;
   /** As bits, the CPUs that are in the handler of an interrupt, with no thread. It follows from their stacks. */
   private readonly interrupted: Cell<number>;
 
-  constructor(guest: Guest) {
+  constructor(guest: KernelView, console: Console) {
     this.guest = guest;
     this.before = guest.machine.ledger.cell<Before | undefined>(undefined);
     this.ticks = guest.kernel.symbol("ticks")?.address;
@@ -40,12 +39,16 @@ export class Command {
     const interrupted = (this.interrupted = machine.ledger.cell<number>(0));
     machine.observers.traps.push({
       entered(vector, fromUser) {
-        if (!fromUser && vector >= FIRST_INTERRUPT && guest.threads?.slotOn(machine.cpu) === undefined)
+        if (
+          !fromUser &&
+          !guest.arch.traps.isException(vector) &&
+          guest.threads?.slotOn(machine.cpu) === undefined
+        )
           interrupted.value |= 1 << machine.current;
       },
       returned: () => (interrupted.value &= ~(1 << machine.current)),
     });
-    guest.console.onWrite.push((text, call) => this.made(call) && guest.console.capture(text, call.caller));
+    console.onWrite.push((text, call) => this.made(call) && console.capture(text, call.caller));
   }
 
   /** Whether some thread waits for a line to be typed. */
@@ -86,6 +89,11 @@ export class Command {
     return caller === this.before.value?.shell;
   }
 
+  /** The CPUs that wait for a spinlock which will never be released. To be asked only when no CPU is making progress. */
+  stuckSpinners(): Spinner[] {
+    return stuckSpinners(this.guest, this.interrupted.value !== 0);
+  }
+
   /** Whether a CPU that has no thread is in the handler of an interrupt. */
   isInterrupted(cpu: number): boolean {
     return (this.interrupted.value & (1 << cpu)) !== 0;
@@ -100,13 +108,13 @@ export class Command {
     return this.guest.threads?.used().filter((slot) => this.owns(slot)) ?? [];
   }
 
-  standing(): Standing {
+  status(): CommandStatus {
     const { threads, calls } = this.guest;
-    if (!threads) return this.standingByCalls();
+    if (!threads) return this.statusByCalls();
     const alive = this.slots().filter((slot) => threads.state(slot) !== "zombie");
     const isBack = this.isNextPrompt(calls.of(this.before.value!.shell));
     const callOf = (slot: number): SystemCall | undefined => this.guest.callOf(slot);
-    if (stuckSpinners(this.guest).length > 0) return "stuck";
+    if (this.stuckSpinners().length > 0) return "stuck";
     // A handler that waits for a lock may be about to wake a thread, such as the shell with its command.
     if (this.interrupted.value !== 0 || threads.count("running", "runnable") > 0) return "busy";
     if (alive.length === 0 && isBack) return "done";
@@ -120,7 +128,7 @@ export class Command {
   }
 
   /** Without a process table, only the shell's return shows the end. */
-  private standingByCalls(): Standing {
+  private statusByCalls(): CommandStatus {
     const calls = this.guest.calls.all();
     if (calls.some((call) => call.name === "sleep" && this.made(call))) return "timed";
     const reader = calls.find(readsConsole);

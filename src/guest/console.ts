@@ -1,5 +1,5 @@
 import type { Cell } from "../machine/ledger.ts";
-import type { Guest } from "./guest.ts";
+import type { KernelView } from "./kernel-view.ts";
 import type { SystemCall } from "./system-calls.ts";
 import { decode, Transcript } from "./transcript.ts";
 
@@ -16,10 +16,10 @@ export class Console {
   readonly onWrite: ((text: string, call: SystemCall) => void)[] = [];
   readonly onSerial: ((byte: number) => void)[] = [];
   readonly transcript: Transcript;
-  private readonly guest: Guest;
+  private readonly guest: KernelView;
   private readonly serial: Cell<string>;
 
-  constructor(guest: Guest) {
+  constructor(guest: KernelView) {
     const { machine, calls } = guest;
     this.guest = guest;
     this.serial = machine.ledger.cell<string>("");

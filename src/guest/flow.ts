@@ -1,36 +1,41 @@
-/** The paths through a function, read from its machine code. */
-import type { Binary, ElfSymbol } from "./binary.ts";
-import { contains } from "./span.ts";
-import { decodeSteps, type Step } from "./stack-effects.ts";
+// The paths through the kernel's functions, read from their machine code.
+import type { Instruction } from "../arch/architecture.ts";
+import type { Binary } from "../formats/binary.ts";
+import { contains, type Span } from "../formats/span.ts";
+import type { ElfSymbol } from "../formats/symbols.ts";
+import type { KernelView } from "./kernel-view.ts";
 
-const CALL_OPCODE = 0xe8;
+export const codeOf = (binary: Binary, { address, size }: Span): Uint8Array =>
+  binary.codeAt(address, size) ?? new Uint8Array();
 
-export function stepsOf(binary: Binary, { address, size }: ElfSymbol): Step[] {
-  return decodeSteps(binary.codeAt(address, size) ?? new Uint8Array(), address);
-}
-
-export function bytesOf(binary: Binary, { address, next }: Step): Buffer {
-  return Buffer.from(binary.codeAt(address, next - address) ?? []);
+export function instructionsOf({ arch, kernel }: KernelView, symbol: ElfSymbol): Instruction[] {
+  return arch.code.decode(codeOf(kernel, symbol), symbol.address);
 }
 
 /** The other function that an instruction of `from` calls or jumps to. */
-export function calleeOf(binary: Binary, from: ElfSymbol, step: Step): ElfSymbol | undefined {
-  const bytes = step.flow === "call" ? bytesOf(binary, step) : undefined;
-  const target = bytes?.[0] === CALL_OPCODE ? (step.next + bytes.readInt32LE(1)) >>> 0 : step.target;
-  return target === undefined || contains(from, target) ? undefined : binary.symbolAt(target);
+export function calleeOf(
+  kernel: Binary,
+  from: ElfSymbol,
+  { callee, target = callee }: Instruction,
+): ElfSymbol | undefined {
+  return target === undefined || contains(from, target) ? undefined : kernel.symbolAt(target);
 }
 
 /** The instructions of a function that can run before any barrier has. */
-export function stepsBefore(binary: Binary, symbol: ElfSymbol, isBarrier: (step: Step) => boolean): Step[] {
-  const unseen = new Map(stepsOf(binary, symbol).map((step) => [step.address, step]));
-  const reached: Step[] = [];
+export function instructionsBefore(
+  guest: KernelView,
+  symbol: ElfSymbol,
+  isBarrier: (instruction: Instruction) => boolean,
+): Instruction[] {
+  const unseen = new Map(instructionsOf(guest, symbol).map((each) => [each.address, each]));
+  const reached: Instruction[] = [];
   const addresses = [symbol.address];
   for (const address of addresses) {
-    const step = unseen.get(address);
-    if (!step || !unseen.delete(address) || isBarrier(step)) continue;
-    reached.push(step);
-    if (step.target !== undefined) addresses.push(step.target);
-    if (!["jump", "computedJump", "return"].includes(step.flow)) addresses.push(step.next);
+    const instruction = unseen.get(address);
+    if (!instruction || !unseen.delete(address) || isBarrier(instruction)) continue;
+    reached.push(instruction);
+    if (instruction.target !== undefined) addresses.push(instruction.target);
+    if (!["jump", "computedJump", "return"].includes(instruction.flow)) addresses.push(instruction.next);
   }
   return reached;
 }
@@ -39,14 +44,14 @@ export function stepsBefore(binary: Binary, symbol: ElfSymbol, isBarrier: (step:
  * The last instructions of a call: the returns of the function and of those that it jumps to. A jump to a
  * function that `endsAt` names counts as one itself.
  */
-export function exitsOf(binary: Binary, symbol: ElfSymbol, endsAt?: string): number[] {
+export function exitsOf(guest: KernelView, symbol: ElfSymbol, endsAt?: string): number[] {
   const functions = new Set([symbol]);
   const exits: number[] = [];
   for (const each of functions) {
-    for (const step of stepsOf(binary, each)) {
-      const callee = step.flow === "call" ? undefined : calleeOf(binary, each, step);
-      if (step.flow === "return" || (step.flow === "jump" && callee && callee.name === endsAt))
-        exits.push(step.address);
+    for (const instruction of instructionsOf(guest, each)) {
+      const { flow, address } = instruction;
+      const callee = flow === "call" ? undefined : calleeOf(guest.kernel, each, instruction);
+      if (flow === "return" || (flow === "jump" && callee && callee.name === endsAt)) exits.push(address);
       else if (callee) functions.add(callee);
     }
   }

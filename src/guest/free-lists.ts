@@ -1,7 +1,7 @@
 import { PAGE_SHIFT, PAGE_SIZE, RAM_PAGES } from "../machine/layout.ts";
 import { isRam } from "../machine/memory/ram.ts";
 import { variablesIn } from "./allocator-code.ts";
-import type { ElfSymbol, Type } from "./binary.ts";
+import type { ElfSymbol, Type } from "../formats/binary.ts";
 import type { Guest } from "./guest.ts";
 import { partsAround, pointersIn, wordsOf } from "./kernel-data.ts";
 
@@ -104,7 +104,7 @@ export class FreeLists {
     const { type } = parts.at(-1)!;
     if (type.kind !== "pointer") return [head];
     // Reading the type of every variable would take longer than most searches.
-    const others = pointsToStruct(type) ? [kernel.symbol("cpus"), ...variablesIn(kernel, allocator)] : [];
+    const others = pointsToStruct(type) ? [kernel.symbol("cpus"), ...variablesIn(this.guest, allocator)] : [];
     return [parts[0], ...others.flatMap((each) => (each && kernel.globalAt(each.address)) ?? [])]
       .flatMap((variable) => [...pointersIn(variable)])
       .filter((pointer) => pointer.type.name === type.name && this.mayBeHead(pointer.address))

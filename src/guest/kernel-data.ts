@@ -1,4 +1,4 @@
-import type { Binary, ElfSymbol, Type } from "./binary.ts";
+import type { Binary, ElfSymbol, Type } from "../formats/binary.ts";
 import type { Guest } from "./guest.ts";
 
 /** A global variable, or an element or member of one. */

@@ -1,12 +1,12 @@
-import type { Binary, Type } from "./binary.ts";
-import type { Span } from "./span.ts";
+import type { Binary, Type } from "../formats/binary.ts";
+import type { Span } from "../formats/span.ts";
+import { isSpinlockCode } from "../names.ts";
 
-const SPINLOCK_FUNCTIONS = ["acquire", "release", "holding", "getcallerpcs"];
 const LARGEST_ARRAY = 4096;
 
 /** The code of the spinlock itself. */
 export function spinlockCode(kernel: Binary): Span[] {
-  return kernel.functions().filter(({ name }) => SPINLOCK_FUNCTIONS.includes(name));
+  return kernel.functions().filter(({ name }) => isSpinlockCode(name));
 }
 
 /** One of the kernel's spinlocks, which is free whenever every CPU has interrupts on. */

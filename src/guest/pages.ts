@@ -1,23 +1,22 @@
+import type { ElfSymbol } from "../formats/binary.ts";
+import { contains } from "../formats/span.ts";
 import type { GuardedAccess } from "../machine/cpu/observers.ts";
-import { Reg } from "../machine/cpu/state.ts";
 import { PAGE_SHIFT, PAGE_SIZE, RAM_PAGES } from "../machine/layout.ts";
 import type { Table } from "../machine/ledger.ts";
 import { isRam } from "../machine/memory/ram.ts";
-import { AllocatorCalls, type Call } from "./allocator-calls.ts";
+import { type AllocatorCall, AllocatorCalls } from "./allocator-calls.ts";
 import { alwaysFrees, functionsBeside, functionsNaming } from "./allocator-code.ts";
-import type { ElfSymbol } from "./binary.ts";
-import { stackOfCpu, type Frame } from "./call-stack.ts";
+import { type Backtrace, takeBacktrace } from "./backtrace.ts";
+import { type Frame, stackOfCpu } from "./call-stack.ts";
 import { exitsOf } from "./flow.ts";
 import { FreeLists } from "./free-lists.ts";
 import type { Guest } from "./guest.ts";
-import { contains } from "./span.ts";
-import { takeTrail, type Trail } from "./trail.ts";
 
 /** What the allocator last did with a page. */
 export interface PageRecord {
-  /** While it is `freeing` or `allocating`, it is in the allocator's hands, and the trail is that of the free. */
+  /** While it is `freeing` or `allocating`, it is in the allocator's hands, and the backtrace is that of the free. */
   state: "allocated" | "freeing" | "free" | "allocating";
-  trail: Trail;
+  backtrace: Backtrace;
   /** For an allocated page: whether it was handed out after the command was typed. */
   isCommands?: boolean;
   /** For an allocated page: the instruction count at which it was. */
@@ -44,7 +43,7 @@ export class Pages {
   /** Has every page that was ever allocated. */
   readonly records: Table<PageRecord>;
   /** For an allocated page: the latest call of the allocator that was given it and did not free it. */
-  readonly lastKept: Table<Trail>;
+  readonly lastKept: Table<Backtrace>;
   /** Known from `start` on. Undefined if the allocator keeps its pages in some other way. */
   freeLists: FreeLists | undefined;
   private readonly guest: Guest;
@@ -78,8 +77,8 @@ export class Pages {
         write && !user && this.calls.awaitsWrite(physical >> PAGE_SHIFT),
       hit: (access) => this.written(access),
     });
-    for (const exit of exitsOf(guest.kernel, kalloc))
-      observers.breakAt(exit, () => this.allocated(this.pageAt(guest.machine.cpu.words[Reg.eax])));
+    for (const exit of exitsOf(guest, kalloc))
+      observers.breakAt(exit, () => this.allocated(this.pageAt(guest.arch.abi.result())));
   }
 
   /** To be called after boot, which frees every page there is and would be slowed by the hooks. */
@@ -90,18 +89,18 @@ export class Pages {
     const beside = [...new Set([kalloc, kfree].flatMap((each) => functionsBeside(kernel, each)))];
     this.freeLists = FreeLists.find(guest, beside);
     const heads = this.freeLists?.heads ?? [];
-    this.functions = [...new Set([...beside, ...functionsNaming(kernel, heads)])];
-    this.kfreeAlwaysFrees = alwaysFrees(kernel, kfree, heads);
+    this.functions = [...new Set([...beside, ...functionsNaming(guest, heads)])];
+    this.kfreeAlwaysFrees = alwaysFrees(guest, kfree, heads);
 
     const exits = new Set<number>();
     for (const symbol of this.functions.filter((each) => each !== kalloc && each.linkName === each.name)) {
       const signature = symbol === kfree ? undefined : kernel.signature(symbol.name);
       if (symbol === kfree || signature?.parameters.length) {
         observers.breakAt(symbol.address, () => (symbol === kfree ? this.enterKfree() : this.enterOther()));
-        for (const exit of exitsOf(kernel, symbol, "release")) exits.add(exit);
+        for (const exit of exitsOf(guest, symbol, "release")) exits.add(exit);
       }
       if (signature?.returns.kind === "pointer")
-        for (const exit of exitsOf(kernel, symbol)) observers.breakAt(exit, () => this.returnPointer());
+        for (const exit of exitsOf(guest, symbol)) observers.breakAt(exit, () => this.returnPointer());
     }
     for (const exit of exits) observers.breakAt(exit, () => this.leave());
   }
@@ -133,8 +132,8 @@ export class Pages {
     return stack.slice(Math.max(depth, 0));
   }
 
-  isAllocator(eip: number): boolean {
-    return this.functions.some((symbol) => contains(symbol, eip));
+  isAllocator(pc: number): boolean {
+    return this.functions.some((symbol) => contains(symbol, pc));
   }
 
   /** The page that a kernel pointer is in. */
@@ -149,11 +148,11 @@ export class Pages {
   }
 
   private get argument(): number {
-    return this.guest.kernelMemory.read(this.guest.machine.cpu.esp + 4, 4) ?? 0;
+    return this.guest.arch.abi.argument(0, this.guest.kernelMemory);
   }
 
   private get isCalledByAllocator(): boolean {
-    return this.isAllocator(this.guest.kernelMemory.read(this.guest.machine.cpu.esp, 4) ?? 0);
+    return this.isAllocator(this.guest.arch.abi.returnAddress(this.guest.kernelMemory));
   }
 
   private enterKfree(): void {
@@ -168,7 +167,7 @@ export class Pages {
     const record = this.records.get(page);
     const isUnallocated = record !== undefined && record.state !== "allocated";
     // kalloc may use kfree to bring pages over from another CPU's list.
-    if (isUnallocated && call.trail.returns.some((address) => contains(this.kalloc, address))) {
+    if (isUnallocated && call.backtrace.returns.some((address) => contains(this.kalloc, address))) {
       this.calls.replace(page, call, { ...call, isWriting: true });
       this.records.set(page, { ...record, state: "freeing" });
     } else if (isUnallocated || this.kfreeAlwaysFrees) {
@@ -178,9 +177,9 @@ export class Pages {
 
   private enterOther(): void {
     const isHelper = this.isCalledByAllocator;
-    // gcc passes a static function its first argument in EAX.
-    const inRegister = isHelper ? this.pageNamedBy(this.guest.machine.cpu.words[Reg.eax]) : undefined;
-    const page = inRegister ?? this.pageNamedBy(this.argument);
+    const inRegister = isHelper ? this.guest.arch.abi.staticArgument() : undefined;
+    const named = inRegister === undefined ? undefined : this.pageNamedBy(inRegister);
+    const page = named ?? this.pageNamedBy(this.argument);
     if (page === undefined || this.calls.own(page)) return;
     // The allocator may move free pages about as it likes.
     if (!isHelper || this.records.get(page)!.state === "allocated") this.calls.open(page, false);
@@ -195,9 +194,9 @@ export class Pages {
   private written({ linear, physical }: GuardedAccess): void {
     const page = physical >> PAGE_SHIFT;
     const call = this.calls.own(page);
-    const { esp } = this.guest.machine.cpu;
+    const { sp } = this.guest.machine.cpu;
     // The page may be the stack that the call runs on.
-    const isInFrame = page === this.pageAt(esp) && linear >= (esp >>> 0) - LARGEST_PUSH;
+    const isInFrame = page === this.pageAt(sp) && linear >= (sp >>> 0) - LARGEST_PUSH;
     if (!call || call.isWriting || isInFrame) return;
     if (call.isKfree) this.free(page, call, "freeing");
     else this.calls.replace(page, call, { ...call, isWriting: true });
@@ -214,22 +213,22 @@ export class Pages {
     } else if (call.isWriting && this.isNewOnList(page)) {
       this.free(page, call, "free");
     } else if (record?.state === "allocated") {
-      this.lastKept.set(page, call.trail);
+      this.lastKept.set(page, call.backtrace);
       if (!this.freeLists) this.mayBeFree.set(page, true);
     }
   }
 
-  private free(page: number, call: Call, state: "freeing" | "free"): void {
+  private free(page: number, call: AllocatorCall, state: "freeing" | "free"): void {
     const calls = this.calls.on(page);
-    const first = call.rival ?? calls.find((each) => each !== call && each.isWriting)?.trail;
-    const before = first ? { state, trail: first } : this.records.get(page);
+    const first = call.rival ?? calls.find((each) => each !== call && each.isWriting)?.backtrace;
+    const before = first ? { state, backtrace: first } : this.records.get(page);
     for (const each of calls)
       this.calls.replace(
         page,
         each,
-        each === call ? { ...call, isWriting: true } : { ...each, rival: call.trail },
+        each === call ? { ...call, isWriting: true } : { ...each, rival: call.backtrace },
       );
-    this.records.set(page, { state, trail: call.trail });
+    this.records.set(page, { state, backtrace: call.backtrace });
     this.mayBeFree.set(page, undefined);
     for (const listener of this.onFree) listener(page, before);
   }
@@ -246,7 +245,7 @@ export class Pages {
 
   /** A variant of `kalloc` may take pages off the list by itself. */
   private returnPointer(): void {
-    const pointer = this.guest.machine.cpu.words[Reg.eax];
+    const pointer = this.guest.arch.abi.result();
     const page = pointer % PAGE_SIZE === 0 ? this.pageAt(pointer) : undefined;
     if (page === undefined || this.records.get(page)?.state === "allocated" || !this.freeLists) return;
     if (!this.isCalledByAllocator && !this.isNewOnList(page)) this.allocated(page);
@@ -258,12 +257,12 @@ export class Pages {
     let before = this.records.get(page);
     // Whoever freed the page may have lost the CPU on its way out.
     for (const call of this.calls.on(page)) {
-      if (call.isWriting) before = { state: "free", trail: call.trail };
+      if (call.isWriting) before = { state: "free", backtrace: call.backtrace };
       if (call.isWriting || call === this.calls.own(page)) this.calls.replace(page, call, undefined);
     }
     this.records.set(page, {
       state: "allocated",
-      trail: takeTrail(guest),
+      backtrace: takeBacktrace(guest),
       isCommands: guest.command.hasBegun,
       at: guest.machine.count,
     });

@@ -1,19 +1,18 @@
-import { Activity, Reg } from "../machine/cpu/state.ts";
+import type { CallingConvention } from "../arch/architecture.ts";
+import type { Machine } from "../arch/machine.ts";
+import type { Span } from "../formats/span.ts";
 import { Hash } from "../machine/hash.ts";
-import { CpuWord } from "../machine/layout.ts";
-import type { Machine } from "../machine/machine.ts";
 import { Access, ENTRY_WORDS, INTERRUPTS_ON, MOST_LOGGED_INSTRUCTIONS } from "../machine/memory/access.ts";
 import { isRam } from "../machine/memory/ram.ts";
 import { Unmodelled } from "../machine/unmodelled.ts";
-import type { Guest } from "./guest.ts";
+import type { KernelView } from "./kernel-view.ts";
 import { spinlockDebugFields, staticSpinlock } from "./locks.ts";
-import type { Span } from "./span.ts";
 
 /** How a spinlock fails, and the instruction that is most to blame. */
 export interface SpinlockFault {
   /** It lets two CPUs in; it panics or waits for ever in right use; or it is held with interrupts on. */
   kind: "exclusion" | "panic" | "stuck" | "interrupts";
-  eip: number;
+  pc: number;
 }
 
 /** What the kernel's `acquire` and `release` did in every interleaving on one lock. */
@@ -35,16 +34,13 @@ const MOST_STEPS_IN_CALL = 24;
 const MOST_INSTRUCTIONS_IN_STEP = 5_000;
 const MOST_STATES = 50_000;
 const MOST_TURNS_TO_SETTLE = 50;
-/** A return address and the one argument. */
-const FRAME_BYTES = 8;
-const RED_ZONE = 64;
 const RETURN_ADDRESS = 0;
 
 /** One CPU's way through its calls. Even calls are to `acquire`, and odd ones to `release`. */
 interface Contender {
   cpu: number;
-  /** The stack pointer for its first call. Each later frame lies above, where no callee writes. */
-  frames: number;
+  /** Puts its CPU at the start of one of its calls. */
+  startCall: (call: number, address: number) => void;
   calls: number;
   call: number;
   /** Shared accesses in this call. */
@@ -56,7 +52,7 @@ interface Contender {
 const holds = ({ call, firstWrite }: Contender): boolean => call % 2 === 1 && firstWrite === undefined;
 
 /** Ends the check. With no fault, the spinlock could not be tried. */
-class Failure {
+class Abandoned {
   readonly fault: SpinlockFault | undefined;
 
   constructor(fault: SpinlockFault | undefined) {
@@ -69,7 +65,7 @@ class Failure {
  * its locks, and every interleaving of their shared accesses is tried, with no bound on preemptions. For use
  * at the prompt, before any snapshot is taken. The machine is left as it was.
  */
-export function checkSpinlock(guest: Guest): SpinlockModel {
+export function checkSpinlock(guest: KernelView): SpinlockModel {
   const { system, machine } = guest;
   const byCpus = checked.get(system.kernel) ?? [];
   checked.set(system.kernel, byCpus);
@@ -79,7 +75,7 @@ export function checkSpinlock(guest: Guest): SpinlockModel {
 /** By kernel and number of CPUs, since one kernel runs many programs. */
 const checked = new WeakMap<Uint8Array, SpinlockModel[]>();
 
-function checkAfresh(guest: Guest): SpinlockModel {
+function checkAfresh(guest: KernelView): SpinlockModel {
   const { machine } = guest;
   const [acquire, release, panic] = ["acquire", "release", "panic"].map((name) => guest.functionNamed(name));
   const lock = staticSpinlock(guest.kernel);
@@ -99,7 +95,7 @@ function checkAfresh(guest: Guest): SpinlockModel {
     new Interleavings(guest, model, lock, [acquire.address, release.address], panic?.address).tryAll();
     model.isSound = true;
   } catch (error) {
-    if (error instanceof Failure) model.fault = error.fault;
+    if (error instanceof Abandoned) model.fault = error.fault;
     else if (!(error instanceof Unmodelled)) throw error;
   } finally {
     machine.restore(root);
@@ -110,6 +106,7 @@ function checkAfresh(guest: Guest): SpinlockModel {
 
 class Interleavings {
   private readonly machine: Machine;
+  private readonly abi: CallingConvention;
   private readonly model: SpinlockModel;
   private readonly lock: Span;
   private readonly lockAt: number;
@@ -126,13 +123,14 @@ class Interleavings {
   private symptom: SpinlockFault | undefined;
 
   constructor(
-    guest: Guest,
+    guest: KernelView,
     model: SpinlockModel,
     lock: Span,
     functions: number[],
     panic: number | undefined,
   ) {
     this.machine = guest.machine;
+    this.abi = guest.arch.abi;
     this.model = model;
     this.lock = lock;
     this.lockAt = (lock.address + guest.toPhysical) | 0;
@@ -152,23 +150,21 @@ class Interleavings {
       this.machine.restore(start);
       this.visit(contenders, undefined);
     }
-    if (this.symptom) throw new Failure(this.symptom);
+    if (this.symptom) throw new Abandoned(this.symptom);
   }
 
   /** Runs each CPU on until it is in the kernel with interrupts on, where it holds no lock. */
   private settleCpus(): number[] {
     const { machine } = this;
     const started = Array.from({ length: machine.cpuCount }, (_, cpu) => cpu).filter(
-      (cpu) => machine.cpuAt(cpu).activity !== Activity.awaitingStartup,
+      (cpu) => machine.cpuAt(cpu).isStarted,
     );
     const isSettled = (cpu: number): boolean =>
-      machine.cpuAt(cpu).interruptible &&
-      machine.cpuAt(cpu).privilege === 0 &&
-      !machine.board.hasInterrupt(cpu);
+      machine.cpuAt(cpu).interruptible && !machine.cpuAt(cpu).inUser && !machine.board.hasInterrupt(cpu);
     for (let turn = 0; !started.every(isSettled); turn++) {
-      if (turn === MOST_TURNS_TO_SETTLE * started.length) throw new Failure(undefined);
+      if (turn === MOST_TURNS_TO_SETTLE * started.length) throw new Abandoned(undefined);
       machine.switchTo(started[turn % started.length]);
-      if (machine.cpu.privilege === 3) machine.board.expireTimer(machine.current);
+      if (machine.cpu.inUser) machine.board.expireTimer(machine.current);
       for (let stops = 0; stops < MOST_TURNS_TO_SETTLE && !isSettled(machine.current); stops++) {
         machine.run(MOST_LOGGED_INSTRUCTIONS / 2, "interruptible");
         machine.absorbLog();
@@ -178,24 +174,18 @@ class Interleavings {
   }
 
   private enlist(cpu: number, calls: number): Contender {
-    const { machine } = this;
-    machine.switchTo(cpu);
-    const frames = (machine.cpu.esp - RED_ZONE - calls * FRAME_BYTES) & ~3;
-    for (let at = frames; at < frames + calls * FRAME_BYTES; at += FRAME_BYTES) {
-      if (!machine.poke(at, RETURN_ADDRESS) || !machine.poke(at + 4, this.lock.address))
-        throw new Failure(undefined);
-    }
-    machine.cpu.words[CpuWord.activity] = Activity.running;
-    return this.beginCall({ cpu, frames, calls }, 0);
+    this.machine.switchTo(cpu);
+    const startCall = this.abi.stageCalls(this.lock.address, calls);
+    if (!startCall) throw new Abandoned(undefined);
+    return this.beginCall({ cpu, startCall, calls }, 0);
   }
 
   private beginCall(
-    { cpu, frames, calls }: Pick<Contender, "cpu" | "frames" | "calls">,
+    { cpu, startCall, calls }: Pick<Contender, "cpu" | "startCall" | "calls">,
     call: number,
   ): Contender {
-    this.machine.cpu.words[Reg.esp] = frames + call * FRAME_BYTES;
-    this.machine.cpu.eip = this.functions[call % 2];
-    return { cpu, frames, calls, call, steps: 0, firstWrite: undefined, lastPlainWrite: undefined };
+    startCall(call, this.functions[call % 2]);
+    return { cpu, startCall, calls, call, steps: 0, firstWrite: undefined, lastPlainWrite: undefined };
   }
 
   /** `intrusion` is the latest plain write to the lock while another CPU had it. */
@@ -206,7 +196,7 @@ class Interleavings {
     // A lone CPU has nothing to wait for, so it must end, however often it repeats itself.
     const key = `${hash.low} ${hash.high} ${contenders.map(holds).join()}`;
     if (unfinished.length > 1 && seen.has(key)) return;
-    if (seen.add(key).size > MOST_STATES) throw new Failure(this.symptom);
+    if (seen.add(key).size > MOST_STATES) throw new Abandoned(this.symptom);
     const here = machine.snapshot();
     for (const contender of unfinished) {
       if (unfinished.length > 1 && contender.steps >= MOST_STEPS_IN_CALL) continue;
@@ -217,7 +207,7 @@ class Interleavings {
       const next = this.step(contender);
       if (!next) return this.noteSymptom("panic", intrusion);
       if (isHeld && holds(next))
-        throw new Failure({ kind: "exclusion", eip: contender.firstWrite ?? this.functions[0] });
+        throw new Abandoned({ kind: "exclusion", pc: contender.firstWrite ?? this.functions[0] });
       const intrudes = isHeld && next.lastPlainWrite !== contender.lastPlainWrite;
       this.visit(
         contenders.map((each) => (each === contender ? next : each)),
@@ -229,7 +219,7 @@ class Interleavings {
   /** With no write to blame, it is what `release` leaves behind. */
   private noteSymptom(kind: SpinlockFault["kind"], intrusion: number | undefined): void {
     const [, release] = this.functions;
-    if (!this.symptom || this.symptom.eip === release) this.symptom = { kind, eip: intrusion ?? release };
+    if (!this.symptom || this.symptom.pc === release) this.symptom = { kind, pc: intrusion ?? release };
   }
 
   /** Runs a CPU to just after its next shared access, or to the end of its call. Undefined if it panics. */
@@ -237,16 +227,16 @@ class Interleavings {
     const { machine, model } = this;
     const { cpu } = machine;
     const next = { ...contender, steps: contender.steps + 1 };
-    for (let i = 0; i < MOST_INSTRUCTIONS_IN_STEP && cpu.eip !== RETURN_ADDRESS; i++) {
-      const { eip } = cpu;
-      if (eip >>> 0 === this.panic) return undefined;
-      const stop = this.splits.has(eip) && machine.split() ? "split" : machine.run(1, "exact");
-      if (stop === "halted" || stop === "triple-fault") throw new Failure(undefined);
+    for (let i = 0; i < MOST_INSTRUCTIONS_IN_STEP && cpu.pc !== RETURN_ADDRESS; i++) {
+      const { pc } = cpu;
+      if (pc >>> 0 === this.panic) return undefined;
+      const stop = this.splits.has(pc) && machine.split() ? "split" : machine.run(1, "exact");
+      if (stop === "halted" || stop === "triple-fault") throw new Abandoned(undefined);
       if (this.readLog(next)) return next;
     }
-    if (cpu.eip !== RETURN_ADDRESS) return next;
+    if (cpu.pc !== RETURN_ADDRESS) return next;
     if (next.call % 2 === 0 && cpu.interruptsOn)
-      this.symptom = { kind: "interrupts", eip: next.firstWrite ?? this.functions[0] };
+      this.symptom = { kind: "interrupts", pc: next.firstWrite ?? this.functions[0] };
     if (next.call % 2 === 1 && next.lastPlainWrite !== undefined) model.openings.add(next.lastPlainWrite);
     return this.beginCall(next, next.call + 1);
   }
@@ -257,19 +247,19 @@ class Interleavings {
     const { entries, length } = machine.log;
     let isShared = false;
     for (let at = 0; at < length; at += ENTRY_WORDS) {
-      const [address, eip, info] = [entries[at], entries[at + 1], entries[at + 2]];
+      const [address, pc, info] = [entries[at], entries[at + 1], entries[at + 2]];
       if (info & Access.walk || !isRam(address)) continue;
       this.noteUse(address >> 2, info);
       if (!shared.has(address >> 2)) continue;
       isShared = true;
       const isInLock = (address - this.lockAt) >>> 0 < this.lock.size;
-      if (!isInLock) model.outsiders.add(eip);
+      if (!isInLock) model.outsiders.add(pc);
       if (info & Access.atomic) model.usesAtomics = true;
-      else if (info & Access.modify) this.splits.add(eip);
+      else if (info & Access.modify) this.splits.add(pc);
       if (!isInLock || !(info & Access.write)) continue;
-      if (info & INTERRUPTS_ON) this.symptom = { kind: "interrupts", eip };
-      contender.firstWrite ??= eip;
-      contender.lastPlainWrite = info & Access.atomic ? undefined : eip;
+      if (info & INTERRUPTS_ON) this.symptom = { kind: "interrupts", pc };
+      contender.firstWrite ??= pc;
+      contender.lastPlainWrite = info & Access.atomic ? undefined : pc;
     }
     machine.absorbLog();
     return isShared;

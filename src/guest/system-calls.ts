@@ -1,8 +1,7 @@
-import { Reg } from "../machine/cpu/state.ts";
+import type { Architecture } from "../arch/architecture.ts";
+import type { Machine } from "../arch/machine.ts";
+import type { Binary, ElfSymbol } from "../formats/binary.ts";
 import type { Table } from "../machine/ledger.ts";
-import type { Machine } from "../machine/machine.ts";
-import type { Binary, ElfSymbol } from "./binary.ts";
-import { kernelStackTop } from "./threads.ts";
 
 export interface SystemCall {
   number: number;
@@ -13,7 +12,7 @@ export interface SystemCall {
   /** The top of the caller's kernel stack, which names the thread. */
   caller: number;
   /** Where it returns to. */
-  eip: number;
+  pc: number;
   /** The instruction count at which it was made. For reports only, since equal states may differ in it. */
   at: number;
   /** It has reached the console's driver. */
@@ -25,31 +24,27 @@ const CLASSIC_NAMES =
     " ",
   );
 
-const INT_OPCODE = 0xcd;
-const CALL_OPCODE = 0xe8;
-const JUMP_OPCODE = 0xe9;
-const CALL_LENGTH = 5;
-const FIRST_FREE_VECTOR = 32;
-const SAVED_ESP = 12;
-
 /** Follows system calls from the trap in to the return to user mode. */
 export class SystemCalls {
   readonly onEntry: ((call: SystemCall) => void)[] = [];
   readonly onReturn: ((call: SystemCall, result: number) => void)[] = [];
   /** Told at the first instruction of a new program. */
   readonly onExec: ((call: SystemCall) => void)[] = [];
+  private readonly arch: Architecture;
   private readonly machine: Machine;
   private readonly kernel: Binary;
   private readonly underWay: Table<SystemCall>;
   private readonly names = new Map<number, string>();
 
-  constructor(machine: Machine, kernel: Binary) {
+  constructor(arch: Architecture, kernel: Binary) {
+    const { machine } = arch;
+    this.arch = arch;
     this.machine = machine;
     this.kernel = kernel;
     this.underWay = machine.ledger.table();
     machine.observers.traps.push({
       entered: (vector, fromUser, frame) => fromUser && this.entered(vector, frame),
-      returned: () => machine.cpu.privilege === 3 && this.returned(),
+      returned: () => machine.cpu.inUser && this.returned(),
     });
   }
 
@@ -60,7 +55,7 @@ export class SystemCalls {
 
   /** The call of the thread that the running CPU last ran. */
   get current(): SystemCall | undefined {
-    return this.of(kernelStackTop(this.machine, this.machine.cpu));
+    return this.of(this.arch.traps.kernelStackTop());
   }
 
   /** May include the last call of a thread that died in it. */
@@ -74,23 +69,18 @@ export class SystemCalls {
   }
 
   private entered(vector: number, frame: number): void {
-    const { machine } = this;
-    const eip = machine.peek(frame, 4)!;
-    const caller = kernelStackTop(machine, machine.cpu);
-    if (vector < FIRST_FREE_VECTOR || machine.peek(eip - 2, 2) !== ((vector << 8) | INT_OPCODE)) {
-      return this.underWay.set(caller | 0, undefined);
-    }
-    const esp = machine.peek(frame + SAVED_ESP, 4)!;
-    const argument = (i: number): number => (machine.peek(esp + 4 * (i + 1), 4) ?? 0) | 0;
-    const number = machine.cpu.words[Reg.eax];
-    const args = [argument(0), argument(1), argument(2)];
+    const { traps } = this.arch;
+    const caller = traps.kernelStackTop();
+    const made = traps.systemCall(vector, frame);
+    if (!made) return this.underWay.set(caller | 0, undefined);
+    const { number, args, pc } = made;
     const call = {
       number,
       name: this.nameOf(number),
       args,
       caller,
-      eip,
-      at: machine.count,
+      pc,
+      at: this.machine.count,
       isConsole: false,
     };
     this.underWay.set(caller | 0, call);
@@ -102,8 +92,8 @@ export class SystemCalls {
     if (!call) return;
     this.underWay.set(call.caller | 0, undefined);
     // Elsewhere, it is a successful exec, or a new thread on the stack of one that died in a call.
-    if (this.machine.cpu.eip >>> 0 === call.eip)
-      for (const listener of this.onReturn) listener(call, this.machine.cpu.words[Reg.eax]);
+    if (this.machine.cpu.pc >>> 0 === call.pc)
+      for (const listener of this.onReturn) listener(call, this.arch.abi.result());
     else if (call.name === "exec") for (const listener of this.onExec) listener(call);
   }
 
@@ -116,9 +106,7 @@ export class SystemCalls {
   workerOf(call: Pick<SystemCall, "name">): ElfSymbol | undefined {
     const handler = this.handlerOf(call);
     const code = handler && this.kernel.codeAt(handler.address, handler.size);
-    for (let at = 0; code && at + CALL_LENGTH <= code.length; at++) {
-      if (code[at] !== CALL_OPCODE && code[at] !== JUMP_OPCODE) continue;
-      const target = (handler.address + at + CALL_LENGTH + Buffer.from(code).readInt32LE(at + 1)) >>> 0;
+    for (const target of code ? this.arch.code.calleesIn(code, handler.address) : []) {
       const callee = this.kernel.symbolAt(target);
       if (callee?.address === target && callee.name.includes(call.name)) return callee;
     }

@@ -1,10 +1,8 @@
-import type { CpuState } from "../machine/cpu/state.ts";
-import { Seg } from "../machine/cpu/state.ts";
+import type { Architecture, Traps } from "../arch/architecture.ts";
+import type { Cpu, Machine } from "../arch/machine.ts";
+import type { Binary, Member, StructType, Type } from "../formats/binary.ts";
 import { PAGE_SIZE } from "../machine/layout.ts";
-import type { Machine } from "../machine/machine.ts";
-import type { Binary, Member, StructType, Type } from "./binary.ts";
-
-export type ThreadState = "unused" | "embryo" | "sleeping" | "runnable" | "running" | "zombie";
+import { PROCESS_TABLES, stateNamed, type ThreadState } from "../names.ts";
 
 /** One slot of the process table at one moment. A field that the kernel lacks is 0. */
 export interface Thread {
@@ -32,14 +30,6 @@ interface Slot {
 
 const CLASSIC_STATES: ThreadState[] = ["unused", "embryo", "sleeping", "runnable", "running", "zombie"];
 
-const STATE_NAMES: [RegExp, ThreadState][] = [
-  [/UNUSED|FREE/i, "unused"],
-  [/EMBRYO|USED|NEW/i, "embryo"],
-  [/RUNNABLE|READY/i, "runnable"],
-  [/RUNNING/i, "running"],
-  [/ZOMBIE|DEAD|EXIT|TERMIN|FINISH/i, "zombie"],
-];
-
 const MOST_SLOTS = 4096;
 
 const memberOf = (type: StructType, name: string): Member | undefined =>
@@ -66,8 +56,7 @@ function statesOf(type: Type): ThreadState[] {
   if (type.kind !== "enum") return CLASSIC_STATES;
   const states: ThreadState[] = [];
   for (const [name, value] of type.values) {
-    if (value >= 0 && value < 256)
-      states[value] = STATE_NAMES.find(([like]) => like.test(name))?.[1] ?? "sleeping";
+    if (value >= 0 && value < 256) states[value] = stateNamed(name);
   }
   return states;
 }
@@ -76,6 +65,7 @@ function statesOf(type: Type): ThreadState[] {
 export class ThreadTable {
   readonly size: number;
   private readonly machine: Machine;
+  private readonly traps: Traps;
   private readonly slots: Slot[];
   /** Added to the address of a kernel variable to find it in RAM. */
   private readonly toPhysical: number;
@@ -86,18 +76,19 @@ export class ThreadTable {
   private readonly outerStates: ThreadState[] | undefined;
   private knownStackSize = 0;
 
-  static find(kernel: Binary, machine: Machine): ThreadTable | undefined {
-    for (const name of ["ptable", "proc", "procs"]) {
+  static find(kernel: Binary, arch: Architecture): ThreadTable | undefined {
+    for (const name of PROCESS_TABLES) {
       const table = kernel.global(name);
       const slots = table ? findSlots(table.address, table.type, undefined, 0) : [];
       const segment = kernel.segments.findLast(({ vaddr }) => table && vaddr <= table.address);
-      if (slots.length > 0 && segment) return new ThreadTable(machine, slots, segment.paddr - segment.vaddr);
+      if (slots.length > 0 && segment) return new ThreadTable(arch, slots, segment.paddr - segment.vaddr);
     }
     return undefined;
   }
 
-  private constructor(machine: Machine, slots: Slot[], toPhysical: number) {
+  private constructor({ machine, traps }: Architecture, slots: Slot[], toPhysical: number) {
     this.machine = machine;
+    this.traps = traps;
     this.slots = slots;
     this.size = slots.length;
     this.toPhysical = toPhysical;
@@ -192,8 +183,8 @@ export class ThreadTable {
   }
 
   /** The slot whose kernel stack a CPU is on, or would trap onto. Undefined in the scheduler. */
-  slotOn(cpu: CpuState): number | undefined {
-    const pointer = cpu.privilege === 3 ? kernelStackTop(this.machine, cpu) - 1 : (cpu.esp >>> 0) - 1;
+  slotOn(cpu: Cpu): number | undefined {
+    const pointer = cpu.inUser ? this.traps.kernelStackTop(cpu) - 1 : (cpu.sp >>> 0) - 1;
     const { words } = this.machine.ram;
     const { stackSize } = this;
     for (let slot = 0; slot < this.size; slot++) {
@@ -202,9 +193,4 @@ export class ThreadTable {
     }
     return undefined;
   }
-}
-
-/** Where a CPU's next trap from user mode will push its frame. It names a thread without any debug information. */
-export function kernelStackTop(machine: Machine, cpu: CpuState): number {
-  return machine.peek(cpu.base(Seg.task) + 4, 4, cpu) ?? 0;
 }

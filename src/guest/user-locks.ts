@@ -1,22 +1,14 @@
 import type { Cell, Table } from "../machine/ledger.ts";
+import { isC, type LockRole, lockRoleOf } from "../names.ts";
+import { type Backtrace, takeBacktrace } from "./backtrace.ts";
 import type { Guest } from "./guest.ts";
 import type { SystemCall } from "./system-calls.ts";
-import { takeTrail, type Trail } from "./trail.ts";
 
 /** Two threads that held one lock at once. */
 export interface Breach {
   call: SystemCall;
-  first: Trail;
-  second: Trail;
-}
-
-type Role = "take" | "give" | "other";
-
-export function lockRoleOf(name: string): Role {
-  if (/unlock|release|(^|_)rel(_|$)/i.test(name)) return "give";
-  return /(?<![bc])lock|ac?quire|acq/i.test(name) && !/init|create|destroy|try|free|alloc/i.test(name)
-    ? "take"
-    : "other";
+  first: Backtrace;
+  second: Backtrace;
 }
 
 /**
@@ -25,9 +17,9 @@ export function lockRoleOf(name: string): Role {
  */
 export class UserLocks {
   private readonly guest: Guest;
-  private readonly holders: Table<Trail>;
+  private readonly holders: Table<Backtrace>;
   private readonly firstBreach: Cell<Breach | undefined>;
-  private readonly roles = new Map<string, Role>();
+  private readonly roles = new Map<string, LockRole>();
 
   constructor(guest: Guest) {
     const { machine, calls } = guest;
@@ -50,36 +42,36 @@ export class UserLocks {
     return this.role(call) === "give";
   }
 
-  /** Of the lock that a call names. `cr3` is the caller's. */
-  holderOf(call: SystemCall, cr3: number): Trail | undefined {
-    return this.holders.get(this.keyOf(call, cr3));
+  /** Of the lock that a call names. `pageTable` is the caller's. */
+  holderOf(call: SystemCall, pageTable: number): Backtrace | undefined {
+    return this.holders.get(this.keyOf(call, pageTable));
   }
 
   private taken(call: SystemCall): void {
     const key = this.keyOf(call);
-    const [first, second] = [this.holders.get(key), takeTrail(this.guest)];
+    const [first, second] = [this.holders.get(key), takeBacktrace(this.guest)];
     if (first && first.slot !== second.slot) this.firstBreach.value ??= { call, first, second };
     this.holders.set(key, second);
   }
 
-  private keyOf({ args }: SystemCall, cr3?: number): number {
+  private keyOf({ args }: SystemCall, pageTable?: number): number {
     const { machine } = this.guest;
-    return machine.resolve(args[0], machine.cpu, cr3) ?? args[0];
+    return machine.resolve(args[0], machine.cpu, pageTable) ?? args[0];
   }
 
   /** It is first asked as the call is made, when the caller's memory is the CPU's. */
-  private role({ name, eip }: SystemCall): Role {
+  private role({ name, pc }: SystemCall): LockRole {
     let role = this.roles.get(name);
     if (role) return role;
     role = lockRoleOf(name);
-    if (role === "other") role = lockRoleOf(this.stubAt(eip));
+    if (role === "other") role = lockRoleOf(this.stubAt(pc));
     this.roles.set(name, role);
     return role;
   }
 
   /** The name by which programs know a call, which need not be its handler's. A function in C is no stub. */
-  private stubAt(eip: number): string {
-    const frame = this.guest.programAt(eip, this.guest.memory())?.locate(eip - 1)[0];
-    return frame && !frame.file?.endsWith(".c") && !frame.file?.endsWith(".h") ? frame.function : "";
+  private stubAt(pc: number): string {
+    const frame = this.guest.programAt(pc, this.guest.memory())?.locate(pc - 1)[0];
+    return frame && !isC(frame.file ?? "") ? frame.function : "";
   }
 }

@@ -1,9 +1,10 @@
+import { hex } from "../formats/memory.ts";
+import { nameAddress } from "../formats/variables.ts";
+import { waitsForChild } from "../names.ts";
+import { nameOfBacktrace } from "./backtrace.ts";
 import type { Guest } from "./guest.ts";
-import { hex } from "./memory.ts";
 import { threadName } from "./thread-name.ts";
-import { nameOfTrail } from "./trail.ts";
 import type { UserLocks } from "./user-locks.ts";
-import { nameAddress } from "./variables.ts";
 
 /** What a sleeping thread is waiting for. */
 export interface Wait {
@@ -38,28 +39,33 @@ export function waitOf(guest: Guest, slot: number, locks: UserLocks): Wait {
   const threads = guest.threads!;
   const { chan, pgdir } = threads.get(slot);
   const call = guest.callOf(slot);
-  if (call && /wait$|^wait|join/i.test(call.name) && !/cond|cv|sem|futex|barrier/i.test(call.name))
+  if (call && waitsForChild(call.name))
     return { what: `in ${call.name}, until a child ends`, isForChild: true };
 
   const inCall = call ? `in ${call.name}, ` : "";
-  const cr3 = pgdir ? (pgdir + guest.toPhysical) | 0 : machine.cpu.cr3;
+  const pageTable = pgdir ? (pgdir + guest.toPhysical) | 0 : machine.cpu.pageTable;
   const nameInProgram = (address: number): string => {
-    const program = call && guest.programAt(call.eip, guest.memory(machine.cpu, cr3));
+    const program = call && guest.programAt(call.pc, guest.memory(machine.cpu, pageTable));
     return (program && nameAddress(program, address, 4)?.name) ?? hex(address);
   };
   if (call && locks.isTaking(call)) {
-    const holder = locks.holderOf(call, cr3);
-    const { what, lock } = waitForLock(nameInProgram(call.args[0]), holder && nameOfTrail(guest, holder));
+    const holder = locks.holderOf(call, pageTable);
+    const { what, lock } = waitForLock(nameInProgram(call.args[0]), holder && nameOfBacktrace(guest, holder));
     return {
       what: inCall + what,
       lock,
       isForChild: false,
-      address: machine.resolve(call.args[0], machine.cpu, cr3),
+      address: machine.resolve(call.args[0], machine.cpu, pageTable),
     };
   }
   const owner = threads.used().find((each) => threads.get(each).address === chan);
   const name =
     owner === undefined ? nameAddress(kernel, chan, 4)?.name : `the struct of ${threadName(guest, owner)}`;
   const { what, lock } = waitForSleeplock(guest, chan) ?? { what: `on ${name ?? nameInProgram(chan)}` };
-  return { what: inCall + what, lock, isForChild: false, address: machine.resolve(chan, machine.cpu, cr3) };
+  return {
+    what: inCall + what,
+    lock,
+    isForChild: false,
+    address: machine.resolve(chan, machine.cpu, pageTable),
+  };
 }

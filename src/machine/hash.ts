@@ -52,7 +52,7 @@ export class Hash {
 }
 
 /** The first place of each kind of state. RAM takes the places below, one for each word. */
-export const Places = {
+export const HashSlot = {
   cpus: 0x1000_0000,
   tlbs: 0x1100_0000,
   scheduler: 0x1200_0000,

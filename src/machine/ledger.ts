@@ -1,4 +1,4 @@
-import { Hash, lowTerm, Places } from "./hash.ts";
+import { Hash, lowTerm, HashSlot } from "./hash.ts";
 
 interface Revertible {
   revert(key: number, old: unknown): void;
@@ -19,7 +19,7 @@ export class Ledger {
   private readonly owners: Revertible[] = [];
   private readonly keys: number[] = [];
   private readonly olds: unknown[] = [];
-  private nextPlace: number = Places.ledger;
+  private nextPlace: number = HashSlot.ledger;
 
   /** 32-bit words: new ones, or an existing array taken over. */
   words(storage: number | Int32Array): Words {

@@ -2,7 +2,7 @@
 import { blame } from "../detect/blame.ts";
 import type { Finding } from "../detect/finding.ts";
 import type { Frame } from "../guest/call-stack.ts";
-import { sourceLine } from "../guest/sources.ts";
+import { sourceLine } from "../formats/sources.ts";
 import type { System } from "../system.ts";
 import { adviceOf, causeBehind, leadOf, symptomOf, tellsParties } from "./cause-words.ts";
 import { renderCause } from "./cause.ts";

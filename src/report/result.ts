@@ -66,3 +66,22 @@ export interface RunResult {
   /** Only if they were asked for. They are not findings. */
   races?: Race[];
 }
+
+/** What `replay` comes to. */
+export interface ReplayResult {
+  /** `fail` if a finding happened again; `incomplete` if the run did, but today's detectors do not report it. */
+  verdict: "pass" | "fail" | "incomplete";
+  /** The recorded one first, then any that the run went past. */
+  findings: (Finding & { preemptions: number })[];
+  /** What the program printed. */
+  output: string;
+  /** A hash of the final machine state. */
+  digest: string;
+  kernel: string;
+  command: string;
+  cpus: number;
+  preemptions: number;
+  /** Since power-on. */
+  instructions: number;
+  warnings: Warning[];
+}

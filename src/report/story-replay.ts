@@ -1,7 +1,7 @@
 // The report of `replay`: what was run, what went wrong, and the story of how.
-import type { ReplayResult } from "../api/replay.ts";
 import type { System } from "../system.ts";
 import { renderFinding, type TextOptions } from "./finding.ts";
+import type { ReplayResult } from "./result.ts";
 import { count, indent, printable, printableLine, wrap } from "./text.ts";
 
 const MOST_OUTPUT_LINES = 20;

@@ -1,8 +1,8 @@
+import type { Machine } from "../arch/machine.ts";
 import { Session, type SessionSnapshot } from "../explore/session.ts";
 import type { Guest } from "../guest/guest.ts";
-import type { Machine } from "../machine/machine.ts";
-import { Course, type CourseListener } from "./course.ts";
-import { finish, type Outcome } from "./record.ts";
+import { finish, type ReplayEnd } from "./record.ts";
+import { Replayer, type ReplayListener } from "./replayer.ts";
 import type { Trace } from "./trace.ts";
 
 const CHECKPOINT_GAP = 20_000;
@@ -23,10 +23,10 @@ export class Player {
   readonly end: number;
   /** Whoever runs it must bring it back to a moment of the trace, and no earlier one than the player's. */
   readonly session: Session;
-  private readonly course: Course;
+  private readonly replayer: Replayer;
   /** In order, and none later than the present, since going back spoils the snapshots that came after. */
   private readonly checkpoints: SessionSnapshot[] = [];
-  private knownOutcome: Outcome | undefined;
+  private knownOutcome: ReplayEnd | undefined;
 
   /** Boots a new session, unless it is given the one that searched or replayed, which it then takes over. */
   constructor(trace: Trace, session = new Session(trace.setup)) {
@@ -34,11 +34,11 @@ export class Player {
     this.session = session;
     this.guest = session.guest;
     this.machine = session.machine;
-    this.course = new Course(session, trace);
+    this.replayer = new Replayer(session, trace);
     this.start = this.machine.count;
     this.end = trace.at;
     const gap = Math.max(CHECKPOINT_GAP, (this.end - this.start) / MOST_CHECKPOINTS);
-    this.course.onRest = () => {
+    this.replayer.onRest = () => {
       const last = this.checkpoints.at(-1)?.machine.count ?? this.start;
       if (this.position - last >= gap) this.checkpoints.push(session.snapshot());
     };
@@ -50,12 +50,12 @@ export class Player {
   }
 
   /** The finding, the output and the digest. The first use moves the player to the end. */
-  get outcome(): Outcome {
+  get outcome(): ReplayEnd {
     if (this.knownOutcome) return this.knownOutcome;
     this.rewind(this.end - 1);
-    const outcome = finish(this.course, this.end, this.trace.finding);
+    const outcome = finish(this.replayer, this.end, this.trace.finding);
     if (outcome.digest !== this.trace.digest)
-      throw this.course.diverged("the final state is not as recorded");
+      throw this.replayer.diverged("the final state is not as recorded");
     // The hook that made the finding has fired, and may have left its mark.
     this.arriveAgain();
     return (this.knownOutcome = outcome);
@@ -65,28 +65,28 @@ export class Player {
   seek(count: number): void {
     const target = Math.min(Math.max(count, this.start), this.end);
     if (target < this.position) this.rewind(target);
-    this.course.runTo(target);
+    this.replayer.runTo(target);
   }
 
   /** As `seek`, but leaves unmade one of the trace's decisions, by its index, and those after it. */
   seekBefore(decision: number, count: number): void {
     if (count <= this.position) this.rewind(count - 1);
-    this.course.runTo(count, decision);
+    this.replayer.runTo(count, decision);
   }
 
   /** Runs forwards to a moment, and tells the listener what happens on the way. False if it was paused first. */
-  play(to: number, listener: CourseListener): boolean {
-    this.course.listener = listener;
+  play(to: number, listener: ReplayListener): boolean {
+    this.replayer.listener = listener;
     try {
-      return this.course.runTo(Math.max(to, this.position));
+      return this.replayer.runTo(Math.max(to, this.position));
     } finally {
-      this.course.listener = {};
+      this.replayer.listener = {};
     }
   }
 
   /** From within a listener or one of the machine's observers: ends `play`. */
   pause(): void {
-    this.course.pause();
+    this.replayer.pause();
   }
 
   /** Comes to the present moment afresh, so that the hooks on the next instruction have yet to fire. */

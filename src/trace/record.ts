@@ -1,16 +1,16 @@
-import { findingKey, type Finding } from "../detect/finding.ts";
+import { type Finding, findingKey } from "../detect/finding.ts";
+import type { Found, Path } from "../explore/decision.ts";
 import { Session, type Setup } from "../explore/session.ts";
-import type { Found, Path } from "../explore/tally.ts";
-import { MACHINE_VERSION } from "../machine/machine.ts";
-import { Course } from "./course.ts";
+import { MACHINE_VERSION } from "../machine/pc.ts";
+import { Replayer } from "./replayer.ts";
 import { retimedFinding } from "./retimed.ts";
 import type { RecordedFinding, Trace, TraceMeta } from "./trace.ts";
 
 /** How much of the end of a run with no search can be stepped through, in instructions. */
-export const FREE_RUN_WINDOW = 2_000_000;
+export const SHOWN_OF_UNSEARCHED = 2_000_000;
 
-/** How a run ended. */
-export interface Outcome {
+/** What a replay came to. */
+export interface ReplayEnd {
   /** The recorded finding, as the detectors word it now. Undefined if there was none, or it did not come again. */
   finding: Finding | undefined;
   /** The other distinct findings on the way, which a search with `--keep-going` went past. */
@@ -20,12 +20,12 @@ export interface Outcome {
   digest: string;
 }
 
-/** Follows a course from where it is to its end, with whatever listener it has. */
-export function finish(course: Course, at: number, wanted: RecordedFinding | undefined): Outcome {
-  const { machine, guest, monitor } = course.session;
+/** Follows a trace from where it is to its end, with whatever listener it has. */
+export function finish(replayer: Replayer, at: number, wanted: RecordedFinding | undefined): ReplayEnd {
+  const { machine, guest, monitor } = replayer.session;
   const alike: Finding[] = [];
-  const { listener } = course;
-  course.listener = {
+  const { listener } = replayer;
+  replayer.listener = {
     ...listener,
     found(finding) {
       if (machine.count === at && finding.kind === wanted?.kind) alike.push(finding);
@@ -33,17 +33,17 @@ export function finish(course: Course, at: number, wanted: RecordedFinding | und
   };
   monitor.awaited = wanted && { kind: wanted.kind, at };
   try {
-    course.runTo(at);
+    replayer.runTo(at);
     const digest = machine.digest();
-    const endsAtFree = machine.cpu.eip >>> 0 === guest.functionNamed("kfree")?.address;
-    if (wanted) course.attemptNext(() => alike.length > 0);
+    const endsAtFree = machine.cpu.pc >>> 0 === guest.functionNamed("kfree")?.address;
+    if (wanted) replayer.attemptNext(() => alike.length > 0);
     let finding = alike.find(({ line }) => line === wanted?.line) ?? alike.at(0);
-    if (wanted && endsAtFree) finding ??= retimedFinding(course, wanted.kind);
-    const others = new Map(course.findings);
+    if (wanted && endsAtFree) finding ??= retimedFinding(replayer, wanted.kind);
+    const others = new Map(replayer.findings);
     if (finding) others.delete(findingKey(finding));
     return { finding, others: [...others.values()], output: guest.console.output, digest };
   } finally {
-    course.listener = listener;
+    replayer.listener = listener;
     monitor.awaited = undefined;
   }
 }
@@ -60,9 +60,9 @@ export function recordTrace(
   meta: TraceMeta = {},
 ): Trace {
   const path = { decisions, at, preemptions };
-  const course = new Course(session, path);
-  const outcome = finish(course, at, finding);
-  if (finding && !outcome.finding) throw course.diverged(`the ${finding.kind} did not happen again`);
+  const replayer = new Replayer(session, path);
+  const outcome = finish(replayer, at, finding);
+  if (finding && !outcome.finding) throw replayer.diverged(`the ${finding.kind} did not happen again`);
   return assemble(session, command, path, finding, outcome.digest, meta);
 }
 
@@ -105,13 +105,13 @@ function assemble(
  * Makes a trace of a run that had no search and so no root, by running it again on a new machine. The root goes
  * shortly before the end, so that however long the run was, the part that is shown is short.
  */
-export function recordFreeRun(setup: Setup, { finding, ...path }: Found): Trace {
+export function recordUnsearched(setup: Setup, { finding, ...path }: Found): Trace {
   const { decisions, at } = path;
   const typed = commandOf(path);
-  const rootAt = Math.max(at - FREE_RUN_WINDOW, typed?.at ?? 0);
+  const rootAt = Math.max(at - SHOWN_OF_UNSEARCHED, typed?.at ?? 0);
   const session = new Session(setup);
   const before = decisions.filter((each) => each.at <= rootAt && each.action.kind !== "end");
-  new Course(session, { ...path, decisions: before, at: rootAt });
+  new Replayer(session, { ...path, decisions: before, at: rootAt });
   const rooted = [...session.decisions, ...decisions.slice(before.length)];
   return recordTrace(session, typed?.text ?? "", { ...path, decisions: rooted }, finding);
 }

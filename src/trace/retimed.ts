@@ -1,5 +1,5 @@
 import type { Finding } from "../detect/finding.ts";
-import type { Course } from "./course.ts";
+import type { Replayer } from "./replayer.ts";
 
 /** More than `kfree` runs before it touches its page, and few enough for the access log. */
 const REACH = 10_000;
@@ -9,7 +9,7 @@ const REACH = 10_000;
  * `kfree` counts references, where the detectors wait to see it free the page, or have seen an earlier page go.
  * The machine may be left past the end.
  */
-export function retimedFinding({ session, findings }: Course, kind: string): Finding | undefined {
+export function retimedFinding({ session, findings }: Replayer, kind: string): Finding | undefined {
   const { machine, monitor } = session;
   const earlier = [...findings.values()].findLast((finding) => finding.kind === kind);
   if (earlier) return earlier;

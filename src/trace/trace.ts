@@ -1,6 +1,6 @@
 import type { Finding } from "../detect/finding.ts";
+import type { Path } from "../explore/decision.ts";
 import type { Setup } from "../explore/session.ts";
-import type { Path } from "../explore/tally.ts";
 
 export const TRACE_EXTENSION = ".xv6trace";
 

@@ -4,7 +4,7 @@ import { replayTrace } from "../../dist/api/replay.js";
 import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
 import { search } from "../../dist/explore/search.js";
 import { Session } from "../../dist/explore/session.js";
-import { sourceLine } from "../../dist/guest/sources.js";
+import { sourceLine } from "../../dist/formats/sources.js";
 import { Player } from "../../dist/trace/player.js";
 import { recordTrace } from "../../dist/trace/record.js";
 

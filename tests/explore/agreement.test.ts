@@ -1,11 +1,11 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
-import { CpuDependence } from "../../dist/explore/cpu-dependence.js";
-import { Parking } from "../../dist/explore/parking.js";
-import { RaceLearner } from "../../dist/explore/race-learner.js";
+import { CpuDependence } from "../../dist/explore/points/cpu-dependence.js";
+import { Parking } from "../../dist/explore/schedulers/parking.js";
+import { RaceLearner } from "../../dist/explore/points/race-learner.js";
 import { StateCache } from "../../dist/explore/state-cache.js";
 import { Observers } from "../../dist/machine/cpu/observers.js";
-import { Machine } from "../../dist/machine/machine.js";
+import { Machine } from "../../dist/machine/pc.js";
 import { needs } from "../support/tools.ts";
 import { consultOracle, deepen, disagreements, startSearch } from "./compare.ts";
 import { HARD_CASES, hardSubjects } from "./hard-cases.ts";

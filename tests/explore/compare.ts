@@ -7,7 +7,7 @@ import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
 import { prepare } from "../../dist/explore/prepare.js";
 import { Session } from "../../dist/explore/session.js";
 import { createShared } from "../../dist/explore/shared.js";
-import { Binary } from "../../dist/guest/binary.js";
+import { Binary } from "../../dist/formats/binary.js";
 import { Oracle } from "./oracle/oracle.ts";
 import { ENDLESS, FAILURE } from "./oracle/schedule.ts";
 import { Shell } from "./oracle/shell.ts";
@@ -44,7 +44,7 @@ const endAtOutput = {
   attach(watch) {
     const { calls, command, console, machine } = watch.guest;
     // As in the oracle, a kernel that has gone so wild as to use hardware that is not modelled has failed.
-    watch.onTrouble(() => (watch.crashed = true));
+    watch.beforeReport(() => (watch.crashed = true));
     // So has one that still waits after many ticks. To run on to the limit would take most of the time.
     const ticks = machine.ledger.cell(0);
     watch.onTick(() => (watch.crashed ||= ++ticks.value > MOST_TICKS));

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeAll, describe, expect, test, vi } from "vitest";
-import { Quantum } from "../../dist/explore/quantum.js";
+import { Quantum } from "../../dist/explore/schedulers/quantum.js";
 import { changedKernel, explore, loadBundled, SHAPES } from "../detect/support.ts";
 import { cliJson, scratch } from "../support/cli.ts";
 import { writeKernel, type Changes } from "../support/kernels.ts";

@@ -1,6 +1,6 @@
 /** The devices' side of the bargain with the scheduler. What a guest sees of them is compared with QEMU in difftest/. */
 import { describe, expect, test } from "vitest";
-import { Machine } from "../../src/machine/machine.ts";
+import { Pc } from "../../src/machine/pc.ts";
 import { BOOT_DISK, FILE_DISK, load } from "./support/bare.ts";
 
 const LAPIC = 0xfee0_0000 | 0;
@@ -8,7 +8,7 @@ const IOAPIC = 0xfec0_0000 | 0;
 const [COM1, DISK_LINE, SERIAL_LINE] = [0x3f8, 14, 4];
 
 function setUp({ cpus = 2, fileDisk = FILE_DISK } = {}) {
-  const machine = new Machine({ cpus, bootDisk: BOOT_DISK, fileDisk });
+  const machine = new Pc({ cpus, bootDisk: BOOT_DISK, fileDisk });
   const { board } = machine;
   const out = (port: number, ...bytes: number[]) => bytes.forEach((byte) => board.write(port, 1, byte));
   const lapic = (offset: number, value: number) => board.writeMemory(LAPIC + offset, 4, value);

@@ -1,25 +1,25 @@
 import { describe, expect, test } from "vitest";
 import { Hash } from "../../src/machine/hash.ts";
-import type { Machine } from "../../src/machine/machine.ts";
+import type { Pc } from "../../src/machine/pc.ts";
 import { generate } from "./difftest/generate.ts";
 import { buildImage } from "./difftest/harness.ts";
 import { scenarioBatch } from "./difftest/scenarios/index.ts";
 import { bareMachine, FILE_DISK, load } from "./support/bare.ts";
 import { seeded } from "./support/random.ts";
 
-function hashOf(machine: Machine) {
+function hashOf(machine: Pc) {
   const hash = new Hash();
   machine.absorbLog();
   machine.hashInto(hash);
   return [hash.low, hash.high];
 }
 
-const stateOf = (machine: Machine) => ({ hash: hashOf(machine), digest: machine.digest() });
+const stateOf = (machine: Pc) => ({ hash: hashOf(machine), digest: machine.digest() });
 
 type Piece = () => [number, "exact" | "loose"];
 
 /** Runs to a count or to power-off. Interrupts come only at a halt, so the cuts are all that can vary. */
-function runTo(machine: Machine, count: number, piece: Piece = () => [10_000, "exact"]) {
+function runTo(machine: Pc, count: number, piece: Piece = () => [10_000, "exact"]) {
   while (machine.count < count && !machine.board.isPoweredOff) {
     const [budget, until] = piece();
     const left = count - machine.count;
@@ -65,7 +65,7 @@ describe.each(Object.entries(PROGRAMS))("a program of %s", (_, build) => {
   });
 
   test("stops loosely at the same counts, whether or not its code is already translated", () => {
-    const stops = (fresh: Machine) =>
+    const stops = (fresh: Pc) =>
       Array.from({ length: 300 }, () => {
         fresh.run(100);
         return fresh.count;

@@ -1,7 +1,7 @@
 /** No guest can crash or hang the host: whatever it does ends in a stop, or in `Unmodelled`. */
 import { expect, test } from "vitest";
 import { RAM_SIZE } from "../../src/machine/layout.ts";
-import { Machine } from "../../src/machine/machine.ts";
+import { Pc } from "../../src/machine/pc.ts";
 import { MOST_LOGGED_INSTRUCTIONS } from "../../src/machine/memory/access.ts";
 import { Unmodelled } from "../../src/machine/unmodelled.ts";
 import { edgeWord } from "./difftest/operands.ts";
@@ -40,7 +40,7 @@ function fillWithNoise(random: Random, bytes: Uint8Array) {
 }
 
 /** Runs noise from many starting points, in every mode, and returns the ways in which it stopped. */
-function runNoise(machine: Machine, noise: number) {
+function runNoise(machine: Pc, noise: number) {
   const random = seeded(SEED);
   fillWithNoise(random, machine.ram.bytes.subarray(noise, noise + 0x7000));
   const root = machine.setRoot();
@@ -61,7 +61,7 @@ function runNoise(machine: Machine, noise: number) {
 }
 
 test("random bytes in real mode", () => {
-  const machine = new Machine({ cpus: 2, bootDisk: BOOT_DISK, fileDisk: FILE_DISK });
+  const machine = new Pc({ cpus: 2, bootDisk: BOOT_DISK, fileDisk: FILE_DISK });
   // Zeros would be slow: as code in real mode, they keep rewriting themselves.
   fillWithNoise(seeded(SEED + 1), machine.ram.bytes.subarray(0x400, 0x11_0000));
   expect(runNoise(machine, 0x8000)).toEqual(expect.arrayContaining(["budget", "unmodelled"]));
@@ -122,7 +122,7 @@ test("a rep over unmapped addresses with interrupts on ends with its budget", ()
 
 test("random use of the devices", () => {
   const random = seeded(SEED);
-  const machine = new Machine({ cpus: 3, bootDisk: BOOT_DISK, fileDisk: FILE_DISK });
+  const machine = new Pc({ cpus: 3, bootDisk: BOOT_DISK, fileDisk: FILE_DISK });
   const { board } = machine;
   const root = machine.setRoot();
   const hash = machine.ledger.hash.copy();

@@ -7,7 +7,7 @@ import { DEFAULT_SEARCH } from "../../src/explore/options.ts";
 import { prepare } from "../../src/explore/prepare.ts";
 import { Session } from "../../src/explore/session.ts";
 import { parseSchedule } from "../../src/trace/schedule/parse.ts";
-import { perform } from "../../src/trace/schedule/run.ts";
+import { followSchedule } from "../../src/trace/schedule/follow.ts";
 import { formatSchedule, type Schedule } from "../../src/trace/schedule/schedule.ts";
 import { bundledBugs, loadBundled } from "../../src/tree/bundled.ts";
 import { cli, cliJson, scratch } from "../support/cli.ts";
@@ -85,7 +85,7 @@ describe("reading", () => {
 describe("running", () => {
   const session = new Session({ system: loadBundled("sbrk-race"), cpus: 2, judgement: { ignore: [] } });
   const { run } = prepare(session, "test_growproc", DEFAULT_SEARCH);
-  const outcome = (text: string) => perform(run, parse(text).steps);
+  const outcome = (text: string) => followSchedule(run, parse(text).steps);
 
   test.each([
     "child 1 in kalloc: timer",

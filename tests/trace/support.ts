@@ -4,7 +4,7 @@ import { DEFAULT_SEARCH } from "../../src/explore/options.ts";
 import { Session } from "../../src/explore/session.ts";
 import { recordTrace } from "../../src/trace/record.ts";
 import { loadSchedule } from "../../src/trace/schedule/parse.ts";
-import { runSchedule } from "../../src/trace/schedule/run.ts";
+import { runSchedule } from "../../src/trace/schedule/follow.ts";
 import { loadBundled } from "../../src/tree/bundled.ts";
 
 export const SCHEDULES = fileURLToPath(new URL("../../schedules", import.meta.url));

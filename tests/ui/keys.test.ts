@@ -5,7 +5,7 @@ import stringWidth from "string-width";
 import { describe, expect, it } from "vitest";
 import { withCause } from "../../src/report/cause-words.ts";
 import { PLAIN } from "../../src/report/text.ts";
-import { Monitor } from "../../src/trace/gdb/monitor.ts";
+import { MonitorCommands } from "../../src/trace/gdb/monitor-commands.ts";
 import { gdbScript } from "../../src/trace/gdb/script.ts";
 import { loadSchedule } from "../../src/trace/schedule/parse.ts";
 import { Controller, type View } from "../../src/ui/viewer/controller.ts";
@@ -259,7 +259,7 @@ describe("a story with a cause", () => {
     expect(script).toMatch(/^monitor cause\necho .*end of the recording/m);
     expect(script).not.toContain("p->sz");
     expect(gdbScript(player, finding, { ...story, cause: undefined }, 1234)).not.toContain("monitor cause");
-    expect(new Monitor(player, story).answer("cause")).toMatch(
+    expect(new MonitorCommands(player, story).answer("cause")).toMatch(
       /^The cause at kernel\/space\.c:60: p->sz changed.*\n100 +thread 4 read .* at proc\.c:160\n/,
     );
   });

@@ -5,7 +5,7 @@ import { drawScreen } from "../../src/ui/viewer/draw/screen.ts";
 import { press } from "../../src/ui/viewer/keys.ts";
 import { Recording } from "../../src/ui/viewer/recording.ts";
 import { openingState } from "../../src/ui/viewer/state.ts";
-import { fillScreen } from "../../src/ui/viewer/window.ts";
+import { fillScreen } from "../../src/ui/viewer/viewport.ts";
 import { complete } from "../../src/ui/viewer/work.ts";
 
 const recordings = new Map<Trace, Recording>();

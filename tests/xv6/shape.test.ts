@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
-import { FreeRun } from "../../dist/explore/free-run.js";
+import { FreeRun } from "../../dist/explore/schedulers/round-robin.js";
 import { Session } from "../../dist/explore/session.js";
 import { Pte } from "../../dist/machine/memory/tlb.js";
 import { scratch } from "../support/cli.ts";

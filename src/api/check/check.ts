@@ -1,34 +1,27 @@
 // The suite on many trees: how many at once, and what is already known.
 import type { Tier } from "../../assignment.ts";
-import { DEFAULT_DEPTH } from "../../explore/options.ts";
 import { CHECK_FORMAT, CHECK_VERSION, type CheckResult, type TreeResult } from "../../report/check/result.ts";
 import { hashOf } from "../../tree/cache.ts";
 import { readText } from "../../tree/read-program.ts";
 import { suiteSources, suiteTests } from "../../tree/suite.ts";
 import { describeAdapter } from "../../tree/threads/header.ts";
 import { codeStamp } from "../../version.ts";
-import { type KernelOptions, type OnNote } from "../kernel.ts";
-import { cpusOf, searchOptionsOf, type SearchSettings } from "../options.ts";
+import type { KernelOptions, OnNote } from "../kernel.ts";
+import { jobsOf, settingsOfCheck } from "../options.ts";
+import { type CheckSettings, validate } from "../settings.ts";
 import { inLanes, Pool } from "./pool.ts";
 import { selectShard, selectSubjects, selectTests, type Subject } from "./select.ts";
 import { checkSubject, type ClassContext } from "./subject.ts";
 
-export interface CheckOptions
-  extends KernelOptions, Omit<SearchSettings, "expect" | "failOn" | "input" | "keepGoing"> {
+export interface CheckOptions extends KernelOptions, CheckSettings {
   /** A folder, an archive or a patch for each tree, or a bulk download of many. Default: `kernel`, or else as for `explore`. */
   trees?: string[];
   /** Names from the suite. Default: all of it. */
   tests?: string[];
   /** Only the tests of this tier and those before it. Default: all. */
   tier?: Tier;
-  /** The work that each test may take. Default: 2,000 million to depth 2, and twenty times more for each depth beyond. */
-  budget?: number;
-  /** A backstop: the seconds for each tree, its build included. Default: 1,800. */
-  time?: number;
   /** Only every `count`th tree by sorted path, starting from the `index`th. The first is 1. */
   shard?: { index: number; count: number };
-  /** Where traces and saved results go. Default: `traces`. */
-  out?: string;
   /** Take no notice of saved results. */
   fresh?: boolean;
   onProgress?: (progress: CheckProgress) => void;
@@ -51,15 +44,16 @@ export interface CheckProgress {
 /** Runs the thread tests on each tree, as `xv6-explore check` does. Nothing that is wrong with a tree is thrown. */
 export async function check(options: CheckOptions = {}): Promise<CheckResult> {
   const { signal, shard = { index: 1, count: 1 }, adapter } = options;
-  const { jobs } = searchOptionsOf(options);
+  validate(options);
+  const jobs = jobsOf(options);
   const tests = selectTests(options);
   const subjects = selectShard(await selectSubjects(options), options.shard);
   if (adapter !== undefined) describeAdapter(adapter, readText(adapter));
-  const settings = settingsOf(options);
+  const settings = settingsOfCheck(options);
   const resultOf = (trees: TreeResult[], pending: string[]): CheckResult => ({
     format: CHECK_FORMAT,
     version: CHECK_VERSION,
-    settings: { ...settings, budget: options.budget, tests: tests.map(({ name }) => name) },
+    settings: { ...settings, tests: tests.map(({ name }) => name) },
     shards: { count: shard.count, included: [shard.index] },
     pending,
     trees,
@@ -79,10 +73,10 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
   const treesAtOnce = Math.min(jobs, subjects.length);
   try {
     const context: ClassContext = {
-      ...{ options, tests, settings, pool, resultOf, base: undefined },
+      ...{ options, tests, pool, resultOf, base: undefined },
       stamp: hashOf([
         codeStamp(),
-        JSON.stringify([settings, options.cacheSize]),
+        JSON.stringify({ ...settings, budget: undefined, cacheSize: options.cacheSize }),
         ...suiteSources(suiteTests()),
       ]),
       lanes: Math.floor(jobs / treesAtOnce),
@@ -106,11 +100,4 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
     await pool.close();
   }
   return soFar();
-}
-
-/** The options that bear on a verdict. */
-function settingsOf(options: CheckOptions): SearchSettings {
-  const { strategy = "exhaustive", seed, schedules, ignore, reduce = true, limit, preemptConsole } = options;
-  const depth = options.depth ?? (strategy === "random" ? undefined : DEFAULT_DEPTH);
-  return { cpus: cpusOf(options), depth, strategy, seed, schedules, ignore, reduce, limit, preemptConsole };
 }

@@ -1,10 +1,8 @@
 import { Piscina } from "piscina";
 import { ToolError } from "../../errors.ts";
+import { CHECK_TIME } from "../options.ts";
 import { troubleOf } from "../trouble.ts";
 import type { Answer, Task } from "./worker.ts";
-
-/** Booting and saving traces cannot be cut short, so a search may overrun its time by this much. */
-const OVERRUN_SECONDS = 120;
 
 /** Runs searches in threads, so that one that crashes or never returns costs only its own result. */
 export class Pool {
@@ -27,7 +25,7 @@ export class Pool {
   }
 
   async run(task: Omit<Task, "stop">): Promise<Answer> {
-    const seconds = Math.ceil(Math.max(task.settings.backstop ?? Infinity, 0) + OVERRUN_SECONDS);
+    const seconds = Math.ceil(Math.max(task.search.time, 0) + CHECK_TIME.overrun);
     const signal = AbortSignal.timeout(Math.min(seconds * 1000, 2 ** 31 - 1));
     try {
       return (await this.piscina.run({ ...task, stop: this.stop }, { signal })) as Answer;

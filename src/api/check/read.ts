@@ -4,14 +4,14 @@ import { SKIP_CAUSES, TIERS } from "../../assignment.ts";
 import type { Cause } from "../../detect/cause.ts";
 import { FINDING_KINDS } from "../../detect/finding.ts";
 import { UserError } from "../../errors.ts";
-import { STRATEGIES } from "../../explore/options.ts";
+import { STRATEGIES } from "../../explore/strategies/index.ts";
 import {
   CHECK_FORMAT,
   CHECK_VERSION,
   type CheckResult,
   type TestResult,
-  type TreeResult,
   TREE_STATUSES,
+  type TreeResult,
 } from "../../report/check/result.ts";
 import { readUpTo } from "../../trace/read-file.ts";
 import { suiteTests } from "../../tree/suite.ts";

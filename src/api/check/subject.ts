@@ -4,8 +4,9 @@ import { causeOf } from "../../trace/read-file.ts";
 import { hashOf } from "../../tree/cache.ts";
 import { rootsIn } from "../../tree/discover.ts";
 import type { SuiteTest } from "../../tree/suite.ts";
+import { Deadline } from "../deadline.ts";
 import { openKernel } from "../kernel.ts";
-import type { SearchSettings } from "../options.ts";
+import { CHECK_TIME } from "../options.ts";
 import { troubleOf } from "../trouble.ts";
 import type { Base } from "./base.ts";
 import type { CheckOptions } from "./check.ts";
@@ -15,14 +16,10 @@ import type { Subject } from "./select.ts";
 import { Store } from "./store.ts";
 import { checkKernel, type Verdicts } from "./tree.ts";
 
-/** Over ten times what a right kernel needs on one core. */
-const DEFAULT_SECONDS = 1800;
-
 /** What the submissions of one check have in common. */
 export interface ClassContext {
   options: CheckOptions;
   tests: SuiteTest[];
-  settings: SearchSettings;
   /** Changes with all that results are made from, but for the tree. */
   stamp: string;
   pool: Pool;
@@ -38,15 +35,14 @@ export interface ClassContext {
 export async function checkSubject(subject: Subject, context: ClassContext): Promise<TreeResult> {
   const { path, isBundled, folder } = subject;
   const { options, resultOf } = context;
-  const { signal, time = DEFAULT_SECONDS } = options;
-  const startedAt = performance.now();
-  const elapsed = (): number => (performance.now() - startedAt) / 1000;
+  const { signal } = options;
+  const deadline = new Deadline(options.time ?? CHECK_TIME.backstop);
   const roots = isBundled ? { root: ".", otherRoots: [] } : rootsIn(path);
   let workarounds: string[] = [];
   const treeOf = (verdicts: Verdicts): TreeResult => {
     const searched = verdicts.tests.filter((test) => test.verdict !== "skipped");
     const earlier = searched.filter(({ resumed }) => resumed);
-    const seconds = earlier.reduce((sum, test) => sum + test.seconds, elapsed());
+    const seconds = earlier.reduce((sum, test) => sum + test.seconds, deadline.elapsed);
     return {
       ...{ path, ...roots, ...verdicts, rules: judgeRules(verdicts.tests), workarounds },
       seconds: Math.round(seconds * 1000) / 1000,
@@ -59,12 +55,10 @@ export async function checkSubject(subject: Subject, context: ClassContext): Pro
     const kernel = await openKernel({ ...options, kernel: isBundled ? undefined : path });
     workarounds = kernel.workarounds;
     const store = new Store(folder, hashOf([context.stamp, kernel.stamp()]), options.fresh ?? false);
-    // However slow the build was, the tests get half of the time.
-    const end = Math.max(time, elapsed() + time / 2);
+    deadline.keepShare(CHECK_TIME.shareOfTests);
     const verdicts = await checkKernel(kernel, {
-      ...{ ...context, store, signal, budget: options.budget },
-      settings: { ...context.settings, cacheSize: options.cacheSize, out: folder, keepGoing: true, jobs: 1 },
-      secondsLeft: () => end - elapsed(),
+      ...{ ...context, store, signal, deadline },
+      settings: { ...options, out: folder },
       onStart: (test) => context.onStart(subject, test),
       onSearched(soFar) {
         const tree = treeOf(soFar);

@@ -1,24 +1,21 @@
 // One test of the suite on one tree.
 import type { FindingKind } from "../../detect/finding.ts";
-import type { Budget } from "../../explore/budget.ts";
-import { DEFAULT_DEPTH } from "../../explore/options.ts";
 import type { SearchedTest, TestInfo, Trouble } from "../../report/check/result.ts";
 import type { RunResult } from "../../report/result.ts";
 import type { SuiteTest } from "../../tree/suite.ts";
+import type { Deadline } from "../deadline.ts";
 import { markInherited } from "../inherited.ts";
-import { cpusOf } from "../options.ts";
+import type { Search } from "../options.ts";
 import type { Target } from "../program.ts";
 import type { Base } from "./base.ts";
-import { depthFor } from "./budget.ts";
 import type { Pool } from "./pool.ts";
-import type { Answer, Task } from "./worker.ts";
+import type { Answer } from "./worker.ts";
 
 /** What the tests of one tree have in common. */
 export interface TestContext {
-  settings: Task["settings"];
   pool: Pool;
   base: Base | undefined;
-  secondsLeft: () => number;
+  deadline: Deadline;
 }
 
 export const infoOf = ({ name, description, rule, tier, extra }: SuiteTest): TestInfo => ({
@@ -32,36 +29,28 @@ export const infoOf = ({ name, description, rule, tier, extra }: SuiteTest): Tes
 /** `excused` are the kinds of finding that another test has been failed for. */
 export async function searchTest(
   target: Target & { test: SuiteTest },
-  budget: Budget,
+  search: Search,
   excused: FindingKind[],
-  { settings: common, pool, base, secondsLeft }: TestContext,
+  { pool, base, deadline }: TestContext,
 ): Promise<Answer> {
   const { test, system } = target;
-  const settings = {
-    ...common,
-    ignore: [...(common.ignore ?? []), ...excused],
-    depth: depthFor(test, common),
-  };
-  const inFull = { ...budget, afterFinding: Infinity };
-  const searchWithin = async (given: Budget): Promise<Answer> => {
-    const answer = await pool.run({
-      target,
-      settings: { ...settings, budget: given, backstop: secondsLeft() },
-    });
+  const inFull = { ...search, budget: { ...search.budget, afterFinding: Infinity } };
+  const attempt = async (given: Search): Promise<Answer> => {
+    const answer = await pool.run({ work: "examine", target, search: { ...given, time: deadline.left } });
     const { result } = answer;
     if (!result) return answer;
     if (base && result.findings.length > 0) {
-      const ofBase = await base.findingsIn(test, { ...settings, budget: inFull });
+      const ofBase = await base.findingsIn(test, inFull);
       result.findings = markInherited({ findings: result.findings, sources: system.sources }, ofBase);
     }
     return { result: unlessBlind(result, test, excused) };
   };
-  const first = await searchWithin(budget);
+  const first = await attempt(search);
   // What is inherited costs no marks, so it is no reason to stop looking.
   const { stoppedBy, findings = [] } = first.result ?? {};
   const isUnsettled =
     stoppedBy === "budget" && findings.length > 0 && findings.every((each) => each.inherited);
-  return isUnsettled ? searchWithin(inFull) : first;
+  return isUnsettled ? attempt(inFull) : first;
 }
 
 /** A test that relies on a kind of finding has not passed while that kind is looked past. */
@@ -77,7 +66,7 @@ function unlessBlind(result: RunResult, { reliesOn }: SuiteTest, excused: Findin
 export function unsearched(
   test: SuiteTest,
   kernel: string,
-  settings: Task["settings"],
+  { cpus, strategy, depth }: Search,
   why: Trouble | "time" | "interrupted",
 ): SearchedTest {
   return {
@@ -89,9 +78,9 @@ export function unsearched(
     ...{ outcomes: [], outcomeTraces: [], findings: [], warnings: [], assumptions: [] },
     command: test.name,
     kernel,
-    cpus: cpusOf(settings),
-    strategy: settings.strategy ?? "exhaustive",
-    depth: depthFor(test, settings) ?? DEFAULT_DEPTH,
+    cpus,
+    strategy,
+    depth: depth === Infinity ? null : depth,
     concurrent: true,
   };
 }

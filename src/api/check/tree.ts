@@ -4,16 +4,15 @@ import type { FindingKind } from "../../detect/finding.ts";
 import type { TestResult, TreeResult, Trouble } from "../../report/check/result.ts";
 import type { SuiteTest } from "../../tree/suite.ts";
 import type { Kernel } from "../kernel.ts";
+import { CHECK_TIME, searchOfCheck } from "../options.ts";
+import type { CheckSettings } from "../settings.ts";
 import { troubleOf } from "../trouble.ts";
-import { budgetFor } from "./budget.ts";
 import { inLanes } from "./pool.ts";
 import type { Store } from "./store.ts";
 import { infoOf, searchTest, type TestContext, unsearched } from "./test.ts";
 
 /** The kinds of warning that are about the kernel, whichever test it runs. */
 const OF_THE_TREE = ["boot", "detector-off"];
-/** Once its time is up, a tree's remaining tests still get their default schedule, for this long in all. */
-const OVERTIME_SECONDS = 60;
 
 /** These spoil nothing that comes after them, so once their own rule has failed for one, other tests can look past it. */
 const HARMLESS: FindingKind[] = ["leak", "spin-wait"];
@@ -25,8 +24,7 @@ export type Verdicts = Pick<TreeResult, "status" | "error" | "threadApi" | "warn
 
 export interface TreeContext extends TestContext {
   tests: SuiteTest[];
-  /** The work for each test, if the user has set it. */
-  budget: number | undefined;
+  settings: CheckSettings;
   store: Store;
   /** How many of its tests may run at once. */
   lanes: number;
@@ -37,13 +35,13 @@ export interface TreeContext extends TestContext {
 }
 
 export async function checkKernel(kernel: Kernel, context: TreeContext): Promise<Verdicts> {
-  const { tests, settings, pool, store, signal } = context;
+  const { tests, settings, pool, store, signal, deadline } = context;
   const { kind, lines: threadApi } = kernel.threadApi();
   const results = new Map<SuiteTest, TestResult>();
   const unbuilt: Trouble[] = [];
   let bootError: Trouble | undefined;
   const without = (test: SuiteTest, why: Parameters<typeof unsearched>[3]): TestResult =>
-    unsearched(test, kernel.system.name, settings, why);
+    unsearched(test, kernel.system.name, searchOfCheck(settings, test), why);
   const verdicts = (): Verdicts => ({
     status: kind === "unknown" || kind === "none" ? "unknown-api" : "checked",
     threadApi,
@@ -51,10 +49,10 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
   });
 
   const judge = async (test: SuiteTest, excused: FindingKind[]): Promise<TestResult> => {
-    const budget = budgetFor(test, settings, context.budget);
-    const saved = store.recall(test.name, { budget: budget.total, excused });
+    const search = searchOfCheck({ ...settings, ignore: [...(settings.ignore ?? []), ...excused] }, test);
+    const saved = store.recall(test.name, { budget: search.budget.total, excused });
     if (saved) return saved;
-    if (context.secondsLeft() < -OVERTIME_SECONDS) return without(test, "time");
+    if (deadline.left < -CHECK_TIME.overtime) return without(test, "time");
     context.onStart(test.name);
     // Each is built only when its turn comes, since each has a disk of its own.
     const added = await kernel.withSuiteTest(test.name).catch((error: unknown) => {
@@ -64,7 +62,7 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
     if ("skipped" in added)
       return { ...infoOf(test), verdict: "skipped", reason: added.skipped, skippedFor: added.skippedFor };
     const target = { system: added.system, command: added.name, test };
-    const { result, error, failedToBoot } = await searchTest(target, budget, excused, context);
+    const { result, error, failedToBoot } = await searchTest(target, search, excused, context);
     if (failedToBoot) bootError = error;
     return result ? { ...infoOf(test), ...result } : without(test, error!);
   };
@@ -103,8 +101,8 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
   }
   if (tried === 0) {
     const target = { system: kernel.system, command: "", test: undefined };
-    bootError = (await pool.run({ target, settings: { ...settings, backstop: context.secondsLeft() } }))
-      .error;
+    const search = { ...searchOfCheck(settings, tests[0]), time: deadline.left };
+    bootError = (await pool.run({ work: "boot", target, search })).error;
   }
   return bootError ? failed("boot-failed", bootError) : verdicts();
 }

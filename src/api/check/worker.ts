@@ -1,18 +1,20 @@
 // The entry of a worker thread that makes one test's search at a time, apart from all the others.
-import { FreeRun } from "../../explore/free-run.ts";
+import { boot } from "../../explore/boot.ts";
 import { Session } from "../../explore/session.ts";
 import type { Trouble } from "../../report/check/result.ts";
 import type { RunResult } from "../../report/result.ts";
 import { BootFailure, explainingBoot } from "../boot-failure.ts";
-import { examine, type ExamineOptions } from "../examine.ts";
-import { cpusOf } from "../options.ts";
+import { examine } from "../examine.ts";
+import { find } from "../find.ts";
+import type { Search } from "../options.ts";
 import type { Target } from "../program.ts";
 import { troubleOf } from "../trouble.ts";
 
+/** To `examine` a program, only to `find` its verdict, or only to `boot` its kernel. */
 export interface Task {
-  /** With no command, the kernel is only booted. */
+  work: "examine" | "find" | "boot";
   target: Target;
-  settings: Omit<ExamineOptions, "signal" | "onProgress">;
+  search: Search;
   /** Shared with the main thread, which sets it to stop every search. */
   stop: Int32Array;
 }
@@ -23,22 +25,19 @@ export interface Answer {
   failedToBoot?: boolean;
 }
 
-export default async function perform({ target, settings, stop }: Task): Promise<Answer> {
+export default async function perform({ work, target, search, stop }: Task): Promise<Answer> {
   const controller = new AbortController();
   const onProgress = (): void => void (Atomics.load(stop, 0) !== 0 && controller.abort());
   try {
-    if (target.command !== "") {
-      const { result, session } = await examine(target, {
-        ...settings,
-        onProgress,
-        signal: controller.signal,
-      });
-      session.machine.ram.recycle();
-      return { result };
+    if (work === "boot") {
+      const setup = { system: target.system, cpus: search.cpus, judgement: { ignore: [] } };
+      await explainingBoot(search.out, () => boot(new Session(setup)));
+      return {};
     }
-    const setup = { system: target.system, cpus: cpusOf(settings), judgement: { ignore: [] } };
-    await explainingBoot(settings.out, () => new FreeRun(new Session(setup)).boot());
-    return {};
+    const hooks = { onProgress, signal: controller.signal };
+    const { result, session } = await (work === "find" ? find : examine)(target, search, hooks);
+    session.machine.ram.recycle();
+    return { result };
   } catch (error) {
     if (!(error instanceof BootFailure)) return { error: troubleOf(error) };
     return { error: { ...troubleOf(error), findings: error.findings }, failedToBoot: true };

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { KernelOptions } from "../../api/kernel.ts";
-import type { Ending, Shell } from "../../api/shell.ts";
+import type { ShellEnd, Shell } from "../../api/shell.ts";
 import { UserError } from "../../errors.ts";
 import { printable, styleFor } from "../../report/text.ts";
 import type { System } from "../../system.ts";
@@ -40,9 +40,10 @@ export function registerBoot(program: Command): void {
 }
 
 async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void> {
-  const [{ openKernel }, { cpusOf }, { findTarget }, { Shell }] = await Promise.all([
+  const [{ openKernel }, { cpusOf }, { validate }, { findTarget }, { Shell }] = await Promise.all([
     import("../../api/kernel.ts"),
     import("../../api/options.ts"),
+    import("../../api/settings.ts"),
     import("../../api/program.ts"),
     import("../../api/shell.ts"),
   ]);
@@ -50,6 +51,7 @@ async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void>
   if (hasCompileOptions(options) && options.exec === undefined)
     throw new UserError("-I and -D need --exec with a .c file");
   checkCompileOptions(options);
+  validate({ cpus: options.cpus });
   const cpus = cpusOf(options);
   const kernel = await openKernel({ ...options, signal: interrupt }, note);
   const target =
@@ -75,12 +77,12 @@ async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void>
     out: options.out,
     time: options.time,
   });
-  const ending = await (target ? shell.execute(target.command, options.input) : sit(shell, stop));
+  const ending = await (target ? shell.execute(target.command, options.input) : interact(shell, stop));
   if (ending.how === "stopped" && !(target && isRead)) process.exitCode = target ? EXIT.noAnswer : EXIT.ok;
   else process.exitCode = await conclude(ending, system);
 }
 
-async function sit(shell: Shell, leave: () => void): Promise<Ending> {
+async function interact(shell: Shell, leave: () => void): Promise<ShellEnd> {
   const { stdin } = process;
   stdin.setEncoding("utf8");
   async function* keys(): AsyncIterable<string> {
@@ -98,7 +100,7 @@ async function sit(shell: Shell, leave: () => void): Promise<Ending> {
     stdin.setRawMode(true);
   }
   try {
-    return await shell.sit(keys(), !stdin.isTTY);
+    return await shell.interact(keys(), !stdin.isTTY);
   } finally {
     if (stdin.isTTY && !stdin.destroyed) stdin.setRawMode(false);
     stdin.destroy();
@@ -106,7 +108,7 @@ async function sit(shell: Shell, leave: () => void): Promise<Ending> {
   }
 }
 
-const CODES: Record<Ending["how"], number> = {
+const CODES: Record<ShellEnd["how"], number> = {
   done: EXIT.ok,
   input: EXIT.noAnswer,
   stopped: EXIT.noAnswer,
@@ -115,7 +117,7 @@ const CODES: Record<Ending["how"], number> = {
   crash: EXIT.finding,
 };
 
-async function conclude({ how, findings, warnings }: Ending, system: System): Promise<number> {
+async function conclude({ how, findings, warnings }: ShellEnd, system: System): Promise<number> {
   if (findings.length > 0) {
     const { renderTraced } = await import("../../report/run.ts");
     const options = { ...textOptions(), style: styleFor(process.stderr) };

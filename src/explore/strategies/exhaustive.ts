@@ -1,7 +1,7 @@
-import type { Point, Preemption, Run, RunSnapshot } from "../run.ts";
+import type { Point, Preemption } from "../points/preemptions.ts";
 import { Shared } from "../shared.ts";
 import type { StateCache, Visit } from "../state-cache.ts";
-import type { Strategy } from "./strategy.ts";
+import type { Departure, RunSnapshot, RunView, Start, Strategy } from "./strategy.ts";
 
 /** Each costs a snapshot, so a run with more points than this cannot be searched in full. */
 const MOST_OPEN_POINTS = 60_000;
@@ -43,28 +43,29 @@ export class Exhaustive implements Strategy {
       : Math.min(Atomics.load(this.shared, Shared.nextBranch) / this.branches, 1);
   }
 
-  begin(run: Run): boolean {
-    if (this.runNumber < 0) run.restart();
-    else if (!this.depart(run)) return false;
-    run.mayPreempt = run.preemptions < this.depth;
-    this.runNumber = run.preemptions === 0 ? 0 : Atomics.add(this.shared, Shared.nextRun, 1) + 1;
-    return true;
+  begin(): Start | undefined {
+    const isFirst = this.runNumber < 0;
+    const departure = isFirst ? undefined : this.nextDeparture();
+    if (!isFirst && !departure) return undefined;
+    this.runNumber = isFirst ? 0 : Atomics.add(this.shared, Shared.nextRun, 1) + 1;
+    const preemptions = departure ? departure.from.preemptions + 1 : 0;
+    return { mode: preemptions < this.depth ? "learning" : "finishing", departure };
   }
 
-  atPoint(run: Run, point: Point): boolean {
-    if (run.preemptedInVain) return false;
+  atPoint(point: Point, run: RunView): "go on" | "cut" {
+    if (run.wasPreemptedInVain) return "cut";
     const visit = point.kind === "switch" ? this.visit(run) : "first";
     // Every worker makes the first run, and all must find the same branches in it.
-    if (visit !== "first" && run.preemptions > 0) return visit === "another";
-    const untried = run.mayPreempt ? run.choices(point) : [];
-    if (untried.length === 0) return true;
+    if (visit !== "first" && run.preemptions > 0) return visit === "covered" ? "cut" : "go on";
+    const untried = run.preemptions < this.depth ? run.choices(point) : [];
+    if (untried.length === 0) return "go on";
     if (this.open.length === MOST_OPEN_POINTS) this.isTruncated = true;
     else this.open.push({ point, snapshot: run.snapshot(), untried: untried.reverse() });
-    return true;
+    return "go on";
   }
 
-  finish(run: Run): void {
-    if (run.session.machine.history.overflowed) {
+  finish(run: RunView): void {
+    if (!run.canGoBack) {
       this.isTruncated = true;
       this.open.length = 0;
     }
@@ -72,24 +73,22 @@ export class Exhaustive implements Strategy {
       this.branches = this.open.reduce((sum, { untried }) => sum + untried.length, 0);
   }
 
-  private visit({ hash: { low, high }, approach, mayPreempt, preemptions }: Run): Visit {
+  private visit({ state: { low, high, approach }, preemptions }: RunView): Visit {
     if (!this.cache) return "first";
     const byState = this.cache.visit(low, high, preemptions, this.runNumber);
-    if (!mayPreempt) return byState;
+    if (preemptions === this.depth) return byState;
     // A preemption here would watch the stretch that led here, so a new way in is a new case.
     return this.cache.visit((low + approach + 1) | 0, ~high, preemptions, this.runNumber);
   }
 
-  private depart(run: Run): boolean {
+  private nextDeparture(): Required<Departure> | undefined {
     for (let last = this.open.at(-1); last; last = this.open.at(-1)) {
-      const choice = last.untried.pop()!;
-      if (last.untried.length === 0) this.open.pop();
-      if (last.snapshot.preemptions === 0 && !this.claimBranch()) continue;
-      run.resume(last.snapshot);
-      run.preempt(choice, last.point);
-      return true;
+      const { point, snapshot, untried } = last;
+      const choice = untried.pop()!;
+      if (untried.length === 0) this.open.pop();
+      if (snapshot.preemptions > 0 || this.claimBranch()) return { point, choice, from: snapshot };
     }
-    return false;
+    return undefined;
   }
 
   private claimBranch(): boolean {

@@ -1,26 +1,23 @@
-import type { Point, Preemption, Run } from "../run.ts";
+import type { Point, Preemption } from "../points/preemptions.ts";
 import { Sampler } from "./sampler.ts";
+import type { RunView } from "./strategy.ts";
 
 /** A thread that has been made way for this often and is still ahead must be waiting for another. */
 const MOST_TRIES = 4;
 
 /**
- * Probabilistic concurrency testing: threads get random priorities, the highest runs, and at `depth` random
- * points the running one drops below all others. The guest's scheduler picks the thread for a CPU, so making
- * way is a change of CPU where the wanted thread is on one, and otherwise a timer interrupt.
+ * Probabilistic concurrency testing (Burckhardt, Kothari, Musuvathi and Nagarakatte, ASPLOS 2010).
+ * Threads get random priorities, the highest runs, and at `depth` random points the running one drops below all
+ * others. The guest's scheduler picks the thread for a CPU, so making way is a change of CPU where the wanted thread
+ * is on one, and otherwise a timer interrupt.
  */
 export class Pct extends Sampler {
-  private readonly depth: number;
+  static override readonly defaultDepth = 2;
   private priorities = new Map<number, number>();
   private tries = new Map<number, number>();
   /** Those still to come, the next one last. */
   private changePoints: number[] = [];
   private lowest = 0;
-
-  constructor(seed: number, depth: number) {
-    super(seed);
-    this.depth = depth;
-  }
 
   protected beginRun(): void {
     this.priorities = new Map();
@@ -30,13 +27,12 @@ export class Pct extends Sampler {
     this.changePoints = Array.from({ length: this.depth }, anywhere).sort((a, b) => b - a);
   }
 
-  protected choose(run: Run, point: Point): Preemption | undefined {
-    const { machine, guest } = run.session;
-    const { threads } = guest;
+  protected choose(point: Point, run: RunView): Preemption | undefined {
+    const { threads } = run;
     const isChange = this.pointsSoFar >= (this.changePoints.at(-1) ?? Infinity);
     if (isChange) this.changePoints.pop();
     if (!threads) return isChange ? run.choices(point).at(0) : undefined;
-    const own = threads.slotOn(machine.cpu);
+    const own = run.slotOn();
     if (own === undefined) return undefined;
     if (isChange) this.demote(own);
 
@@ -48,7 +44,7 @@ export class Pct extends Sampler {
     const leadsToBest = (choice: Preemption): boolean => {
       const isWaiting = threads.state(best) === "runnable";
       if (choice.kind !== "switch") return isWaiting && choice.kind === "timer";
-      return threads.slotOn(machine.cpuAt(choice.cpu)) === (isWaiting ? undefined : best);
+      return run.slotOn(choice.cpu) === (isWaiting ? undefined : best);
     };
     // There are two where the instruction can be split.
     const ways = run.choices(point).filter(leadsToBest);

@@ -1,64 +1,55 @@
-import { kernelStackTop } from "../../guest/threads.ts";
 import { lowTerm } from "../../machine/hash.ts";
-import type { Point, Preemption, Run } from "../run.ts";
-import type { Strategy } from "./strategy.ts";
+import type { Point, Preemption } from "../points/preemptions.ts";
+import type { Departure, RunView, Start, Strategy } from "./strategy.ts";
 
 /** A point named by its thread and instruction, and by how often that thread has been there. */
-export interface Place {
+export interface PointId {
   site: number;
   visit: number;
 }
 
-export interface Step extends Place {
+export interface PlannedPreemption extends PointId {
   choice: Preemption;
 }
 
-export class PlaceCounter {
+export class PointCounter {
   private readonly visits = new Map<number, number>();
 
-  count({ session: { machine, guest } }: Run, point: Point): Place {
-    const thread = guest.threads
-      ? (guest.threads.slotOn(machine.cpu) ?? -1)
-      : kernelStackTop(machine, machine.cpu);
-    const site = lowTerm(2 * thread + (point.kind === "switch" ? 1 : 0), machine.cpu.eip);
+  count(point: Point, { position: { thread, pc } }: RunView): PointId {
+    const site = lowTerm(2 * thread + (point.kind === "switch" ? 1 : 0), pc);
     const visit = (this.visits.get(site) ?? 0) + 1;
     this.visits.set(site, visit);
     return { site, visit };
   }
 }
 
-/** One run that makes the given preemptions, as far as their places are still reached. */
+/** One run that makes the given preemptions, as far as their points are still reached. */
 export class Plan implements Strategy {
-  /** Those that were made. */
-  readonly taken: Step[] = [];
-  private readonly steps: Step[];
-  private readonly places = new PlaceCounter();
+  readonly made: PlannedPreemption[] = [];
+  private readonly planned: PlannedPreemption[];
+  private readonly counter = new PointCounter();
   private hasRun = false;
 
-  constructor(steps: Step[]) {
-    this.steps = steps;
+  constructor(planned: PlannedPreemption[]) {
+    this.planned = planned;
   }
 
-  begin(run: Run): boolean {
-    if (this.hasRun) return false;
-    run.restart();
-    run.mayPreempt = true;
-    run.learns = false;
-    return true;
+  begin(): Start | undefined {
+    return this.hasRun ? undefined : { mode: "sampling" };
   }
 
-  atPoint(run: Run, point: Point): boolean {
-    const { site, visit } = this.places.count(run, point);
-    const step = this.steps.find((each) => each.site === site && each.visit === visit);
-    const isAlike = ({ kind, split }: Preemption): boolean =>
-      kind === step!.choice.kind && split === step!.choice.split;
-    const alike = step ? run.choices(point).filter(isAlike) : [];
+  atPoint(point: Point, run: RunView): Departure | "go on" {
+    const { site, visit } = this.counter.count(point, run);
+    const wanted = this.planned.find((each) => each.site === site && each.visit === visit)?.choice;
+    if (!wanted) return "go on";
+    const alike = run
+      .choices(point)
+      .filter(({ kind, split }) => kind === wanted.kind && split === wanted.split);
     // Without an earlier preemption the thread may be on another CPU, and then any other will do.
-    const choice = alike.find((each) => JSON.stringify(each) === JSON.stringify(step!.choice)) ?? alike.at(0);
-    if (!choice) return true;
-    this.taken.push({ site, visit, choice });
-    run.preempt(choice, point);
-    return true;
+    const choice = alike.find((each) => JSON.stringify(each) === JSON.stringify(wanted)) ?? alike.at(0);
+    if (!choice) return "go on";
+    this.made.push({ site, visit, choice });
+    return { point, choice };
   }
 
   finish(): void {

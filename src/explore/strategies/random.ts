@@ -1,28 +1,23 @@
-import type { Point, Preemption, Run } from "../run.ts";
+import type { Point, Preemption } from "../points/preemptions.ts";
 import { Sampler } from "./sampler.ts";
+import type { RunView } from "./strategy.ts";
 
 /** With no bound, a run aims for 1, 2, 4 and so on up to this many preemptions. */
 const MOST_DOUBLINGS = 6;
 
 /** Preempts at points picked at random, and at a rate that itself varies from run to run. */
 export class RandomWalk extends Sampler {
-  private readonly depth: number | undefined;
   private meanGap = 0;
   private nextPoint = 0;
 
-  constructor(seed: number, depth: number | undefined) {
-    super(seed);
-    this.depth = depth;
-  }
-
   protected beginRun(): void {
-    const aim = this.depth === undefined ? 2 ** this.below(MOST_DOUBLINGS) : 1 + this.below(this.depth);
+    const aim = this.depth === Infinity ? 2 ** this.below(MOST_DOUBLINGS) : 1 + this.below(this.depth);
     this.meanGap = Math.max(Math.ceil(this.pointsPerRun / aim), 2);
     this.nextPoint = 1 + this.below(this.meanGap);
   }
 
-  protected choose(run: Run, point: Point): Preemption | undefined {
-    if (this.pointsSoFar < this.nextPoint || run.preemptions >= (this.depth ?? Infinity)) return undefined;
+  protected choose(point: Point, run: RunView): Preemption | undefined {
+    if (this.pointsSoFar < this.nextPoint || run.preemptions >= this.depth) return undefined;
     const choices = run.choices(point);
     if (choices.length === 0) return undefined;
     // Each preemption adds points of its own, so the gaps grow, or a run might never end.

@@ -1,10 +1,61 @@
-import type { Point, Run } from "../run.ts";
+import type { ThreadTable } from "../../guest/threads.ts";
+import type { Mode, StateKey } from "../points/point-finder.ts";
+import type { Point, Preemption } from "../points/preemptions.ts";
+import type { OpenWindow } from "../points/race-learner.ts";
+import type { SessionSnapshot } from "../session.ts";
 
-/** Chooses schedules. The search calls `begin`, then `atPoint` for each point, then `finish`, over and over. */
+/** A moment to come back to. Going back to one spoils those taken after it. */
+export interface RunSnapshot {
+  session: SessionSnapshot;
+  windows: readonly OpenWindow[];
+  preemptions: number;
+  waited: number;
+}
+
+/** All that a strategy may know of a run. Nothing here moves the run. */
+export interface RunView {
+  readonly preemptions: number;
+  /** At a `switch` point. */
+  readonly state: Readonly<StateKey>;
+  /** The running thread, by a number that is the same in every run, and its next instruction. */
+  readonly position: { thread: number; pc: number };
+  /** Undefined if the kernel's process table cannot be read. */
+  readonly threads: Pick<ThreadTable, "used" | "state"> | undefined;
+  /** The CPU that the last preemption went to has only found its lock held, so the run is one without it. */
+  readonly wasPreemptedInVain: boolean;
+  /** False once the run has changed too much for its snapshots to be of use. */
+  readonly canGoBack: boolean;
+  /** The slot of the thread on a CPU, by default the running one. Undefined for a scheduler. */
+  slotOn(cpu?: number): number | undefined;
+  /** The preemptions that are open at the point just reached. There may be none. */
+  choices(point: Point): Preemption[];
+  /** At a point. */
+  snapshot(): RunSnapshot;
+}
+
+/** One of the choices at a point: the present one, or an earlier one of which there is a snapshot. */
+export interface Departure {
+  point: Point;
+  choice: Preemption;
+  from?: RunSnapshot;
+}
+
+/** How a schedule begins: at the root, or with a departure from an earlier run. */
+export interface Start {
+  mode: Mode;
+  departure?: Required<Departure>;
+  /** Puts in force the points that earlier runs have learned. */
+  takesNewPoints?: boolean;
+}
+
+/**
+ * Chooses schedules. For each one the driver calls `begin`, then `atPoint` at every point, then `finish`, which a
+ * search that is stopped may leave out. The same calls must get the same answers, so a strategy reads no clock.
+ */
 export interface Strategy {
-  /** Puts the run at its start, or at a snapshot. False when there is no schedule left to try. */
-  begin(run: Run): boolean;
-  /** May preempt. False cuts the run short. */
-  atPoint(run: Run, point: Point): boolean;
-  finish(run: Run): void;
+  /** Undefined when there is no schedule left to try. */
+  begin(): Start | undefined;
+  /** `cut` ends this schedule, which then counts for nothing but the findings that it has had. */
+  atPoint(point: Point, run: RunView): Departure | "go on" | "cut";
+  finish(run: RunView): void;
 }

@@ -3,7 +3,7 @@ import { Mark } from "./translate/mode.ts";
 
 /** One access to a guarded page. Addresses are unsigned. */
 export interface GuardedAccess {
-  eip: number;
+  pc: number;
   linear: number;
   physical: number;
   size: number;

@@ -375,7 +375,7 @@ export class Processor implements MemoryBus, TrapListener {
     if (info & Access.watched && this.observers.watcher(eip, physical, size, user)) throw AT_WATCHED_ACCESS;
     if (this.alone || !(this.ram.pageFlags[physical >> PAGE_SHIFT] & PageFlag.guarded)) return;
     const write = (info & (Access.write | Access.modify)) !== 0;
-    const access: GuardedAccess = { eip: eip >>> 0, linear: linear >>> 0, physical, size, write, user };
+    const access: GuardedAccess = { pc: eip >>> 0, linear: linear >>> 0, physical, size, write, user };
     const concerned = this.observers.guards.filter((guard) => guard.concerns(access));
     if (concerned.length === 0) return;
     const tell = (): void => concerned.forEach((guard) => guard.hit(access));

@@ -42,7 +42,7 @@ export const BIG = 1 << 22;
 
 export const segmentWord = (segment: number): number => CpuWord.segments + 4 * segment;
 
-export interface Registers {
+export interface GeneralRegisters {
   eax: number;
   ecx: number;
   edx: number;
@@ -72,6 +72,31 @@ export class CpuState {
 
   get esp(): number {
     return this.words[Reg.esp];
+  }
+
+  // The same by the names of `Cpu` in src/arch, which are those of no one architecture.
+  get pc(): number {
+    return this.words[CpuWord.eip];
+  }
+
+  get sp(): number {
+    return this.words[Reg.esp];
+  }
+
+  get pageTable(): number {
+    return this.words[CpuWord.cr3];
+  }
+
+  get inUser(): boolean {
+    return this.words[CpuWord.privilege] === 3;
+  }
+
+  get isStarted(): boolean {
+    return this.activity !== Activity.awaitingStartup;
+  }
+
+  get splitValue(): number {
+    return this.words[CpuWord.latch] >>> 0;
   }
 
   get cr3(): number {
@@ -167,7 +192,7 @@ export class CpuState {
   }
 
   /** Unsigned. */
-  registers(): Registers {
+  registers(): GeneralRegisters {
     const [eax, ecx, edx, ebx, esp, ebp, esi, edi, eip] = new Uint32Array(this.words.subarray(0, 9));
     return { eax, ecx, edx, ebx, esp, ebp, esi, edi, eip };
   }

@@ -1,4 +1,4 @@
-import { highTerm, lowTerm, Places } from "../hash.ts";
+import { highTerm, lowTerm, HashSlot } from "../hash.ts";
 import { FAST_TLB_ENTRIES, fastTlbTable } from "../layout.ts";
 
 /** Bits of a page-table entry. A TLB entry has the same shape, with the rights of both levels combined. */
@@ -32,7 +32,7 @@ export class Tlb {
   private unlistedCount = 0;
 
   constructor(cpu: number) {
-    this.place = Places.tlbs + (cpu << 20);
+    this.place = HashSlot.tlbs + (cpu << 20);
   }
 
   get newest(): TlbEntry | undefined {

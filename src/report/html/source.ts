@@ -1,7 +1,7 @@
 // Places in the source, as the page shows them. It holds excerpts and no whole file.
 import { posix } from "node:path";
 import type { Frame } from "../../guest/call-stack.ts";
-import { sourceLines } from "../../guest/sources.ts";
+import { sourceLines } from "../../formats/sources.ts";
 import type { System } from "../../system.ts";
 import { fileAndLine } from "../place.ts";
 import { count } from "../text.ts";

@@ -1,21 +1,23 @@
 // Runs that leave a trace shortly before one of its preemptions, to see what would have happened.
+import type { Machine } from "../../arch/machine.ts";
 import type { FindingKind } from "../../detect/finding.ts";
+import { ControlledRun } from "../../explore/controlled-run.ts";
 import { beginsPreemption } from "../../explore/decision.ts";
 import { DEFAULT_SEARCH } from "../../explore/options.ts";
-import { Run, type Preemption as Choice, type RunSnapshot } from "../../explore/run.ts";
+import type { Preemption as Choice } from "../../explore/points/preemptions.ts";
 import type { Session } from "../../explore/session.ts";
+import type { RunSnapshot } from "../../explore/strategies/strategy.ts";
+import { takeBacktrace } from "../../guest/backtrace.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { takeTrail } from "../../guest/trail.ts";
-import type { Machine } from "../../machine/machine.ts";
-import type { CourseListener } from "../course.ts";
+import { Listening } from "../../guest/listening.ts";
 import type { Player } from "../player.ts";
-import { Listening } from "../timeline/listening.ts";
+import type { ReplayListener } from "../replayer.ts";
 import type { Preemption, Timeline } from "../timeline/timeline.ts";
 
 /** A later preemption, by a place that is the same in a run that has gone a little differently. */
 interface Anchor {
   preemption: Preemption;
-  eip: number;
+  pc: number;
   user: boolean;
   context: string;
   visit: number;
@@ -25,12 +27,12 @@ interface Anchor {
 const LIMIT = 30_000_000;
 const MOST_STOPS = 16;
 
-/** A `Run` hooks into its session for good, so each session gets only one. */
-const runs = new WeakMap<Session, Run>();
+/** A `ControlledRun` hooks into its session for good, so each session gets only one. */
+const runs = new WeakMap<Session, ControlledRun>();
 
 /** Who is running, and who called the running function. */
 function contextOf(guest: Guest): string {
-  const { slot, cpu, returns } = takeTrail(guest);
+  const { slot, cpu, returns } = takeBacktrace(guest);
   return `${slot ?? `cpu ${cpu}`} ${returns.slice(1, 3)}`;
 }
 
@@ -43,7 +45,7 @@ function countVisits(guest: Guest, anchor: Anchor, onVisit: (visit: number) => v
     last = machine.count;
     onVisit(++visit);
   };
-  return machine.observers.breakAt(anchor.eip, arrived, anchor.user);
+  return machine.observers.breakAt(anchor.pc, arrived, anchor.user);
 }
 
 export class Branch {
@@ -55,7 +57,7 @@ export class Branch {
   private readonly session: Session;
   private readonly preemption: Preemption;
   private readonly anchors: Anchor[];
-  private readonly run: Run;
+  private readonly run: ControlledRun;
   private readonly snapshot: RunSnapshot;
   private limit = LIMIT;
 
@@ -87,7 +89,7 @@ export class Branch {
     this.anchors = survey.preemptions
       .slice(number + 1)
       .map((later, i) => this.anchor(later, firsts[number + 1 + i], leave));
-    if (!runs.has(this.session)) runs.set(this.session, new Run(this.session, DEFAULT_SEARCH));
+    if (!runs.has(this.session)) runs.set(this.session, new ControlledRun(this.session, DEFAULT_SEARCH));
     this.run = runs.get(this.session)!;
     leave();
     this.snapshot = { session: this.session.snapshot(), windows: [], preemptions: number, waited: 0 };
@@ -102,7 +104,7 @@ export class Branch {
   }
 
   /** Runs the preempted CPU on alone. False if it could not get that far. */
-  play(to: number, { ran }: CourseListener = {}): boolean {
+  play(to: number, { ran }: ReplayListener = {}): boolean {
     const { machine, session } = this;
     for (let stops = 0; machine.count < to;) {
       const from = machine.count;
@@ -131,7 +133,6 @@ export class Branch {
     let isPreempted = false;
     this.restart();
     run.referee.limit = this.limit;
-    run.mayPreempt = run.learns = false;
     for (const anchor of anchors) {
       const visited = (visit: number): void => {
         if (visit !== anchor.visit || !isPreempted) return;
@@ -143,15 +144,15 @@ export class Branch {
     return hooks.during(() => {
       if (at !== undefined && this.play(at)) this.preempt(this.preemption, at === this.preemption.at);
       isPreempted = true;
-      for (;;) {
-        const event = run.next();
-        if (event.kind === "failure") for (const { kind } of event.findings) kinds.add(kind);
-        if (run.referee.suspectsDeadlock) return kinds.add("deadlock");
-        if (event.kind === "end") return event.how === "endless" ? kinds.add("hang") : kinds;
-        if (this.session.monitor.hasNothingToFind) return kinds;
+      const end = run.play((event) => {
+        if (event.kind === "failure") for (const { finding } of event.found) kinds.add(finding.kind);
+        if (run.referee.suspectsDeadlock || this.session.monitor.hasNothingToFind) return "stop";
         if (due) this.preempt(due.preemption, true);
         due = undefined;
-      }
+        return "go on";
+      });
+      if (run.referee.suspectsDeadlock) kinds.add("deadlock");
+      return end === "endless" ? kinds.add("hang") : kinds;
     });
   }
 
@@ -162,14 +163,14 @@ export class Branch {
     const cpu = toCpu === current ? (current + 1) % cpuCount : toCpu;
     const choice: Choice = kind === "switch" ? { kind, cpu } : { kind };
     choice.split = maySplit && split !== undefined && machine.splittable !== undefined;
-    this.run.preempt(choice, { kind: kind === "switch" ? kind : "interrupt", stretch: {}, isRace: false });
+    this.run.preemptHere(choice);
   }
 
   private anchor(preemption: Preemption, decision: number, leave: () => void): Anchor {
     const { player, guest } = this;
     player.seekBefore(decision, preemption.at);
-    const { eip, privilege } = this.machine.cpu;
-    const anchor = { preemption, eip, user: privilege === 3, context: contextOf(guest), visit: 1 };
+    const { pc, inUser } = this.machine.cpu;
+    const anchor = { preemption, pc, user: inUser, context: contextOf(guest), visit: 1 };
     leave();
     let earlier = 0;
     const stop = countVisits(guest, anchor, (visit) => (earlier = visit));

@@ -63,7 +63,7 @@ const takenTwice: Explainer = (inquiry) => {
   const claims = evidence.locks.spinlocksOf(guest.machine.current).map((hold) => ({
     holder: hold.thread ?? "",
     lock: inquiry.kernelLock(hold),
-    stack: inquiry.framesOf(hold.trail),
+    stack: inquiry.framesOf(hold.backtrace),
     call: timeline.callAt(hold.thread, hold.at),
   }));
   return firstOf(claims, (claim) => unreleased(inquiry, claim));

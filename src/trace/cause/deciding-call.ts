@@ -1,6 +1,5 @@
 // Follows values through a program, to the call whose result made its check fail.
-import { EAX } from "../../guest/stack-effects.ts";
-import { FLAGS } from "../../guest/data-flow.ts";
+import { isAboutThreads, isPrinting } from "../../names.ts";
 import type { Call } from "../timeline/timeline.ts";
 import type { Inquiry } from "./inquiry.ts";
 import { instructionsIn, type Ran } from "./stepping.ts";
@@ -33,9 +32,6 @@ const REACH = 3_000_000;
 const MOST_STEPS = 150_000;
 const MOST_DECISIONS = 16;
 const CHOICE_STEPS = 4;
-/** What runs between a program's check and the failure's being printed. */
-const PRINTING = /^(say|strlen|v?f?printf|print\w+|putc|puts|xe_assert\w*)$/;
-const OF_THREADS = /thread|clone|join|lock/i;
 
 const latest = (labels: (Label | undefined)[]): Label | undefined =>
   labels.reduce((best, each) => (each && each.source.to > (best?.source.to ?? -1) ? each : best), undefined);
@@ -51,26 +47,28 @@ export function decidingCalls(inquiry: Inquiry): (Source | undefined)[] {
   const { program, timeline, player, failing } = inquiry;
   if (!program || failing.thread === undefined) return [];
   const mainFile = program.locate(program.symbol("main")?.address ?? -1).at(-1)?.file;
+  const { resultRegister } = inquiry.guest.arch.code;
   const memory = new Map<number, Label | undefined>();
   const threads = new Map<number, ThreadLabels>();
 
-  const libraryLabel = ({ eip, thread, at, result }: Ran): Label | undefined => {
-    const { file = null, function: name = "" } = program.locate(eip).at(-1) ?? {};
-    const isLibrary = file !== mainFile && file?.endsWith(".c") === true && OF_THREADS.test(name);
+  const libraryLabel = ({ pc, thread, at, result }: Ran): Label | undefined => {
+    const { file = null, function: name = "" } = program.locate(pc).at(-1) ?? {};
+    const isLibrary = file !== mainFile && file?.endsWith(".c") === true && isAboutThreads(name);
     return isLibrary
       ? { source: { name, thread, to: at + 1, result, call: undefined }, isChosen: false }
       : undefined;
   };
   const follow = (ran: Ran, own: ThreadLabels): void => {
-    const { flow, thread, at, eip } = ran;
+    const { flow, thread, at, pc } = ran;
     const { registers, branch } = own;
     if (flow.kind === "system-call") {
       const call = timeline.callAt(thread, at + 1);
-      registers[EAX] = labelOf(call);
+      registers[resultRegister] = labelOf(call);
       // A check that fails says so at once, so a branch with other work after it was not that check.
       if (call && !call.isConsole) own.decided.unshift(undefined);
     } else if (flow.kind === "return") {
-      if (registers[EAX]?.isChosen !== false) registers[EAX] = libraryLabel(ran) ?? registers[EAX];
+      if (registers[resultRegister]?.isChosen !== false)
+        registers[resultRegister] = libraryLabel(ran) ?? registers[resultRegister];
     } else {
       const chosen = flow.kind === "truth-value" && branch.stepsLeft > 0 ? branch.label : undefined;
       const inputs = [
@@ -83,10 +81,10 @@ export function decidingCalls(inquiry: Inquiry): (Source | undefined)[] {
       for (const word of ran.writes) memory.set(word, label);
     }
     branch.stepsLeft = flow.kind === "other" || flow.kind === "truth-value" ? branch.stepsLeft - 1 : 0;
-    if (flow.kind !== "decision" || program.locate(eip).some((frame) => PRINTING.test(frame.function)))
-      return;
-    own.branch = { label: registers[FLAGS], stepsLeft: CHOICE_STEPS };
-    own.decided = [registers[FLAGS]?.source, ...own.decided.slice(0, MOST_DECISIONS - 1)];
+    if (flow.kind !== "decision" || program.locate(pc).some((frame) => isPrinting(frame.function))) return;
+    const label = latest(flow.conditions.map((each) => registers[each]));
+    own.branch = { label, stepsLeft: CHOICE_STEPS };
+    own.decided = [label?.source, ...own.decided.slice(0, MOST_DECISIONS - 1)];
   };
 
   let steps = 0;
@@ -94,7 +92,8 @@ export function decidingCalls(inquiry: Inquiry): (Source | undefined)[] {
     if (++steps > MOST_STEPS) return [];
     if (!threads.has(ran.thread)) {
       // The thread may be coming out of a call that it made before the span.
-      const registers = [labelOf(timeline.callAt(ran.thread, ran.at - 1))];
+      const registers: ThreadLabels["registers"] = [];
+      registers[resultRegister] = labelOf(timeline.callAt(ran.thread, ran.at - 1));
       threads.set(ran.thread, { registers, branch: { label: undefined, stepsLeft: 0 }, decided: [] });
     }
     follow(ran, threads.get(ran.thread)!);

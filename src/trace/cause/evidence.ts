@@ -1,6 +1,6 @@
 // What a cause or a story may be made of.
-import type { Trail } from "../../guest/trail.ts";
-import type { Registers } from "../../machine/cpu/state.ts";
+import type { Registers } from "../../arch/architecture.ts";
+import type { Backtrace } from "../../guest/backtrace.ts";
 import { Access, ENTRY_WORDS } from "../../machine/memory/access.ts";
 import type { Call, Preemption, Timeline } from "../timeline/timeline.ts";
 import type { Hold, KernelLocks } from "./kernel-locks.ts";
@@ -16,7 +16,7 @@ export interface Touch {
   from: number;
   thread: number;
   call: Call | undefined;
-  eip: number;
+  pc: number;
   user: boolean;
   physical: number;
   size: number;
@@ -43,7 +43,7 @@ export interface Wakeup {
   at: number;
   thread: number | undefined;
   channel: number;
-  trail: Trail;
+  backtrace: Backtrace;
   locks: readonly Hold[];
 }
 
@@ -51,7 +51,7 @@ export interface Wakeup {
 export interface UserState {
   at: number;
   registers: Registers;
-  cr3: number;
+  pageTable: number;
 }
 
 export interface Evidence {
@@ -74,12 +74,12 @@ export const overlap = (a: Pick<Touch, "physical" | "size">, b: Pick<Touch, "phy
   a.physical < b.physical + b.size && b.physical < a.physical + a.size;
 
 /** The count of the instruction that made a touch. */
-export function pinpoint({ player }: Timeline, { from, eip, physical, isWrite }: Touch): number {
+export function pinpoint({ player }: Timeline, { from, pc, physical, isWrite }: Touch): number {
   let found: number | undefined;
   const ran = (at: number, log: Int32Array, length: number): void => {
     for (let i = 0; i < length; i += ENTRY_WORDS) {
       const isAlike = ((log[i + 2] & Access.write) !== 0) === isWrite && !(log[i + 2] & Access.walk);
-      if (log[i] === physical && log[i + 1] === eip && isAlike) found = at;
+      if (log[i] === physical && log[i + 1] === pc && isAlike) found = at;
     }
   };
   player.seek(from);

@@ -1,17 +1,16 @@
 // One pass over the parts of a trace that matter, which keeps the evidence.
 import type { Decision } from "../../explore/decision.ts";
+import { takeBacktrace } from "../../guest/backtrace.ts";
 import type { Guest } from "../../guest/guest.ts";
+import { Listening } from "../../guest/listening.ts";
 import { namedHolder } from "../../guest/spinners.ts";
-import { kernelStackTop } from "../../guest/threads.ts";
-import { takeTrail } from "../../guest/trail.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
 import { isRam } from "../../machine/memory/ram.ts";
 import { valuesAt } from "../timeline/instruction.ts";
-import { Listening } from "../timeline/listening.ts";
 import type { Call, Preemption, Span, Timeline } from "../timeline/timeline.ts";
 import type { Evidence } from "./evidence.ts";
-import { KernelLocks, type Hold } from "./kernel-locks.ts";
+import { type Hold, KernelLocks } from "./kernel-locks.ts";
 import { listenToProgram } from "./program-calls.ts";
 import { AccessRoles } from "./roles.ts";
 
@@ -55,7 +54,7 @@ class Gatherer {
   private readonly found: Evidence;
   /** Those of the stretch that is running. A hook on a lock fires before its stretch is handed over. */
   private held: readonly Hold[] = [];
-  private repeats: { thread?: number; call?: Call; byEip: Map<number, number> } = { byEip: new Map() };
+  private repeats: { thread?: number; call?: Call; byPc: Map<number, number> } = { byPc: new Map() };
 
   constructor(timeline: Timeline) {
     this.timeline = timeline;
@@ -83,7 +82,7 @@ class Gatherer {
         }),
       );
     }
-    if (guest.machine.cpu.eip >>> 0 === guest.functionNamed("kfree")?.address) this.freeing();
+    if (guest.machine.cpu.pc >>> 0 === guest.functionNamed("kfree")?.address) this.freeing();
     return found;
   }
 
@@ -97,7 +96,7 @@ class Gatherer {
     const endStretch = (): void => machine.stop();
     const returned = (): void => {
       endStretch();
-      if (machine.cpu.privilege === 3) this.leftKernel();
+      if (machine.cpu.inUser) this.leftKernel();
     };
     const hooks = new Listening().to(machine.observers.traps, { entered: endStretch, returned });
     const on = (address: number | undefined, handler: () => void): void => {
@@ -130,28 +129,28 @@ class Gatherer {
     const { touches } = this.found;
     const { thread } = splitBy ?? timeline.turnAt(from);
     const call = timeline.callAt(thread, from);
-    const stack = kernelStackTop(machine, machine.cpu) - (threads?.stackSize ?? PAGE_SIZE);
+    const stack = this.guest.arch.traps.kernelStackTop() - (threads?.stackSize ?? PAGE_SIZE);
     for (let i = 0; i < length && thread !== undefined; i += ENTRY_WORDS) {
-      const [physical, eip, info] = [log[i], log[i + 1], log[i + 2]];
-      const role = roles.of(physical, eip, info, stack);
+      const [physical, pc, info] = [log[i], log[i + 1], log[i + 2]];
+      const role = roles.of(physical, pc, info, stack);
       if (role === "lock" || role === "plumbing" || !isRam(physical) || touches.length === MOST_TOUCHES)
         continue;
       const [size, user, isWrite] = [sizeOf(info), (info & Access.user) !== 0, (info & Access.write) !== 0];
-      if (!user && this.isRoutine(thread, call, eip, from)) continue;
+      if (!user && this.isRoutine(thread, call, pc, from)) continue;
       const { value, previous } = valuesAt(machine, physical, size);
       const [order, locks, isAllocator] = [touches.length, this.held, role === "allocator"];
       // prettier-ignore
-      touches.push({ order, from, thread, call, eip, user, physical, size, isWrite, value, previous, locks, isAllocator, splitBy });
+      touches.push({ order, from, thread, call, pc, user, physical, size, isWrite, value, previous, locks, isAllocator, splitBy });
     }
     this.beginStretch();
   }
 
   /** Making or freeing a page table runs the same few instructions many thousands of times. */
-  private isRoutine(thread: number, call: Call | undefined, eip: number, at: number): boolean {
+  private isRoutine(thread: number, call: Call | undefined, pc: number, at: number): boolean {
     if (this.repeats.thread !== thread || this.repeats.call !== call)
-      this.repeats = { thread, call, byEip: new Map() };
-    const times = (this.repeats.byEip.get(eip) ?? 0) + 1;
-    this.repeats.byEip.set(eip, times);
+      this.repeats = { thread, call, byPc: new Map() };
+    const times = (this.repeats.byPc.get(pc) ?? 0) + 1;
+    this.repeats.byPc.set(pc, times);
     return times > MOST_REPEATS && this.timeline.player.end - at > BEFORE_END;
   }
 
@@ -170,12 +169,12 @@ class Gatherer {
     const { timeline, thread, found, guest } = this;
     const { cpu, count: at } = guest.machine;
     if (thread === undefined) return;
-    const state = { at, registers: cpu.registers(), cr3: cpu.cr3 };
+    const state = { at, registers: guest.arch.abi.registers(), pageTable: cpu.pageTable };
     const call = timeline.callAt(thread, at - 1);
     if (call) return void found.returns.set(call, state);
     const hasRun = timeline.survey.calls.some((each) => each.thread === thread && each.from < at);
     if (!hasRun && !found.starts.has(thread))
-      found.starts.set(thread, { ...state, kernelStack: kernelStackTop(guest.machine, cpu) - PAGE_SIZE });
+      found.starts.set(thread, { ...state, kernelStack: guest.arch.traps.kernelStackTop(cpu) - PAGE_SIZE });
   }
 
   private freeing(): void {
@@ -189,6 +188,12 @@ class Gatherer {
   private waking(): void {
     const { guest, thread, held: locks } = this;
     const at = guest.machine.count;
-    this.found.wakeups.push({ at, thread, channel: guest.argument(0), trail: takeTrail(guest), locks });
+    this.found.wakeups.push({
+      at,
+      thread,
+      channel: guest.argument(0),
+      backtrace: takeBacktrace(guest),
+      locks,
+    });
   }
 }

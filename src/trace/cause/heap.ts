@@ -1,14 +1,15 @@
 // What the user library did wrong with the memory of its threads' stacks.
 import { blame } from "../../detect/blame.ts";
 import { leading } from "../../detect/wording.ts";
+import { hex } from "../../formats/memory.ts";
 import type { Frame } from "../../guest/call-stack.ts";
-import { hex } from "../../guest/memory.ts";
+import { endsThread, isAssembly, makesThread } from "../../names.ts";
 import type { Call } from "../timeline/timeline.ts";
+import type { UserState } from "./evidence.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { isOurs, whereIs } from "./places.ts";
 import type { ProgramCall } from "./program-calls.ts";
 import { makerOf } from "./thread-start.ts";
-import type { UserState } from "./evidence.ts";
 
 /** One or two may just be waiting for their threads. */
 const LEAST_LOST = 3;
@@ -16,8 +17,8 @@ const LEAST_LOST = 3;
 const holds = ({ result = 0, argument: size }: ProgramCall, address: number): boolean =>
   (address - result) >>> 0 <= size;
 
-const callerOf = (inquiry: Inquiry, { trail }: ProgramCall): Frame | undefined =>
-  blame(inquiry.framesOf(trail));
+const callerOf = (inquiry: Inquiry, { backtrace }: ProgramCall): Frame | undefined =>
+  blame(inquiry.framesOf(backtrace));
 
 interface Heap {
   /** The calls of `malloc` whose blocks were not freed. */
@@ -75,33 +76,31 @@ export function freeOfWrongPointer(inquiry: Inquiry): Explanation | undefined {
 }
 
 /** A thread whose stack is in a block at the time that that is freed, with an address in that stack. */
-function standingIn(
+function occupantOf(
   { evidence }: Inquiry,
   block: ProgramCall,
   free: ProgramCall,
 ): [number | undefined, number] | undefined {
-  if (holds(block, free.esp)) return [free.thread, free.esp];
+  if (holds(block, free.sp)) return [free.thread, free.sp];
   const isInBlock = ([, { at, registers }]: [number, UserState]): boolean =>
-    at > block.to! && holds(block, registers.esp);
+    at > block.to! && holds(block, registers.sp);
   const [thread, start] = [...evidence.starts].find(isInBlock) ?? [];
-  return start && [thread, start.registers.esp];
+  return start && [thread, start.registers.sp];
 }
 
 /** It is a cause only if `malloc` then gave the memory away while the thread still lived. A `free_and_exit` is made for it. */
 export function freeOfLiveStack(inquiry: Inquiry): Explanation | undefined {
   const { evidence, timeline } = inquiry;
   for (const { free, block } of heapOf(inquiry).frees) {
-    const [thread, esp] = (block && free.name === "free" && standingIn(inquiry, block, free)) || [];
-    if (!block || thread === undefined || esp === undefined) continue;
+    const [thread, sp] = (block && free.name === "free" && occupantOf(inquiry, block, free)) || [];
+    if (!block || thread === undefined || sp === undefined) continue;
     const isMadeByThen = (makerOf(inquiry, thread)?.call.from ?? Infinity) < free.from;
-    const gone = timeline.survey.calls.find(
-      (call) => call.thread === thread && call.name.includes("exit"),
-    )?.from;
+    const gone = timeline.survey.calls.find((call) => call.thread === thread && endsThread(call.name))?.from;
     const ended =
       gone ?? timeline.survey.turns.find((turn) => turn.thread === thread && turn.ending === "exit")?.to;
     const reuse = evidence.programCalls.find(
       (call) =>
-        call.role === "malloc" && call.to! > free.from && call.to! < (ended ?? Infinity) && holds(call, esp),
+        call.role === "malloc" && call.to! > free.from && call.to! < (ended ?? Infinity) && holds(call, sp),
     );
     if (!reuse || !isMadeByThen) continue;
     const [who, victim, place] = [
@@ -135,16 +134,13 @@ export function unfreedStacks(inquiry: Inquiry): Explanation | undefined {
   const { calls } = timeline.survey;
   const blocks = heapOf(inquiry).live.filter((block) => !isOurs(player, callerOf(inquiry, block)));
   const nextCall = (block: ProgramCall): Call | undefined =>
-    calls.find(
-      ({ thread, from, name }) =>
-        thread === block.thread && from > block.to! && /clone|thread|create/.test(name),
-    );
+    calls.find(({ thread, from, name }) => thread === block.thread && from > block.to! && makesThread(name));
   const refused = blocks.filter((block) => nextCall(block)?.result === -1);
   const exitOn = (block: ProgramCall): Call | undefined => {
     const [owner] =
-      [...evidence.starts].find(([, { at, registers }]) => at > block.to! && holds(block, registers.esp)) ??
+      [...evidence.starts].find(([, { at, registers }]) => at > block.to! && holds(block, registers.sp)) ??
       [];
-    return calls.find(({ thread, name }) => thread === owner && name.includes("exit"));
+    return calls.find(({ thread, name }) => thread === owner && endsThread(name));
   };
   const ended = blocks.filter(exitOn);
   const isRefusal = refused.length >= Math.min(LEAST_LOST, 2) && refused.length >= ended.length;
@@ -156,7 +152,7 @@ export function unfreedStacks(inquiry: Inquiry): Explanation | undefined {
   const last = (isRefusal ? nextCall(block) : exitOn(block))!;
   const stack = timeline
     .stackAt(last.from - 1)
-    .filter((frame) => !frame.file?.endsWith(".S") && !isOurs(player, frame));
+    .filter((frame) => !isAssembly(frame.file ?? "") && !isOurs(player, frame));
   const place = stack.at(0) ?? taken;
   return {
     kind: "never-freed",

@@ -1,21 +1,21 @@
 import { blame } from "../../detect/blame.ts";
 import type { Cause, CauseSide, TakenLock } from "../../detect/cause.ts";
 import type { Finding } from "../../detect/finding.ts";
-import type { Binary } from "../../guest/binary.ts";
-import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
+import type { Binary } from "../../formats/binary.ts";
+import { hex } from "../../formats/memory.ts";
+import { nameAddress } from "../../formats/variables.ts";
+import type { Backtrace } from "../../guest/backtrace.ts";
+import { type Frame, framesAtReturns, stackOfCpu } from "../../guest/call-stack.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { hex } from "../../guest/memory.ts";
-import { framesAtReturns } from "../../guest/stack.ts";
-import type { Trail } from "../../guest/trail.ts";
-import { nameAddress } from "../../guest/variables.ts";
+import { lockAcquiredIn } from "../../names.ts";
 import type { Player } from "../player.ts";
 import { accessName, describeAccess } from "../timeline/describe.ts";
 import type { Call, MemoryAccess, Timeline } from "../timeline/timeline.ts";
+import { type Evidence, pinpoint, type Touch } from "./evidence.ts";
+import { gather } from "./gather.ts";
 import type { Hold } from "./kernel-locks.ts";
 import { frameOfAccess, isLockCode, type Located, sourcePlace, textOf } from "./places.ts";
 import { callsBeforeStart, type ProgramCall } from "./program-calls.ts";
-import { pinpoint, type Evidence, type Touch } from "./evidence.ts";
-import { gather } from "./gather.ts";
 
 /** What an explainer comes up with. */
 export interface Explanation extends Pick<Cause, "kind" | "message" | "sides"> {
@@ -52,9 +52,8 @@ export class Inquiry {
     this.player = player;
     this.guest = player.guest;
     this.finding = finding;
-    this.program = this.guest.program(this.guest.command.program ?? "");
-    const isAtEnd = player.trace.decisions.at(-1)?.action.kind === "end";
-    const thread = isAtEnd ? undefined : timeline.turnAt(player.end).thread;
+    this.program = this.guest.commandProgram;
+    const thread = timeline.isJudgedAtEnd ? undefined : timeline.turnAt(player.end).thread;
     this.failing = { thread, call: timeline.callAt(thread, player.end - 1) };
   }
 
@@ -70,7 +69,7 @@ export class Inquiry {
   }
 
   nameOf(thread: number | undefined): string {
-    return thread === undefined ? "the scheduler" : this.timeline.survey.threads[thread].name;
+    return this.timeline.nameOf(thread);
   }
 
   /** The physical address of a field of a thread's struct. */
@@ -98,9 +97,8 @@ export class Inquiry {
     )?.id;
   }
 
-  framesOf({ returns, user }: Trail): Frame[] {
-    const binary = user ? this.program : this.guest.kernel;
-    return binary ? framesAtReturns(binary, returns).map((frame) => ({ ...frame, user })) : [];
+  framesOf({ returns, user }: Backtrace): Frame[] {
+    return framesAtReturns(this.guest, user ? this.program : this.guest.kernel, returns, user);
   }
 
   /** It moves the player. */
@@ -141,7 +139,7 @@ export class Inquiry {
     return spelled ?? names.at(0) ?? accessName(sightings[0].access);
   }
 
-  kernelLock({ address, trail }: Hold): TakenLock {
+  kernelLock({ address, backtrace }: Hold): TakenLock {
     const { kernel } = this.guest;
     const sizes = ["sleeplock", "spinlock"].map((type) => [type, kernel.struct(type)?.size] as const);
     const named = sizes
@@ -149,9 +147,9 @@ export class Inquiry {
       .find(([type, part]) => part?.type.name === type)?.[1];
     const place = sourcePlace(
       this.guest,
-      this.framesOf(trail).find((frame) => !isLockCode(frame)),
+      this.framesOf(backtrace).find((frame) => !isLockCode(frame)),
     );
-    const spelled = /\bacquire\w*\(&?(.+?)\);/.exec(place.source ?? "")?.[1];
+    const spelled = lockAcquiredIn(place.source ?? "");
     return { name: named?.name ?? spelled ?? `the lock at ${hex(address)}`, ...place };
   }
 
@@ -159,8 +157,8 @@ export class Inquiry {
     return holds.map((hold) => this.kernelLock(hold));
   }
 
-  userLock({ role, argument, trail }: ProgramCall): TakenLock {
-    const place = role === "take" ? blame(this.framesOf(trail)) : undefined;
+  userLock({ role, argument, backtrace }: ProgramCall): TakenLock {
+    const place = role === "take" ? blame(this.framesOf(backtrace)) : undefined;
     return { name: this.nameInProgram(argument), ...sourcePlace(this.guest, place) };
   }
 

@@ -1,5 +1,5 @@
 import type { Guest } from "../../guest/guest.ts";
-import { takeTrail, type Trail } from "../../guest/trail.ts";
+import { takeBacktrace, type Backtrace } from "../../guest/backtrace.ts";
 
 /** One hold of one of the kernel's locks. It counts from the call that takes it, so it may only be waited for. */
 export interface Hold {
@@ -7,7 +7,7 @@ export interface Hold {
   address: number;
   at: number;
   thread: number | undefined;
-  trail: Trail;
+  backtrace: Backtrace;
 }
 
 const FUNCTIONS = [
@@ -45,14 +45,14 @@ export class KernelLocks {
   follow(thread: number | undefined): number | undefined {
     const { guest } = this;
     const { cpu, current, count } = guest.machine;
-    const called = cpu.privilege === 3 ? undefined : this.functions.get(cpu.eip >>> 0);
+    const called = cpu.inUser ? undefined : this.functions.get(cpu.pc >>> 0);
     if (!called) return undefined;
     const [key, address] = [called.spins ? `cpu ${current}` : `thread ${thread}`, guest.argument(0)];
     const before = this.holds.get(key) ?? [];
     const others = before.filter((hold) => hold.address !== address);
     if (!called.takes) this.holds.set(key, others);
     else if (others.length === before.length)
-      this.holds.set(key, [...before, { address, at: count, thread, trail: takeTrail(guest) }]);
+      this.holds.set(key, [...before, { address, at: count, thread, backtrace: takeBacktrace(guest) }]);
     return address;
   }
 

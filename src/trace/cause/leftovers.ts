@@ -2,11 +2,12 @@
 import { blame } from "../../detect/blame.ts";
 import { leading } from "../../detect/wording.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
+import { endsThread, waitsForChild } from "../../names.ts";
 import type { Call } from "../timeline/timeline.ts";
+import { isChange, type Touch, type UserState } from "./evidence.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { whereIs } from "./places.ts";
 import { returnLineOf } from "./return-line.ts";
-import { isChange, type Touch, type UserState } from "./evidence.ts";
 import type { Waiter } from "./waits.ts";
 
 function lastChange({ evidence }: Inquiry, physical: number | undefined): Touch | undefined {
@@ -33,7 +34,7 @@ export function uncollected(inquiry: Inquiry): Explanation | undefined {
       : [];
   });
   const isWaiting = (id: number): boolean =>
-    /wait|join/.test(calls.findLast(({ thread, to }) => thread === id && to === undefined)?.name ?? "");
+    waitsForChild(calls.findLast(({ thread, to }) => thread === id && to === undefined)?.name ?? "");
   const found =
     pairs.find(({ parent, isAlive }) => isAlive && isWaiting(parent!.id)) ??
     (inquiry.finding.kind === "zombie" ? pairs.at(0) : undefined);
@@ -133,8 +134,8 @@ export function unfreedPages(inquiry: Inquiry): Explanation | undefined {
   const [owner] =
     [...evidence.starts].findLast(([, { kernelStack }]) => (kernelStack & -PAGE_SIZE) >>> 0 === pointer) ??
     [];
-  const isKept = ([{ thread }, { cr3 }]: [Call, UserState]): boolean =>
-    timeline.survey.threads[thread].isOwn && !evidence.frees.some(({ physical }) => physical === cr3);
+  const isKept = ([{ thread }, { pageTable }]: [Call, UserState]): boolean =>
+    timeline.survey.threads[thread].isOwn && !evidence.frees.some(({ physical }) => physical === pageTable);
   // Single pages of an address space that was freed are lost in some other way, such as by their counts.
   if (owner === undefined && ![...evidence.returns].some(isKept)) return undefined;
   const threads = timeline.survey.threads.filter(({ id, isOwn }) => isOwn && (owner ?? id) === id);
@@ -167,7 +168,7 @@ export function unclosedPipe(inquiry: Inquiry, waiters: Waiter[]): Explanation |
   const { timeline, evidence } = inquiry;
   const reader = waiters.find(({ on, claims }) => on === "pipe" && claims.length === 0);
   const exit = timeline.survey.calls.findLast(
-    ({ name, thread }) => name.includes("exit") && timeline.survey.threads[thread].isOwn,
+    ({ name, thread }) => endsThread(name) && timeline.survey.threads[thread].isOwn,
   );
   const death =
     exit &&

@@ -1,10 +1,9 @@
 // A run that never ends: a fault that comes again and again, or a loop in the kernel that waits for another CPU.
 import { blame, isPlumbing } from "../../detect/blame.ts";
-import { PAGE_FAULT } from "../../detect/faults.ts";
 import { leading } from "../../detect/wording.ts";
-import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
-import { hex } from "../../guest/memory.ts";
-import { CpuWord } from "../../machine/layout.ts";
+import { hex } from "../../formats/memory.ts";
+import { type Frame, stackOfCpu } from "../../guest/call-stack.ts";
+import { callsMapping, handlesFault, mapsPages, mentionsPageFault, mentionsTrapNumber } from "../../names.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { textOf, whereIs } from "./places.ts";
 import { instructionsIn } from "./stepping.ts";
@@ -21,25 +20,23 @@ function lineOfHandler(inquiry: Inquiry, thread: number, from: number, to: numbe
     ...instructionsIn(timeline, guest.kernel, { from, to: Math.min(to, from + LONGEST_HANDLER) }),
   ]
     .filter((ran) => ran.thread === thread)
-    .map(({ eip }) => guest.kernel.locate(eip).map((frame) => ({ ...frame, user: false })));
+    .map(({ pc }) => guest.kernel.locate(pc).map((frame) => ({ ...frame, user: false })));
   const lines = frames.flat();
-  const isCall = (frame: Frame): boolean => /\b(mappages|\w*map\w*|allocuvm)\s*\(/.test(textOf(guest, frame));
+  const isCall = (frame: Frame): boolean => callsMapping(textOf(guest, frame));
   return (
     lines.findLast(
       (frame) =>
-        isCall(frame) &&
-        !/^(mappages|allocuvm|vm_map)/.test(frame.function) &&
-        !textOf(guest, frame).startsWith(frame.function),
+        isCall(frame) && !mapsPages(frame.function) && !textOf(guest, frame).startsWith(frame.function),
     ) ??
-    lines.find((frame) => /fault|cow|lazy/i.test(frame.function) && !isPlumbing(frame)) ??
-    lines.findLast((frame) => /PGFLT|PAGE_?FAULT|\b14\b|cr2/i.test(textOf(guest, frame))) ??
-    lines.find((frame) => frame.function === "trap" && /trapno/.test(textOf(guest, frame)))
+    lines.find((frame) => handlesFault(frame.function) && !isPlumbing(frame)) ??
+    lines.findLast((frame) => mentionsPageFault(textOf(guest, frame))) ??
+    lines.find((frame) => frame.function === "trap" && mentionsTrapNumber(textOf(guest, frame)))
   );
 }
 
 export function repeatedFault(inquiry: Inquiry): Explanation | undefined {
   const { timeline, player, guest } = inquiry;
-  const faults = timeline.survey.interrupts.filter(({ vector }) => vector === PAGE_FAULT);
+  const faults = timeline.survey.interrupts.filter(({ vector }) => guest.arch.traps.isPageFault(vector));
   const { thread, at: latest = 0 } = faults.at(-1) ?? {};
   const own = faults.filter((fault) => fault.thread === thread).slice(-LEAST_REPEATS);
   if (thread === undefined || own.length < LEAST_REPEATS || player.end - latest > RECENT) return undefined;
@@ -47,7 +44,7 @@ export function repeatedFault(inquiry: Inquiry): Explanation | undefined {
     player.seek(at - 1);
     const stack = stackOfCpu(guest);
     player.seek(at);
-    return { stack, address: guest.machine.cpu.words[CpuWord.cr2] };
+    return { stack, address: guest.arch.traps.faultAddress() };
   });
   const [{ stack, address }] = seen;
   if (seen.some((each) => each.address !== address)) return undefined;

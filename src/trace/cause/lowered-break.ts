@@ -1,7 +1,8 @@
 // A call that has no business with the break moved it back, over memory that the program had been given.
 import { blame, isPlumbing } from "../../detect/blame.ts";
+import { hex } from "../../formats/memory.ts";
 import { addressOfBreak } from "../../guest/break.ts";
-import { hex } from "../../guest/memory.ts";
+import { growsMemory, mayLowerBreak } from "../../names.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { whereIs } from "./places.ts";
 
@@ -18,12 +19,12 @@ export function loweredBreak(inquiry: Inquiry): Explanation | undefined {
       value > 0 &&
       value < previous &&
       call &&
-      !/sbrk|exec|exit/.test(call.name),
+      !mayLowerBreak(call.name),
   );
   if (!touch) return undefined;
   const sighting = inquiry.look(touch);
   const callers = sighting.stack.filter(
-    (frame) => !frame.user && !isPlumbing(frame) && !/grow/.test(frame.function),
+    (frame) => !frame.user && !isPlumbing(frame) && !growsMemory(frame.function),
   );
   const place = callers.at(0) ?? blame(sighting.stack);
   const { name } = touch.call!;

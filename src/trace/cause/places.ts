@@ -2,16 +2,20 @@
 import { posix } from "node:path";
 import { blame, isPlumbing } from "../../detect/blame.ts";
 import type { SourcePlace } from "../../detect/cause.ts";
+import { sourceLine } from "../../formats/sources.ts";
 import type { Frame } from "../../guest/call-stack.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { sourceLine } from "../../guest/sources.ts";
+import {
+  copiesOrSwaps,
+  isHelperFile,
+  isLockFile,
+  isPassage,
+  isSuiteHeader,
+  isSuiteTest,
+} from "../../names.ts";
 import type { Player } from "../player.ts";
 
 export type Located = Pick<SourcePlace, "function" | "file" | "line">;
-
-const COPYING = /^(mem(set|move|cpy|cmp)|(safe)?strn?(cpy|cmp|len)|xchg|stos[bl]|fetch_?and_?add)$/i;
-const OUR_HEADERS = /(^|\/)(threads|harness)\.h$/;
-const OUR_TESTS = /(^|\/)test_\w+\.c$/;
 
 export function textOf(guest: Guest, place: Located | undefined): string {
   return (place && sourceLine(guest.system.sources, place.file, place.line)?.trim()) ?? "";
@@ -31,25 +35,21 @@ export function whereIs(place: Located | undefined): string {
 /** In a test of the suite, or in the headers that come with it. No such line is the student's to change. */
 export function isOurs({ trace }: Pick<Player, "trace">, place: Located | undefined): boolean {
   const file = place?.file;
-  return (
-    OUR_HEADERS.test(file ?? "") || (trace.setup.judgement.pass === "test" && OUR_TESTS.test(file ?? ""))
-  );
+  return isSuiteHeader(file ?? "") || (trace.setup.judgement.pass === "test" && isSuiteTest(file ?? ""));
 }
 
 /** The innermost frame that is not a helper such as `memmove` or an inlined `xchg`. */
 export function frameOfAccess(guest: Guest, stack: Frame[]): Frame | undefined {
   const isHelper = (frame: Frame): boolean =>
-    COPYING.test(frame.function) ||
-    /(^|\/)(x86\.h|string\.c)$/.test(frame.file ?? "") ||
+    copiesOrSwaps(frame.function) ||
+    isHelperFile(frame.file ?? "") ||
     (frame.file?.endsWith(".h") === true && /\basm\b/.test(textOf(guest, frame)));
   return stack.find((frame) => !isHelper(frame)) ?? stack.at(0);
 }
 
 /** The locks themselves, and the way into the kernel. */
 export const isLockCode = ({ file, function: name }: Frame): boolean =>
-  file === null ||
-  /(spinlock|sleeplock)\.c$|x86\.h$|\.S$/.test(file) ||
-  /^(sleep|sched|trap|syscall)$/.test(name);
+  file === null || isLockFile(file) || isPassage(name);
 
 /** Outermost first, and only those on the innermost's side of the system call. */
 const downFromTop = (stack: Frame[]): Frame[] => stack.filter(({ user }) => user === stack[0].user).reverse();

@@ -1,14 +1,13 @@
 // The program's calls of its library for memory and for locks.
 import { Session } from "../../explore/session.ts";
-import type { Binary, ElfSymbol } from "../../guest/binary.ts";
+import type { Binary, ElfSymbol } from "../../formats/binary.ts";
+import { type Backtrace, takeBacktrace } from "../../guest/backtrace.ts";
+import { codeOf } from "../../guest/flow.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { decodeSteps } from "../../guest/stack-effects.ts";
-import { takeTrail, type Trail } from "../../guest/trail.ts";
-import { lockRoleOf } from "../../guest/user-locks.ts";
-import { Reg } from "../../machine/cpu/state.ts";
+import { Listening } from "../../guest/listening.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
-import { Course } from "../course.ts";
-import { Listening } from "../timeline/listening.ts";
+import { freesBlock, isC, isOfHarness, lockRoleOf } from "../../names.ts";
+import { Replayer } from "../replayer.ts";
 import type { Trace } from "../trace.ts";
 
 export interface ProgramCall {
@@ -19,22 +18,22 @@ export interface ProgramCall {
   thread: number | undefined;
   /** The first argument, and the stack pointer. Unsigned. */
   argument: number;
-  esp: number;
-  trail: Trail;
+  sp: number;
+  backtrace: Backtrace;
   from: number;
-  /** The count of its `ret`. Undefined, like `result`, if it never returned. */
+  /** The count of its last instruction. Undefined, like `result`, if it never returned. */
   to?: number;
   result?: number;
 }
 
 /** A system call's stub, which is written in assembly. */
 export const isStubAt = (program: Binary, address: number): boolean =>
-  !/\.[ch]$/.test(program.locate(address).at(0)?.file ?? "");
+  !isC(program.locate(address).at(0)?.file ?? "");
 
 function roleOf(program: Binary, { name, address }: ElfSymbol): ProgramCall["role"] | undefined {
   if (name === "malloc") return name;
-  if (/^free(_and_|$)/.test(name)) return "free";
-  const role = /^(test|xe)_/.test(name) ? "other" : lockRoleOf(name);
+  if (freesBlock(name)) return "free";
+  const role = isOfHarness(name) ? "other" : lockRoleOf(name);
   if (role === "other") return undefined;
   // A thread's function may well have "lock" in its name, but is not given one.
   const type = program.signature(name)?.parameters.at(0)?.type;
@@ -63,31 +62,31 @@ export function listenToProgram(
   };
 
   for (const symbol of program?.functions() ?? []) {
-    const { name, address, size } = symbol;
+    const { name, address } = symbol;
     const role = roleOf(program!, symbol);
     if (!role) continue;
     hook(address, () => {
-      const [thread, esp] = [threadNow(), machine.cpu.esp >>> 0];
-      const outer = (open.get(thread) ?? []).filter((call) => call.esp >= esp && call.esp - esp < PAGE_SIZE);
+      const [thread, sp] = [threadNow(), machine.cpu.sp >>> 0];
+      const outer = (open.get(thread) ?? []).filter((call) => call.sp >= sp && call.sp - sp < PAGE_SIZE);
       const isPart = (call: ProgramCall): boolean =>
-        (call.esp > esp || call.from === machine.count) &&
+        (call.sp > sp || call.from === machine.count) &&
         (call.role === role || (call.role === "malloc" && role === "free"));
       if (outer.some(isPart)) return;
-      const [argument, trail] = [guest.argument(0), takeTrail(guest)];
-      calls.push({ role, name, address, thread, argument, esp, trail, from: machine.count });
-      open.set(thread, [...outer.filter((call) => call.esp > esp), calls.at(-1)!]);
+      const [argument, backtrace] = [guest.argument(0), takeBacktrace(guest)];
+      calls.push({ role, name, address, thread, argument, sp, backtrace, from: machine.count });
+      open.set(thread, [...outer.filter((call) => call.sp > sp), calls.at(-1)!]);
     });
     const returned = (): void => {
-      const [thread, esp] = [threadNow(), machine.cpu.esp >>> 0];
-      const call = open.get(thread)?.find((each) => each.esp === esp);
+      const [thread, sp] = [threadNow(), machine.cpu.sp >>> 0];
+      const call = open.get(thread)?.find((each) => each.sp === sp);
       if (!call) return;
-      [call.to, call.result] = [machine.count, machine.cpu.words[Reg.eax] >>> 0];
+      [call.to, call.result] = [machine.count, guest.arch.abi.result() >>> 0];
       open.set(
         thread,
-        open.get(thread)!.filter((each) => each.esp > esp),
+        open.get(thread)!.filter((each) => each.sp > sp),
       );
     };
-    for (const step of decodeSteps(program!.codeAt(address, size) ?? new Uint8Array(), address))
+    for (const step of guest.arch.code.decode(codeOf(program!, symbol), address))
       if (step.flow === "return") hook(step.address, returned);
   }
 }
@@ -97,7 +96,7 @@ export function callsBeforeStart(trace: Trace, main: number | undefined): Progra
   const session = new Session(trace.setup, []);
   const [calls, hooks] = [[] as ProgramCall[], new Listening()];
   listenToProgram(session.guest, trace.command.split(/\s/)[0], () => main, calls, hooks);
-  hooks.during(() => new Course(session, trace));
+  hooks.during(() => new Replayer(session, trace));
   session.machine.ram.recycle();
   return calls;
 }

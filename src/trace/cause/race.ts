@@ -9,7 +9,7 @@ import { judgeLocks, oddOneOut } from "./locking.ts";
 import { enclosing, frameOfAccess, isOurs, whereIs } from "./places.ts";
 import { userLocksHeld } from "./program-calls.ts";
 import type { Touch } from "./evidence.ts";
-import { withWindow } from "./window.ts";
+import { withFailingInterval } from "./failing-interval.ts";
 
 export interface Race extends Explanation {
   /** False if each access was under the lock, and it only let go between two: that may be no more than an order. */
@@ -21,8 +21,8 @@ export interface Race extends Explanation {
 const MOST_PREEMPTIONS = 3;
 const LONGEST_LEAD_IN = 20_000_000;
 
-function startedTooSoon(inquiry: Inquiry, { opening, closing, started, window }: EarlyStart): Race {
-  const { thread, at } = window.preemption;
+function startedTooSoon(inquiry: Inquiry, { opening, closing, started, interval }: EarlyStart): Race {
+  const { thread, at } = interval.preemption;
   const [who, child] = [inquiry.nameOf(thread), inquiry.nameOf(started)];
   const [place, rest] = [enclosing(opening.stack, closing.stack), enclosing(closing.stack, opening.stack)];
   const began = inquiry.timeline.survey.turns.find((turn) => turn.thread === started)!.from;
@@ -50,8 +50,8 @@ function outOfHelpers({ program }: Inquiry, stack: Frame[], frame: Frame | undef
   return callers.find((each) => each.file === frame!.file && !isHelper(each)) ?? frame;
 }
 
-function tell(inquiry: Inquiry, { own, closing, window }: Conflict, other: Sighting, name: string): string {
-  const { split, at } = window.preemption;
+function tell(inquiry: Inquiry, { own, closing, interval }: Conflict, other: Sighting, name: string): string {
+  const { split, at } = interval.preemption;
   const [who, they] = [own, other].map(({ thread }) => inquiry.nameOf(thread));
   const [here, there] = [own, other].map(({ stack }) => whereIs(frameOfAccess(inquiry.guest, stack)));
   const did = other.access.value === other.access.previous ? "read" : "changed";
@@ -70,12 +70,12 @@ function tell(inquiry: Inquiry, { own, closing, window }: Conflict, other: Sight
 }
 
 /** The preempted thread's access as it was in the trace, where it may not have got as far. */
-function ownSide(inquiry: Inquiry, { own, window }: Conflict, locks: TakenLock[], name: string): CauseSide {
-  const { at, thread, split } = window.preemption;
+function ownSide(inquiry: Inquiry, { own, interval }: Conflict, locks: TakenLock[], name: string): CauseSide {
+  const { at, thread, split } = interval.preemption;
   const isSame = (touch: Touch): boolean =>
     touch.thread === thread &&
-    (touch.from >= at || touch.splitBy === window.preemption) &&
-    own.step.accesses.some(({ eip, physical }) => eip === touch.eip && physical === touch.physical);
+    (touch.from >= at || touch.splitBy === interval.preemption) &&
+    own.step.accesses.some(({ pc, physical }) => pc === touch.pc && physical === touch.physical);
   const touch = own.at >= at || split ? inquiry.evidence.touches.find(isSame) : undefined;
   const side = inquiry.sideOf(touch ? inquiry.look(touch) : own, locks, name);
   return touch || own.at < at
@@ -86,11 +86,11 @@ function ownSide(inquiry: Inquiry, { own, window }: Conflict, locks: TakenLock[]
 /** The second half of an instruction that the preemption split. */
 function writeAfterSplit(
   inquiry: Inquiry,
-  { own, window }: Conflict,
+  { own, interval }: Conflict,
   locks: TakenLock[],
   name: string,
 ): CauseSide[] {
-  const { at, thread, split } = window.preemption;
+  const { at, thread, split } = interval.preemption;
   const isRest = (touch: Touch): boolean => touch.thread === thread && touch.from >= at && touch.isWrite;
   const touch = split && own.at === at ? inquiry.evidence.touches.find(isRest) : undefined;
   return touch ? [inquiry.sideOf(inquiry.look(touch), locks, name)] : [];
@@ -128,7 +128,7 @@ function tooBriefly(
   ];
   return {
     sentence: `${who} took ${lock} too late, at ${whereIs(taking)}.`,
-    side: inquiry.side(own.thread, `had not yet taken ${lock}`, conflict.window.preemption.at, taking),
+    side: inquiry.side(own.thread, `had not yet taken ${lock}`, conflict.interval.preemption.at, taking),
     place,
     advice: `Hold ${lock} from before ${whereIs(place)} until its result has been used.`,
   };
@@ -136,14 +136,14 @@ function tooBriefly(
 
 function explain(inquiry: Inquiry, conflict: Conflict): Race | undefined {
   const { evidence, guest, player } = inquiry;
-  const { window, own, other: touch, opening, closing } = conflict;
+  const { interval, own, other: touch, opening, closing } = conflict;
   const other = inquiry.look(touch);
   if ([own, other].some(({ stack }) => isOurs(player, frameOfAccess(guest, stack)))) return undefined;
   const isInProgram = own.stack[0].user;
   const userLocks = (thread: number, at: number): TakenLock[] =>
     userLocksHeld(evidence.programCalls, thread, at).map((call) => inquiry.userLock(call));
   const mine = isInProgram
-    ? userLocks(own.thread!, Math.min(own.at, window.preemption.at))
+    ? userLocks(own.thread!, Math.min(own.at, interval.preemption.at))
     : inquiry.kernelLocks(conflict.locks);
   const theirs = touch.user ? userLocks(touch.thread, touch.from) : inquiry.kernelLocks(touch.locks);
   if (mine.some(({ name }) => theirs.some((lock) => lock.name === name))) return undefined;
@@ -162,7 +162,7 @@ function explain(inquiry: Inquiry, conflict: Conflict): Race | undefined {
     sides[1],
     from === to ? `across ${from}` : `from ${from} to ${to}`,
   );
-  const farEnd = own.at >= window.preemption.at ? opening : closing;
+  const farEnd = own.at >= interval.preemption.at ? opening : closing;
   const place =
     mine.length > 0
       ? theirs.length > 0
@@ -186,10 +186,10 @@ export function findRace(inquiry: Inquiry): Race | undefined {
   let best: Race | undefined;
   for (const preemption of survey.preemptions.slice(-MOST_PREEMPTIONS).reverse()) {
     if (preemption.at - player.start > LONGEST_LEAD_IN) continue;
-    const found = withWindow(
+    const found = withFailingInterval(
       inquiry,
       preemption,
-      (window) => earlyStartIn(inquiry, window) ?? conflictIn(inquiry, window),
+      (interval) => earlyStartIn(inquiry, interval) ?? conflictIn(inquiry, interval),
     );
     const race = found && ("started" in found ? startedTooSoon(inquiry, found) : explain(inquiry, found));
     if (race?.isUnguarded) return race;

@@ -1,7 +1,7 @@
 // A program's own check failed: on what a call returned, or because a lock let two threads in.
 import { blame } from "../../detect/blame.ts";
 import { leading } from "../../detect/wording.ts";
-import { formatValue } from "../../guest/variables.ts";
+import { formatValue } from "../../formats/variables.ts";
 import { describeCall } from "../timeline/describe.ts";
 import type { Call } from "../timeline/timeline.ts";
 import type { Source } from "./deciding-call.ts";
@@ -70,7 +70,7 @@ export function lockBreach(inquiry: Inquiry): Explanation | undefined {
         first.thread,
         `took ${lock}`,
         Math.max(first.to!, inquiry.player.start),
-        blame(inquiry.framesOf(first.trail)),
+        blame(inquiry.framesOf(first.backtrace)),
       ),
       inquiry.side(thread, `was given ${lock} too`, (call?.to ?? to!) - 1, place),
     ],

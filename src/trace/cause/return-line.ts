@@ -1,8 +1,9 @@
 // The `return` statement that gave a call its result.
 import { isPlumbing } from "../../detect/blame.ts";
-import type { Binary } from "../../guest/binary.ts";
+import type { Binary } from "../../formats/binary.ts";
+import { sourceLines } from "../../formats/sources.ts";
 import type { Frame } from "../../guest/call-stack.ts";
-import { sourceLines } from "../../guest/sources.ts";
+import { fetchesArgument, isBookkeeping } from "../../names.ts";
 import type { Source } from "./deciding-call.ts";
 import type { Inquiry } from "./inquiry.ts";
 import { textOf } from "./places.ts";
@@ -18,9 +19,9 @@ interface Activation {
 
 const REACH = 5_000;
 /** These only say that an argument is bad. The `return` to show is their caller's. */
-const CHECKING = /^((arg|fetch)[a-z_]*|myproc|mycpu)$/;
+const onlyChecks = (name: string): boolean => fetchesArgument(name) || isBookkeeping(name);
 
-/** Reads a thread's instructions backwards from a `ret`, which it takes off the list with all that it reads. */
+/** Reads a thread's instructions backwards from a return, which it takes off the list with all that it reads. */
 function activationEnding(ran: Ran[]): Activation {
   const own: Activation = { ran: [ran.pop()!], callees: [] };
   while (ran.length > 0 && ran.at(-1)!.flow.kind !== "call") {
@@ -52,7 +53,7 @@ class ReturnFinder {
     const isHandedOn = !own || this.result < 0 || this.isWrapper(own);
     const giver = activation.callees.findLast(({ callee, resumed }) => {
       const last = callee.ran.at(-1)!;
-      const [frame, site] = [this.framesAt(last.eip).at(-1), this.framesAt(resumed.eip - 1).at(0)];
+      const [frame, site] = [this.framesAt(last.pc).at(-1), this.framesAt(resumed.pc - 1).at(0)];
       const isUsed = this.result < 0 || /\breturn\b|[^=!<>]=[^=]/.test(this.text(site));
       const isWanted = this.within?.some((each) => each.function === frame?.function) ?? true;
       return (
@@ -60,16 +61,16 @@ class ReturnFinder {
         last.result === this.result &&
         frame &&
         !isPlumbing(frame) &&
-        !CHECKING.test(frame.function) &&
+        !onlyChecks(frame.function) &&
         isUsed
       );
     });
     return (isHandedOn && giver && this.lineIn(giver.callee)) || own;
   }
 
-  private framesAt(eip: number): Frame[] {
+  private framesAt(pc: number): Frame[] {
     const user = this.binary !== this.inquiry.guest.kernel;
-    return this.binary.locate(eip).map((frame) => ({ ...frame, user }));
+    return this.binary.locate(pc).map((frame) => ({ ...frame, user }));
   }
 
   private text(frame: Frame | undefined): string {
@@ -87,7 +88,7 @@ class ReturnFinder {
   }
 
   private ownReturn({ ran }: Activation): Frame | undefined {
-    const stacks = ran.map(({ eip }) => this.framesAt(eip).reverse()).reverse();
+    const stacks = ran.map(({ pc }) => this.framesAt(pc).reverse()).reverse();
     // Outermost first, so a wrapper gives way to what was inlined into it.
     const inlined = stacks.flatMap((frames) => frames.find((frame) => !this.isWrapper(frame)) ?? []);
     const returns = (frame: Frame): boolean => this.fits(this.text(frame));
@@ -138,7 +139,7 @@ export function returnLine(
   // The handler is the last function to come back to the dispatcher with the result.
   const dispatcher = guest.kernel.symbol("syscall");
   const isInDispatcher = (each: Ran | undefined): boolean =>
-    each !== undefined && guest.kernel.symbolAt(each.eip) === dispatcher;
+    each !== undefined && guest.kernel.symbolAt(each.pc) === dispatcher;
   const end = ran.findLastIndex(
     (each, i) => isReturn(each) && each.result === result && isInDispatcher(ran[i + 1]),
   );

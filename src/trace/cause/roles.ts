@@ -1,20 +1,18 @@
 import type { Guest } from "../../guest/guest.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import { Access } from "../../machine/memory/access.ts";
+import { isAllocatorEntry, isSpinlockEntry, sharesNothing } from "../../names.ts";
 
 /** What an access is for. Only `data` and `allocator` are of memory that threads share outside a lock's own code. */
 export type AccessRole = "lock" | "plumbing" | "allocator" | "data";
 
 /** Where `xchg` is not inlined, its accesses have its caller's role. */
-const BY_FUNCTION: [RegExp, AccessRole | "callers"][] = [
-  [/^(acquire|release)$/, "lock"],
-  [/^xchg$/, "callers"],
-  [
-    /^(holding|pushcli|popcli|getcallerpcs|mycpu|myproc|cpuid|cpunum|lapic\w*|swtch|sched|\w*putc)$/,
-    "plumbing",
-  ],
-  [/^k(alloc|free)$/, "allocator"],
-];
+function roleOf(name: string): AccessRole | "callers" {
+  if (name === "xchg") return "callers";
+  if (isSpinlockEntry(name)) return "lock";
+  if (sharesNothing(name)) return "plumbing";
+  return isAllocatorEntry(name) ? "allocator" : "data";
+}
 
 /** Sorts the entries of the access log. It must be shown them all, in order. */
 export class AccessRoles {
@@ -29,10 +27,10 @@ export class AccessRoles {
   }
 
   /** `ownStack` is the bottom of the running thread's kernel stack. */
-  of(physical: number, eip: number, info: number, ownStack: number): AccessRole {
+  of(physical: number, pc: number, info: number, ownStack: number): AccessRole {
     const { machine, toPhysical, threads } = this.guest;
     if (info & Access.user) return info & Access.walk ? "plumbing" : "data";
-    const own = this.roleAt(eip);
+    const own = this.roleAt(pc);
     const role = (this.latest[machine.current] = own === "callers" ? this.latest[machine.current] : own);
     const isWithin = (start: number, size: number): boolean => (physical - start - toPhysical) >>> 0 < size;
     const isPrivate =
@@ -42,12 +40,12 @@ export class AccessRoles {
     return isPrivate ? "plumbing" : (role ?? "data");
   }
 
-  private roleAt(eip: number): AccessRole | "callers" {
-    let role = this.known.get(eip);
+  private roleAt(pc: number): AccessRole | "callers" {
+    let role = this.known.get(pc);
     if (role) return role;
-    const name = this.guest.kernel.symbolAt(eip >>> 0)?.name ?? "";
-    role = BY_FUNCTION.find(([like]) => like.test(name))?.[1] ?? "data";
-    this.known.set(eip, role);
+    const name = this.guest.kernel.symbolAt(pc >>> 0)?.name ?? "";
+    role = roleOf(name);
+    this.known.set(pc, role);
     return role;
   }
 }

@@ -30,13 +30,14 @@ function findCopies(inquiry: Inquiry, call: Call): [change: Touch, read: Touch][
   const { touches } = inquiry.evidence;
   const offsetOf = offsetFinder(inquiry);
   const { starts, returns } = inquiry.evidence;
-  const spaces = new Map([...starts].map(([thread, { cr3 }]) => [thread, cr3]));
-  for (const [{ thread, from }, { cr3 }] of returns) if (from <= call.from) spaces.set(thread, cr3);
+  const spaces = new Map([...starts].map(([thread, { pageTable }]) => [thread, pageTable]));
+  for (const [{ thread, from }, { pageTable }] of returns)
+    if (from <= call.from) spaces.set(thread, pageTable);
   const changes = touches.filter((touch) => isChange(touch) && offsetOf(touch) !== undefined);
   const reads = touches.filter(
     (touch) => !touch.isWrite && touch.call === call && offsetOf(touch) !== undefined,
   );
-  const functionOf = ({ eip }: Touch): unknown => inquiry.guest.kernel.symbolAt(eip >>> 0);
+  const functionOf = ({ pc }: Touch): unknown => inquiry.guest.kernel.symbolAt(pc >>> 0);
 
   return [...new Set(reads.map(({ physical }) => physical))].flatMap((word): [Touch, Touch][] => {
     const ofWord = reads.filter(({ physical }) => physical === word);

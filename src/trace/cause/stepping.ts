@@ -1,17 +1,16 @@
-import type { Binary } from "../../guest/binary.ts";
-import { dataFlowOf, type DataFlow } from "../../guest/data-flow.ts";
-import { Reg } from "../../machine/cpu/state.ts";
+import type { DataFlow, InstructionSet } from "../../arch/architecture.ts";
+import type { Binary } from "../../formats/binary.ts";
+import { Listening } from "../../guest/listening.ts";
 import { Access, ENTRY_WORDS } from "../../machine/memory/access.ts";
-import { Listening } from "../timeline/listening.ts";
 import type { Span, Timeline } from "../timeline/timeline.ts";
 
 /** An instruction that has run. */
 export interface Ran {
   at: number;
   thread: number;
-  eip: number;
+  pc: number;
   /** As they were before it. */
-  esp: number;
+  sp: number;
   result: number;
   flow: DataFlow;
   /** By physical word. */
@@ -19,21 +18,24 @@ export interface Ran {
   writes: number[];
 }
 
-const LONGEST_INSTRUCTION = 15;
 const flows = new WeakMap<Binary, Map<number, DataFlow>>();
 
-function flowAt(binary: Binary, eip: number): DataFlow | undefined {
+function flowAt(
+  { longestInstruction, dataFlow }: InstructionSet,
+  binary: Binary,
+  pc: number,
+): DataFlow | undefined {
   const known = flows.get(binary) ?? new Map<number, DataFlow>();
-  const code = known.has(eip) ? undefined : binary.codeAt(eip, LONGEST_INSTRUCTION);
-  if (code) flows.set(binary, known.set(eip, dataFlowOf(code)));
-  return known.get(eip);
+  const code = known.has(pc) ? undefined : binary.codeAt(pc, longestInstruction);
+  if (code) flows.set(binary, known.set(pc, dataFlow(code)));
+  return known.get(pc);
 }
 
 /** The instructions that the command's threads run in a span, either in their program or in the kernel. */
 export function* instructionsIn(timeline: Timeline, binary: Binary, { from, to }: Span): Generator<Ran> {
   const { player, survey } = timeline;
   const { machine, guest } = player;
-  const isWanted = (): boolean => (machine.cpu.privilege === 3) === (binary !== guest.kernel);
+  const isWanted = (): boolean => machine.cpu.inUser === (binary !== guest.kernel);
   const pauseIfWanted = (): void => void (isWanted() && player.pause());
   player.seek(from);
   while (player.position < to) {
@@ -50,9 +52,9 @@ export function* instructionsIn(timeline: Timeline, binary: Binary, { from, to }
         .during(() => player.play(Math.min(Math.max(turn.to, at + 1), to), {}));
       continue;
     }
-    const { eip, esp, words } = machine.cpu;
-    const flow = flowAt(binary, eip >>> 0);
-    const state = { at, thread, eip: eip >>> 0, esp: esp >>> 0, result: words[Reg.eax] };
+    const { pc, sp } = machine.cpu;
+    const flow = flowAt(guest.arch.code, binary, pc >>> 0);
+    const state = { at, thread, pc: pc >>> 0, sp: sp >>> 0, result: guest.arch.abi.result() };
     const [reads, writes]: number[][] = [[], []];
     let isInterrupted = false;
     const ran = (_from: number, log: Int32Array, length: number): void => {

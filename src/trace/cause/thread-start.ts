@@ -1,14 +1,14 @@
 // A thread whose stack or frame was wrong from its first instruction.
 import { blame, startOf } from "../../detect/blame.ts";
 import { leading } from "../../detect/wording.ts";
+import { hex } from "../../formats/memory.ts";
 import { addressOfBreak } from "../../guest/break.ts";
-import { savedRegisters, type Frame } from "../../guest/call-stack.ts";
-import { hex } from "../../guest/memory.ts";
+import { type Frame, userRegisters } from "../../guest/call-stack.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import type { Call } from "../timeline/timeline.ts";
+import { isChange, type Touch, type UserState } from "./evidence.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
 import { whereIs } from "./places.ts";
-import { isChange, type Touch, type UserState } from "./evidence.ts";
 
 export interface Maker {
   call: Call;
@@ -70,54 +70,55 @@ type FlawFinder = (inquiry: Inquiry, start: UserState, maker: UserState, call: C
 
 const flawIn: FlawFinder = (inquiry, start, maker, { thread, args }) => {
   const { player, program } = inquiry;
+  const { pc, sp, fp } = inquiry.guest.arch.abi.names;
   const [own, theirs] = [start.registers, maker.registers];
-  if (start.cr3 !== maker.cr3) return undefined;
-  if (!program?.codeAt(own.eip >>> 0, 1))
+  if (start.pageTable !== maker.pageTable) return undefined;
+  if (!program?.codeAt(own.pc >>> 0, 1))
     return {
-      register: "eip",
-      what: `eip = ${hex(own.eip)}, where the program has no code`,
-      advice: "Set the new thread's eip to its function, or leave it as its creator's.",
+      register: pc,
+      what: `${pc} = ${hex(own.pc)}, where the program has no code`,
+      advice: `Set the new thread's ${pc} to its function, or leave it as its creator's.`,
     };
-  if (own.esp === theirs.esp)
+  if (own.sp === theirs.sp)
     return {
-      register: "esp",
-      what: `esp = ${hex(own.esp)}, which is its creator's own`,
-      advice: "Move the new thread's esp into the stack that it was given.",
+      register: sp,
+      what: `${sp} = ${hex(own.sp)}, which is its creator's own`,
+      advice: `Move the new thread's ${sp} into the stack that it was given.`,
     };
   player.seek(start.at);
-  if (player.machine.resolve(own.esp - 4) === undefined)
+  if (player.machine.resolve(own.sp - 4) === undefined)
     return {
-      register: "esp",
-      what: `esp = ${hex(own.esp)}, where there is no memory`,
-      advice: "Point the new thread's esp into the page that it was given.",
+      register: sp,
+      what: `${sp} = ${hex(own.sp)}, where there is no memory`,
+      advice: `Point the new thread's ${sp} into the page that it was given.`,
     };
   const { slot } = inquiry.timeline.survey.threads[thread];
   const breakAt = slot === undefined ? undefined : addressOfBreak(inquiry.guest, slot);
   const end = breakAt === undefined ? 0 : player.machine.ram.read(breakAt, 4);
-  if (end > 0 && own.esp > end && args.some((given) => given < end && own.esp - given <= PAGE_SIZE))
+  if (end > 0 && own.sp > end && args.some((given) => given < end && own.sp - given <= PAGE_SIZE))
     return {
-      register: "esp",
-      what: `esp = ${hex(own.esp)}, past the end of the program's memory at ${hex(end)}`,
+      register: sp,
+      what: `${sp} = ${hex(own.sp)}, past the end of the program's memory at ${hex(end)}`,
       advice: "Refuse a stack unless the whole of its page lies below the caller's size.",
     };
-  // A thread that starts in a function of its own makes its own frame, so its first ebp does not matter.
-  const isMoved = pageOf(own.ebp) !== pageOf(theirs.esp) || pageOf(own.esp) === pageOf(theirs.esp);
-  if (own.eip === theirs.eip && !isMoved)
+  // A thread that starts in a function of its own makes its own frame, so its first frame pointer does not matter.
+  const isMoved = pageOf(own.fp) !== pageOf(theirs.sp) || pageOf(own.sp) === pageOf(theirs.sp);
+  if (own.pc === theirs.pc && !isMoved)
     return {
-      register: "esp",
-      what: `esp = ${hex(own.esp)} in its new stack, but ebp = ${hex(own.ebp)} still in its creator's`,
-      advice:
-        "Move ebp by the same distance as esp, or the thread uses its creator's locals and returns through its frames.",
+      register: sp,
+      what: `${sp} = ${hex(own.sp)} in its new stack, but ${fp} = ${hex(own.fp)} still in its creator's`,
+      advice: `Move ${fp} by the same distance as ${sp}, or the thread uses its creator's locals and returns through its frames.`,
     };
   return undefined;
 };
 
-const belowGiven: FlawFinder = (_, { registers, cr3 }, maker, { args: [given] }) => {
-  const isCopy = cr3 === maker.cr3 && registers.eip === maker.registers.eip;
-  if (!isCopy || (given - registers.esp) >>> 0 > PAGE_SIZE) return undefined;
+const belowGiven: FlawFinder = ({ guest }, { registers, pageTable }, maker, { args: [given] }) => {
+  const { sp } = guest.arch.abi.names;
+  const isCopy = pageTable === maker.pageTable && registers.pc === maker.registers.pc;
+  if (!isCopy || (given - registers.sp) >>> 0 > PAGE_SIZE) return undefined;
   return {
-    register: "esp",
-    what: `esp = ${hex(registers.esp)}, below the stack at ${hex(given)} that it was given`,
+    register: sp,
+    what: `${sp} = ${hex(registers.sp)}, below the stack at ${hex(given)} that it was given`,
     advice: "The address given is the start of the page, and a stack grows down from that page's end.",
   };
 };
@@ -157,10 +158,8 @@ function explainStart(inquiry: Inquiry, findFlaw: FlawFinder): Explanation | und
 function stateAtEntry({ player, guest, timeline }: Inquiry, call: Call): UserState | undefined {
   const { slot } = timeline.survey.threads[call.thread];
   player.seek(player.end);
-  const [frame, directory] = ["tf", "pgdir"].map((name) =>
-    slot === undefined ? undefined : guest.threads!.field(slot, name),
-  );
-  if (!frame || !directory) return undefined;
-  const registers = savedRegisters(guest, "trapframe", frame, guest.kernelMemory);
-  return { at: call.from, registers, cr3: (directory + guest.toPhysical) | 0 };
+  const directory = slot === undefined ? undefined : guest.threads!.field(slot, "pgdir");
+  const registers = userRegisters(guest, slot);
+  if (!registers || !directory) return undefined;
+  return { at: call.from, registers, pageTable: (directory + guest.toPhysical) | 0 };
 }

@@ -1,18 +1,19 @@
 // Who waits for whom, at the end of a run that is stuck.
 import { blame, isPlumbing } from "../../detect/blame.ts";
 import type { TakenLock } from "../../detect/cause.ts";
-import { stackOfCpu, stackOfThread, type Frame } from "../../guest/call-stack.ts";
+import { hex } from "../../formats/memory.ts";
+import { type Frame, stackOfCpu, stackOfThread } from "../../guest/call-stack.ts";
 import { type Part, pointersIn } from "../../guest/kernel-data.ts";
-import { hex } from "../../guest/memory.ts";
 import { spinlockName, spinnerAt } from "../../guest/spinners.ts";
 import { waitOf } from "../../guest/waiting.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
+import { isPipeCode, locksForCaller } from "../../names.ts";
 import type { Call, Wait } from "../timeline/timeline.ts";
+import { isChange, type Touch } from "./evidence.ts";
 import type { Inquiry } from "./inquiry.ts";
 import type { Hold } from "./kernel-locks.ts";
 import { sourcePlace } from "./places.ts";
 import { userLocksHeld } from "./program-calls.ts";
-import { isChange, type Touch } from "./evidence.ts";
 
 /** Something that one party has and another waits for. */
 export interface Claim {
@@ -38,14 +39,10 @@ export interface Waiter {
   sleep?: { channel: number; name: string; call: Call | undefined; reads: Touch[]; isKilled: boolean };
 }
 
-/** Functions that take a lock for their caller, who chose when. */
-const LOCKING = /lock$|^acquire|^begin_|_begin$|^b(get|read)$/i;
 const MOST_CONDITIONS = 4;
 
 export const lockUserIn = (stack: Frame[]): Frame | undefined =>
-  stack.find(
-    (frame) => !isPlumbing(frame) && !LOCKING.test(frame.function) && !/^sys_\w*lock/.test(frame.function),
-  ) ?? blame(stack);
+  stack.find((frame) => !isPlumbing(frame) && !locksForCaller(frame.function)) ?? blame(stack);
 
 /** What can be read off the machine, which is at the end of the trace. */
 function atTheEnd(inquiry: Inquiry): Waiter[] {
@@ -69,7 +66,7 @@ function atTheEnd(inquiry: Inquiry): Waiter[] {
     const claim = (holder: number | string): Claim => ({
       holder,
       lock: hold ? inquiry.kernelLock(hold) : { name, ...sourcePlace(guest, undefined) },
-      stack: hold && inquiry.framesOf(hold.trail),
+      stack: hold && inquiry.framesOf(hold.backtrace),
       call: hold && timeline.callAt(hold.thread, hold.at),
     });
     const claims = owner === undefined ? [] : [claim(runnerOf(owner))];
@@ -152,7 +149,7 @@ function sleeper(inquiry: Inquiry, { thread, from, address: channel = 0, name }:
       !isChange(touch) &&
       touch.size <= 4 &&
       !isOwnField(touch) &&
-      guest.kernel.symbolAt(touch.eip >>> 0)?.name !== "sleep",
+      guest.kernel.symbolAt(touch.pc >>> 0)?.name !== "sleep",
   );
   const stack = stackOfThread(guest, slot);
   const sleep = {
@@ -187,7 +184,7 @@ function sleeper(inquiry: Inquiry, { thread, from, address: channel = 0, name }:
         .map((taken) => ({
           holder: id,
           lock: inquiry.userLock(taken),
-          stack: inquiry.framesOf(taken.trail),
+          stack: inquiry.framesOf(taken.backtrace),
         })),
     );
     return {
@@ -197,7 +194,7 @@ function sleeper(inquiry: Inquiry, { thread, from, address: channel = 0, name }:
       claims,
     };
   }
-  if (stack.some((frame) => !frame.user && /pipe/.test(frame.function))) {
+  if (stack.some((frame) => !frame.user && isPipeCode(frame.function))) {
     const isReading = call?.name !== "write";
     const claims = holdersOfPipe(inquiry, channel, isReading).flatMap((id) =>
       id === thread ? [] : [{ holder: id }],

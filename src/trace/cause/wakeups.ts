@@ -2,7 +2,7 @@
 import { blame } from "../../detect/blame.ts";
 import type { CauseSide } from "../../detect/cause.ts";
 import { leading } from "../../detect/wording.ts";
-import { hex } from "../../guest/memory.ts";
+import { hex } from "../../formats/memory.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import { nameWaitedFor } from "../timeline/describe.ts";
 import type { Explanation, Inquiry } from "./inquiry.ts";
@@ -20,7 +20,7 @@ function sleepSide(inquiry: Inquiry, { id, since, stack }: Waiter): CauseSide {
 }
 
 function wakeupSide(inquiry: Inquiry, wakeup: Wakeup, did: string): CauseSide {
-  return inquiry.side(wakeup.thread, did, wakeup.at, blame(inquiry.framesOf(wakeup.trail)));
+  return inquiry.side(wakeup.thread, did, wakeup.at, blame(inquiry.framesOf(wakeup.backtrace)));
 }
 
 export function lostKill(inquiry: Inquiry, waiter: Waiter): Explanation | undefined {
@@ -51,7 +51,7 @@ export function lostKill(inquiry: Inquiry, waiter: Waiter): Explanation | undefi
   const test = ofFlag.findLast(
     (touch) => touch.thread === id && touch.call === sleep.call && touch.order < kill.order,
   );
-  const isTestedInCall = test !== undefined && inquiry.guest.kernel.symbolAt(test.eip >>> 0)?.name !== "trap";
+  const isTestedInCall = test !== undefined && inquiry.guest.kernel.symbolAt(test.pc >>> 0)?.name !== "trap";
   if (wasAsleep || !isTestedInCall) {
     const message = `${opening}, and ${who} ${wasAsleep ? "woke, but went back" : "then went"} to sleep at ${whereIs(place)} without looking at that.`;
     return {

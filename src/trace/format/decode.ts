@@ -4,7 +4,7 @@ import { z } from "zod";
 import { FINDING_KINDS, type FindingKind } from "../../detect/finding.ts";
 import { UserError } from "../../errors.ts";
 import { countPreemptions, type Action, type Decision } from "../../explore/decision.ts";
-import { Elf } from "../../guest/elf.ts";
+import { Elf } from "../../formats/elf.ts";
 import { MAX_CPUS } from "../../machine/layout.ts";
 import type { Trace } from "../trace.ts";
 import {

@@ -5,7 +5,7 @@ import { execute } from "../timeline/instruction.ts";
 import { lastBefore, type MemoryAccess } from "../timeline/timeline.ts";
 
 /** A watchpoint by the virtual address that gdb knows it by, and the RAM behind it. */
-export interface Watch {
+export interface DataWatch {
   address: number;
   pieces: Watchpoint[];
 }
@@ -30,7 +30,7 @@ const STRETCH = 2_000_000;
 export class Debuggee {
   readonly player: Player;
   readonly breakpoints = new Set<number>();
-  readonly watches = new Map<string, Watch>();
+  readonly watches = new Map<string, DataWatch>();
   /** The first stop on another CPU that the last motion had to pass over. */
   passedOver: Stop | undefined;
   /** Which CPU runs from when. */
@@ -152,11 +152,11 @@ export class Debuggee {
   /** Every program is linked at the same addresses, and a breakpoint is in the one whose symbols gdb has. */
   private isAtBreakpoint(): boolean {
     const { guest, machine } = this.player;
-    const eip = machine.cpu.eip >>> 0;
-    const isUser = machine.cpu.privilege === 3;
-    if (!this.breakpoints.has(eip) || isUser !== this.isUserCode(eip)) return false;
-    const program = guest.program(guest.command.program ?? "");
-    return !isUser || !program || (guest.programAt(eip, guest.memory()) ?? program) === program;
+    const pc = machine.cpu.pc >>> 0;
+    const isUser = machine.cpu.inUser;
+    if (!this.breakpoints.has(pc) || isUser !== this.isUserCode(pc)) return false;
+    const program = guest.commandProgram;
+    return !isUser || !program || (guest.programAt(pc, guest.memory()) ?? program) === program;
   }
 }
 

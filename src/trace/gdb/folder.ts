@@ -4,8 +4,8 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { UserError } from "../../errors.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { resolveSource } from "../../guest/sources.ts";
-import { inert } from "./monitor.ts";
+import { resolveSource } from "../../formats/sources.ts";
+import { inert } from "./monitor-commands.ts";
 import { FILES } from "./script.ts";
 
 const PREFIX = "xv6-explore-gdb-";

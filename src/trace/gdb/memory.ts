@@ -1,8 +1,7 @@
 /** What a virtual address means to a debugger that is looking at one CPU. Nothing here leaves a mark on the guest. */
 import type { Guest } from "../../guest/guest.ts";
-import { PAGE_SHIFT, PAGE_SIZE } from "../../machine/layout.ts";
+import { PAGE_SIZE } from "../../machine/layout.ts";
 import { isRam } from "../../machine/memory/ram.ts";
-import { Pte } from "../../machine/memory/tlb.ts";
 
 type Mapping = (address: number) => number | undefined;
 
@@ -14,11 +13,9 @@ export interface Piece {
 const ADDRESSES = 2 ** 32;
 
 /** As the CPU would find it: a stale entry in its TLB counts for more than the page tables. */
-function mappingOfCpu({ machine }: Guest, cpu: number): Mapping {
-  return (address) => {
-    const entry = machine.tlbOf(cpu).lookUp(address >>> PAGE_SHIFT);
-    return entry ? (entry & Pte.frame) | (address % PAGE_SIZE) : machine.resolve(address, machine.cpuAt(cpu));
-  };
+function mappingOfCpu({ machine, arch }: Guest, cpu: number): Mapping {
+  return (address) =>
+    arch.paging.cachedTranslation(cpu, address) ?? machine.resolve(address, machine.cpuAt(cpu));
 }
 
 /** Keeps the kernel readable where its page tables have been freed. */

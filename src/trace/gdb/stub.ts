@@ -3,11 +3,10 @@ import { threadName } from "../../guest/thread-name.ts";
 import type { Player } from "../player.ts";
 import type { Story } from "../story/types.ts";
 import type { Direction } from "../timeline/find.ts";
-import { Debuggee, type Motion, type Stop, type Watch } from "./debuggee.ts";
+import { Debuggee, type Motion, type Stop, type DataWatch } from "./debuggee.ts";
 import { readMemory, watchedMemory } from "./memory.ts";
-import { describeSplits, inert, Monitor } from "./monitor.ts";
+import { describeSplits, inert, MonitorCommands } from "./monitor-commands.ts";
 import { PACKET_SIZE, toHex } from "./packets.ts";
-import { readRegisters, TARGET_DESCRIPTION } from "./registers.ts";
 
 type Reply = string | Promise<string>;
 
@@ -35,7 +34,7 @@ export class Stub {
   isOver = false;
   private readonly player: Player;
   private readonly debuggee: Debuggee;
-  private readonly monitor: Monitor;
+  private readonly monitor: MonitorCommands;
   private readonly send: (packet: string) => void;
   /** The CPU whose registers and memory are read, and the one to resume, if gdb has named one. */
   private viewed: number;
@@ -43,13 +42,16 @@ export class Stub {
   /** A stop on another CPU that came while gdb was stepping past a breakpoint, and is owed to it. */
   private owed: { stop: Stop; direction: Direction } | undefined;
   /** gdb sets its watchpoints anew for each move, when their pages may no longer be mapped. */
-  private readonly knownWatches = new Map<string, Watch>();
+  private readonly knownWatches = new Map<string, DataWatch>();
   private moving = new AbortController();
 
   private readonly commands: [RegExp, (...parts: string[]) => Reply][] = [
     [/^qSupported\b/, () => FEATURES],
     [/^QStartNoAckMode$/, () => "OK"],
-    [/^qXfer:features:read:target\.xml:(\p{AHex}+),(\p{AHex}+)$/u, (from, length) => describe(from, length)],
+    [
+      /^qXfer:features:read:target\.xml:(\p{AHex}+),(\p{AHex}+)$/u,
+      (from, length) => partOf(this.debuggee.player.guest.arch.debug.targetDescription, from, length),
+    ],
     [/^qAttached\b/, () => "1"],
     [/^\?$/, () => `T${Signal.trap}thread:${threadOf(this.viewed)};`],
     [/^qC$/, () => `QC${threadOf(this.viewed)}`],
@@ -79,7 +81,7 @@ export class Stub {
   constructor(player: Player, story: Story, send: (packet: string) => void) {
     this.player = player;
     this.debuggee = new Debuggee(player);
-    this.monitor = new Monitor(player, story);
+    this.monitor = new MonitorCommands(player, story);
     this.send = send;
     this.viewed = player.machine.current;
   }
@@ -98,7 +100,7 @@ export class Stub {
   }
 
   private get registers(): string[] {
-    return readRegisters(this.player.machine.cpuAt(this.viewed));
+    return this.debuggee.player.guest.arch.debug.encode(this.player.machine.cpuAt(this.viewed));
   }
 
   private cpuOf(thread: string): number | undefined {
@@ -263,7 +265,7 @@ export class Stub {
 }
 
 /** A part of the target's description: `l` marks the last, and `m` one with more to come. */
-function describe(fromText: string, lengthText: string): string {
+function partOf(description: string, fromText: string, lengthText: string): string {
   const to = number(fromText) + number(lengthText);
-  return (to < TARGET_DESCRIPTION.length ? "m" : "l") + TARGET_DESCRIPTION.slice(number(fromText), to);
+  return (to < description.length ? "m" : "l") + description.slice(number(fromText), to);
 }

@@ -5,13 +5,13 @@ import { DEFAULT_SEARCH } from "../../explore/options.ts";
 import { prepare } from "../../explore/prepare.ts";
 import { Session } from "../../explore/session.ts";
 import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
-import { sourceLine } from "../../guest/sources.ts";
+import { sourceLine } from "../../formats/sources.ts";
 import { Player } from "../player.ts";
-import { Listening } from "../timeline/listening.ts";
+import { Listening } from "../../guest/listening.ts";
 import { Timeline, type Preemption } from "../timeline/timeline.ts";
 import type { Trace } from "../trace.ts";
-import { Cast, findSite, roleOf, Visits } from "./places.ts";
-import { perform } from "./run.ts";
+import { ThreadRoles, findSite, roleOf, Visits } from "./places.ts";
+import { followSchedule } from "./follow.ts";
 import {
   MOST_INSTRUCTIONS_AFTER,
   oneLine,
@@ -59,7 +59,7 @@ export function scheduleOf(trace: Trace): Exported {
   const fitsVersion1 =
     (isConcurrent || startsAtCommand) && preemptions.every(({ kind, split }) => kind !== "stall" && !split);
   const endsAlike = (steps: ScheduleStep[]): boolean => {
-    const { found, misfit, output: printed } = perform(run, steps, true);
+    const { found, misfit, output: printed } = followSchedule(run, steps, true);
     const kind = trace.finding?.kind;
     const isAlike = kind ? found.some(({ finding }) => finding.kind === kind) : printed === output;
     return isAlike && misfit === undefined;
@@ -94,13 +94,13 @@ function wordingsOf({ player, survey }: Timeline, preemption: Preemption, since:
     return typeof site === "string" ? [] : [{ place, site }];
   });
 
-  // The cast names threads in the order of their making, so it must see the run from its start.
+  // The roles name threads in the order of their making, so they must see the run from its start.
   player.seek(player.start);
   const hooks = new Listening();
-  const cast = new Cast(guest, hooks);
+  const roles = new ThreadRoles(guest, hooks);
   const isIt = (decision: Decision): boolean =>
     decision.at === at && decision.reason === "preemption" && machine.current === cpu;
-  const counts = places.map(({ site }) => new Visits(guest, site, () => cast.running === thread));
+  const counts = places.map(({ site }) => new Visits(guest, site, () => roles.running === thread));
   hooks.during(() => {
     player.seek(since);
     for (const visits of counts) hooks.until(visits.listen());

@@ -1,11 +1,11 @@
 /** Finds a schedule's places in today's build, and counts a thread's arrivals there. */
-import type { Binary } from "../../guest/binary.ts";
+import type { Binary } from "../../formats/binary.ts";
+import { closestPath, sourceLines } from "../../formats/sources.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { closestPath, sourceLines } from "../../guest/sources.ts";
-import { Listening } from "../timeline/listening.ts";
-import { Roster } from "../timeline/roster.ts";
+import type { Listening } from "../../guest/listening.ts";
+import { ThreadRegistry } from "../timeline/thread-registry.ts";
 import type { TimelineThread } from "../timeline/types.ts";
-import { oneLine, type SourcePlace } from "./schedule.ts";
+import { type LineReference, oneLine } from "./schedule.ts";
 
 /** A place as instructions. */
 export interface Site {
@@ -23,7 +23,7 @@ const gist = (text: string): string =>
     .toLowerCase();
 
 /** A string says why there is no such place. */
-export function findSite(guest: Guest, place: SourcePlace): Site | string {
+export function findSite(guest: Guest, place: LineReference): Site | string {
   const names = [guest.command.program ?? "", "sh", "init"];
   let best = place.file ? `there is no code from ${place.file}` : `there is no function ${place.function}`;
   for (const name of [undefined, ...names]) {
@@ -42,7 +42,7 @@ function functionIn(binary: Binary, name: string): number[] | undefined {
 }
 
 /** Undefined if the binary has no such file. */
-function lineIn(guest: Guest, binary: Binary, place: SourcePlace): number[] | string | undefined {
+function lineIn(guest: Guest, binary: Binary, place: LineReference): number[] | string | undefined {
   const files = binary.files();
   const lowered = closestPath(
     files.map((each) => each.toLowerCase()),
@@ -74,26 +74,26 @@ export const roleOf = (thread: TimelineThread | undefined): string =>
   oneLine(thread?.role ?? "scheduler").toLowerCase();
 
 /** Knows which thread is running, by the names that schedules use. To be made at the root. */
-export class Cast {
+export class ThreadRoles {
   private readonly guest: Guest;
-  private readonly roster: Roster;
+  private readonly registry: ThreadRegistry;
 
   constructor(guest: Guest, hooks: Listening) {
     this.guest = guest;
-    this.roster = new Roster(guest);
-    const update = (): void => this.roster.update();
+    this.registry = new ThreadRegistry(guest);
+    const update = (): void => this.registry.update();
     const swtch = guest.functionNamed("swtch");
     hooks.to(guest.calls.onReturn, update).to(guest.calls.onEntry, () => void this.running);
     if (swtch) hooks.until(guest.machine.observers.breakAt(swtch.address, update));
   }
 
   get running(): string {
-    const thread = this.roster.on(this.guest.machine.cpu);
-    return roleOf(thread === undefined ? undefined : this.roster.threads[thread]);
+    const thread = this.registry.on(this.guest.machine.cpu);
+    return roleOf(thread === undefined ? undefined : this.registry.threads[thread]);
   }
 
   has(role: string): boolean {
-    return role === "scheduler" || this.roster.threads.some((thread) => isSame(thread.role, role));
+    return role === "scheduler" || this.registry.threads.some((thread) => isSame(thread.role, role));
   }
 }
 
@@ -126,12 +126,11 @@ export class Visits {
   look(): boolean {
     const { guest, site, passed } = this;
     const { cpu, count } = guest.machine;
-    const eip = cpu.eip >>> 0;
-    if (!site.addresses.includes(eip) || site.user !== (cpu.privilege === 3) || !this.isWanted())
-      return false;
-    if (site.user && guest.programAt(eip, guest.memory()) !== site.binary) return false;
-    if (passed.has(eip)) passed.clear();
-    passed.add(eip);
+    const pc = cpu.pc >>> 0;
+    if (!site.addresses.includes(pc) || site.user !== cpu.inUser || !this.isWanted()) return false;
+    if (site.user && guest.programAt(pc, guest.memory()) !== site.binary) return false;
+    if (passed.has(pc)) passed.clear();
+    passed.add(pc);
     if (passed.size > 1) return false;
     this.count++;
     this.lastAt = count;

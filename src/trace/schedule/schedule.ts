@@ -6,7 +6,7 @@ export const SCHEDULE_VERSION = 2;
 export const MOST_INSTRUCTIONS_AFTER = 20_000;
 
 /** A line of source, or with no `file` the start of a function. */
-export interface SourcePlace {
+export interface LineReference {
   file?: string;
   line?: number;
   function?: string;
@@ -25,7 +25,7 @@ export type ScheduleAction = (
 export interface ScheduleStep {
   /** "main", "child 1", "sh", "init" or "scheduler". */
   thread: string;
-  place: SourcePlace;
+  place: LineReference;
   /** Which of the thread's arrivals at the place, from 1, counted since the step before. */
   visit: number;
   /** How many instructions past the place. */
@@ -48,7 +48,7 @@ export interface Schedule {
 export const oneLine = (text: string): string =>
   text.replace(/[\s\p{Cc}\u202a-\u202e\u2066-\u2069]+/gu, " ").trim();
 
-export function describePlace({ file, line, function: name }: SourcePlace): string {
+export function describePlace({ file, line, function: name }: LineReference): string {
   return [file && `at ${file}:${line}`, name && `in ${name}`].filter(Boolean).join(" ");
 }
 

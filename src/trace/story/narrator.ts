@@ -1,27 +1,30 @@
 import { blame } from "../../detect/blame.ts";
 import type { CauseSide } from "../../detect/cause.ts";
-import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
-import { sourceLine } from "../../guest/sources.ts";
+import { hex } from "../../formats/memory.ts";
+import { sourceLine } from "../../formats/sources.ts";
+import { type Frame, stackOfCpu } from "../../guest/call-stack.ts";
+import { isAssembly } from "../../names.ts";
+import type { Free, Touch } from "../cause/evidence.ts";
+import type { Inquiry } from "../cause/inquiry.ts";
 import { frameOfAccess, whereIs } from "../cause/places.ts";
-import { pinpoint, type Free, type Touch } from "../cause/evidence.ts";
 import { accessName, describeAccess, describePreemption } from "../timeline/describe.ts";
 import { namedOperands } from "../timeline/instruction.ts";
 import type { Call, MemoryAccess, Preemption, Timeline, Wait } from "../timeline/timeline.ts";
 import type { Clue, Told } from "./clue.ts";
-import type { StoryPlace, StoryStep } from "./types.ts";
+import type { StoryLine, StoryStep } from "./types.ts";
 
 /** A step that has a thread, and no lane yet. */
 export interface Draft extends Pick<StoryStep, "kind" | "at" | "text"> {
   /** Null for a step that is nobody's, and undefined for the scheduler's. */
   thread: number | undefined | null;
-  place?: StoryPlace;
+  place?: StoryLine;
   mark?: string;
   leaves?: string;
 }
 
 interface Seen {
   at: number;
-  place: StoryPlace | undefined;
+  place: StoryLine | undefined;
   access: MemoryAccess;
 }
 
@@ -36,11 +39,7 @@ export class Narrator {
     this.timeline = timeline;
   }
 
-  nameOf(thread: number | undefined): string {
-    return thread === undefined ? "the scheduler" : this.timeline.survey.threads[thread].name;
-  }
-
-  placeOf(frame: Omit<Frame, "user"> | undefined): StoryPlace | undefined {
+  placeOf(frame: Omit<Frame, "user"> | undefined): StoryLine | undefined {
     if (!frame) return undefined;
     const { function: name, file, line } = frame;
     const source = sourceLine(this.timeline.player.guest.system.sources, file, line)?.trim();
@@ -48,24 +47,29 @@ export class Narrator {
   }
 
   /** The line of the program that made a system call. */
-  callerOf({ name, thread, from }: Call): StoryPlace | undefined {
+  callerOf({ name, thread, from }: Call): StoryLine | undefined {
     const { guest, start } = this.timeline.player;
     // The trace starts just inside its first call, before the kernel has saved the caller's registers.
     const stack = (
       from > start ? this.timeline.stackAt(from - 1) : this.timeline.stackAt(start + TRAP_ENTRY, thread)
     ).filter(({ user }) => user);
     // A thread's stack may be a copy of its maker's, whose calls say nothing of where the thread ends.
-    if (name === "exit") return this.placeOf(stack.find(({ file }) => !file?.endsWith(".S")) ?? stack.at(0));
-    const program = guest.program(guest.command.program ?? "");
+    if (name === "exit")
+      return this.placeOf(stack.find(({ file }) => !isAssembly(file ?? "")) ?? stack.at(0));
+    const program = guest.commandProgram;
     const main = program?.locate(program.symbol("main")?.address ?? -1).at(-1)?.file;
     return this.placeOf(stack.find(({ file }) => file !== null && file === main) ?? blame(stack));
   }
 
   /** A clue's steps, and its note. */
-  clue({ steps, explain }: Clue): { drafts: Draft[]; note: string } {
-    const seen = steps.map((step) => ("eip" in step ? this.look(step) : undefined));
+  clue({ steps, explain }: Clue, inquiry: Inquiry): { drafts: Draft[]; note: string } {
+    const look = (touch: Touch): Seen => {
+      const { at, stack, access } = inquiry.look(touch);
+      return { at, access, place: this.placeOf(frameOfAccess(inquiry.guest, stack)) };
+    };
+    const seen = steps.map((step) => ("pc" in step ? look(step) : undefined));
     const worded = steps.map((step, i) => {
-      if (!("eip" in step)) return this.free(step);
+      if (!("pc" in step)) return this.free(step);
       const { access, place } = seen[i]!;
       // Where the compiler has lost a variable, the name that the word has in another step may fit the line.
       const names = [access, ...seen.map((each) => each?.access)]
@@ -97,7 +101,7 @@ export class Narrator {
     const stack = this.stackOfCpuAt(at, preemption.cpu);
     const frame = thread === undefined ? stack.at(0) : blame(stack);
     const inner = frame && stack[stack.indexOf(frame) - 1];
-    const inside = inner && !inner.file?.endsWith(".S") ? ` in ${inner.function}` : "";
+    const inside = inner && !isAssembly(inner.file ?? "") ? ` in ${inner.function}` : "";
     const leaves = describePreemption(preemption);
     const text = preemption.split ? "preempted in mid-instruction" : `preempted${inside}`;
     return { kind: "preemption", at, thread, text, place: this.placeOf(frame), leaves };
@@ -124,24 +128,12 @@ export class Narrator {
     return stackOfCpu(player.guest, player.machine.cpuAt(cpu));
   }
 
-  private look(touch: Touch): Seen {
-    const { timeline } = this;
-    const { splitBy } = touch;
-    const at = splitBy ? touch.from : pinpoint(timeline, touch);
-    const stack = splitBy ? this.stackOfCpuAt(splitBy.at, splitBy.cpu) : timeline.stackAt(at);
-    const place = this.placeOf(frameOfAccess(timeline.player.guest, stack));
-    if (splitBy) return { at, place, access: splitBy.split! };
-    const [{ accesses }] = timeline.instructions({ from: at, to: at + 1 });
-    const alike = accesses.filter(({ physical }) => physical === touch.physical);
-    return { at, place, access: (touch.isWrite ? alike.at(-1) : alike.at(0)) ?? accesses[0] };
-  }
-
   private access(touch: Touch, { at, place, access }: Seen): { draft: Draft; told: Told } {
     const isRead = !touch.isWrite && access.kind === "update";
     return {
       draft: { kind: "access", at, thread: touch.thread, text: describeAccess(access), place },
       told: {
-        who: this.nameOf(touch.thread),
+        who: this.timeline.nameOf(touch.thread),
         where: whereIs(place),
         name: accessName(access),
         value: isRead ? access.previousText : access.valueText,
@@ -152,11 +144,17 @@ export class Narrator {
 
   private free({ at, thread, physical }: Free): { draft: Draft; told: Told } {
     const place = this.placeOf(blame(this.timeline.stackAt(at)));
-    const pointer = `0x${((physical - this.timeline.player.guest.toPhysical) >>> 0).toString(16)}`;
+    const pointer = hex(physical - this.timeline.player.guest.toPhysical);
     const name = `the page at ${pointer}`;
     return {
       draft: { kind: "free", at, thread, text: `kfree(${pointer})`, place },
-      told: { who: this.nameOf(thread), where: whereIs(place), name, value: pointer, previous: pointer },
+      told: {
+        who: this.timeline.nameOf(thread),
+        where: whereIs(place),
+        name,
+        value: pointer,
+        previous: pointer,
+      },
     };
   }
 }

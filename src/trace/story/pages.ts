@@ -1,38 +1,37 @@
 /** Clues for a finding about a page: who used it, who pointed to it, and who freed it. */
-import { PAGE_SIZE } from "../../machine/layout.ts";
+import { hex } from "../../formats/memory.ts";
+import { PAGE_SHIFT, PAGE_SIZE } from "../../machine/layout.ts";
 import { isRam } from "../../machine/memory/ram.ts";
-import { Pte } from "../../machine/memory/tlb.ts";
 import type { Touch } from "../cause/evidence.ts";
 import type { Case, Clue } from "./clue.ts";
 
 const pageOf = (address: number): number => address & -PAGE_SIZE;
-const hex = (value: number): string => `0x${(value >>> 0).toString(16)}`;
 
 /** With the player at the end. */
-export function pageClues(facts: Case): Clue[] {
+export function pageClue(facts: Case): Clue | undefined {
   const { timeline, finding } = facts;
   const { guest } = timeline.player;
-  if (finding?.address === undefined || !isRam(finding.address)) return [];
+  if (finding?.address === undefined || !isRam(finding.address)) return undefined;
   if (finding.kind === "double-free") return freedTwice(facts, finding.address);
   const isGlobal = guest.kernel.symbolAt((finding.address - guest.toPhysical) >>> 0) !== undefined;
   if (finding.kind === "pgdir-freed-in-use" || (finding.kind === "use-after-free" && isGlobal))
     return freedUnderThread(facts, finding.address);
   return ["stale-tlb", "use-after-free"].includes(finding.kind)
     ? usedAfterFree(facts, pageOf(finding.address))
-    : [];
+    : undefined;
 }
 
-function freedTwice({ frees, failing }: Case, page: number): Clue[] {
+function freedTwice({ frees, failing }: Case, page: number): Clue | undefined {
   const second = frees.findLast(({ physical, thread }) => physical === page && thread === failing.thread);
   const first = frees.findLast((each) => each !== second && each.physical === page);
-  if (!first || !second) return [];
+  if (!first || !second) return undefined;
   const explain: Clue["explain"] = (tell) =>
     `${tell(first).who} freed ${tell(first).name} at ${tell(first).where}, and ${tell(second).who} freed it again at ${tell(second).where}.`;
-  return [{ steps: [first, second], explain }];
+  return { steps: [first, second], explain };
 }
 
 /** `word` is the field of a live thread that points to what was freed. */
-function freedUnderThread({ timeline, touches, frees, failing }: Case, word: number): Clue[] {
+function freedUnderThread({ timeline, touches, frees, failing }: Case, word: number): Clue | undefined {
   const { guest, machine } = timeline.player;
   const pointer = machine.ram.read(word, 4) >>> 0;
   const own = frees.filter(({ thread }) => thread === failing.thread);
@@ -47,7 +46,7 @@ function freedUnderThread({ timeline, touches, frees, failing }: Case, word: num
       touch.thread === free?.thread &&
       touch.from < free.at,
   );
-  if (!free) return [];
+  if (!free) return undefined;
   const holder = timeline.survey.threads.findLast(({ slot }) => {
     const structs = slot === undefined ? [] : guest.threads!.structsOf(slot);
     return structs.some(({ address, type }) => (word - guest.toPhysical - address) >>> 0 < type.size);
@@ -62,15 +61,16 @@ function freedUnderThread({ timeline, touches, frees, failing }: Case, word: num
       free.physical === ((pointer + guest.toPhysical) | 0) ? "that page" : "a page of that address space";
     return `${opening}. ${who} freed ${what} at ${where}, while ${name} still had the pointer, which is now stale.`;
   };
-  return [{ steps: [given, taken, free].filter((step) => step !== undefined), explain }];
+  return { steps: [given, taken, free].filter((step) => step !== undefined), explain };
 }
 
-function usedAfterFree({ timeline, finding, touches, frees, failing }: Case, page: number): Clue[] {
-  const { toPhysical } = timeline.player.guest;
+function usedAfterFree({ timeline, finding, touches, frees, failing }: Case, page: number): Clue | undefined {
+  const { toPhysical, arch } = timeline.player.guest;
   const free = frees.findLast(({ physical }) => physical === page);
-  if (!free) return [];
+  if (!free) return undefined;
   const leadsThere = (value: number): boolean =>
-    (pageOf(value) === page && (value & Pte.present) !== 0) || pageOf(value + toPhysical) === page;
+    (arch.paging.isPresent(value) && arch.paging.pageOf(value) === page >> PAGE_SHIFT) ||
+    pageOf(value + toPhysical) === page;
   const earlier = touches.filter(({ from, isAllocator }) => from <= free.at && !isAllocator);
   const isOwn = ({ thread }: Touch): boolean => thread === failing.thread;
   const used = earlier.findLast(
@@ -97,5 +97,5 @@ function usedAfterFree({ timeline, finding, touches, frees, failing }: Case, pag
       ? `${own.who} used ${own.name} at ${own.where}, which put the page in its CPU's TLB. ${freed}. Nothing flushed that TLB, so its entry went stale.`
       : `${own.who} used ${own.name} at ${own.where}. Then ${freed}, and ${own.who} went on using it.`;
   };
-  return [{ steps: [first, removed, free].filter((step) => step !== undefined), explain }];
+  return { steps: [first, removed, free].filter((step) => step !== undefined), explain };
 }

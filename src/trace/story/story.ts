@@ -1,6 +1,7 @@
 import type { Cause } from "../../detect/cause.ts";
 import type { Finding } from "../../detect/finding.ts";
 import type { Session } from "../../explore/session.ts";
+import { isInProcessTable, waitsForChild } from "../../names.ts";
 import { causeOf } from "../cause/cause.ts";
 import { Inquiry } from "../cause/inquiry.ts";
 import { Player } from "../player.ts";
@@ -9,8 +10,8 @@ import { lastBefore, Timeline, type Wait } from "../timeline/timeline.ts";
 import type { Trace } from "../trace.ts";
 import { callDrafts } from "./calls.ts";
 import type { Case } from "./clue.ts";
-import { Narrator, type Draft } from "./narrator.ts";
-import { pageClues } from "./pages.ts";
+import { type Draft, Narrator } from "./narrator.ts";
+import { pageClue } from "./pages.ts";
 import type { Story } from "./types.ts";
 
 export type * from "./types.ts";
@@ -38,10 +39,8 @@ export function storyOf(trace: Trace, session?: Session): Story {
 
 /** The same for a caller that has a timeline, and perhaps the cause. It moves the player. */
 export function storyOfTimeline(timeline: Timeline, cause = causeOf(timeline)): Story {
-  const { finding, survey, player } = timeline;
+  const { finding, survey } = timeline;
   const narrator = new Narrator(timeline);
-  const { thread } = timeline.turnAt(player.end);
-  const isAtEnd = player.trace.decisions.at(-1)?.action.kind === "end";
   const { marked, note } = keySteps(timeline, narrator, cause);
   const drafts = [
     ...survey.preemptions.slice(-MOST_PREEMPTIONS).map((each) => narrator.preemption(each)),
@@ -49,7 +48,7 @@ export function storyOfTimeline(timeline: Timeline, cause = causeOf(timeline)): 
   ];
   if (finding?.kind === "deadlock" || finding?.kind === "hang") {
     const isForChild = ({ thread, from }: Wait): boolean =>
-      /^wait|join/.test(timeline.callAt(thread, from)?.name ?? "");
+      waitsForChild(timeline.callAt(thread, from)?.name ?? "");
     const isTold = ({ thread }: Wait): boolean =>
       marked.some((step) => step.kind === "state" && step.thread === thread);
     const endless = survey.waits.filter(
@@ -58,7 +57,7 @@ export function storyOfTimeline(timeline: Timeline, cause = causeOf(timeline)): 
     );
     drafts.push(...endless.slice(-MOST_WAITS).map((wait) => narrator.endlessWait(wait)));
   }
-  if (finding) drafts.push(findingDraft(timeline, narrator, finding, isAtEnd ? null : thread));
+  if (finding) drafts.push(findingDraft(timeline, narrator, finding));
   drafts.push(...callDrafts(timeline, narrator, drafts));
   drafts.sort((a, b) => a.at - b.at || ORDER.indexOf(a.kind) - ORDER.indexOf(b.kind));
   return { ...inLanes(timeline, drafts), notes: note ? [{ mark: MARK, text: note }] : [], cause };
@@ -78,21 +77,18 @@ function keySteps(
       note: cause.message,
     };
   if (finding.address === undefined) return { marked: [] };
-  const { evidence, failing } = new Inquiry(timeline, finding);
+  const inquiry = new Inquiry(timeline, finding);
+  const { evidence, failing } = inquiry;
   const facts: Case = { ...evidence, timeline, finding, failing };
   player.seek(player.end);
-  const clue = pageClues(facts).at(0);
-  const { drafts = [], note } = clue ? narrator.clue(clue) : {};
+  const clue = pageClue(facts);
+  const { drafts = [], note } = clue ? narrator.clue(clue, inquiry) : {};
   return { marked: drafts, note };
 }
 
-function findingDraft(
-  timeline: Timeline,
-  narrator: Narrator,
-  finding: Finding,
-  thread: Draft["thread"],
-): Draft {
+function findingDraft(timeline: Timeline, narrator: Narrator, finding: Finding): Draft {
   const at = timeline.player.end;
+  const thread = timeline.isJudgedAtEnd ? null : timeline.turnAt(at).thread;
   const { kind, stack, file, line } = finding;
   const isAccess = (kind === "stale-tlb" || kind === "use-after-free") && finding.address !== undefined;
   const touched = isAccess ? narrator.lastAccess() : undefined;
@@ -123,7 +119,7 @@ function reasonForLeaving(
   // Whoever waits for a child sleeps on a struct of its own, which tells a reader nothing.
   return describeEnding(
     turn.ending,
-    wait?.kind === "sleep" && /^(ptable|procs?)\b/.test(wait.name ?? "") ? undefined : wait,
+    wait?.kind === "sleep" && isInProcessTable(wait.name ?? "") ? undefined : wait,
   );
 }
 

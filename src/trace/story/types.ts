@@ -8,7 +8,7 @@ export interface StoryLane {
   role: string | undefined;
 }
 
-export interface StoryPlace {
+export interface StoryLine {
   function: string;
   file: string | null;
   line: number | null;
@@ -24,7 +24,7 @@ export interface StoryStep {
   /** An index of `lanes`. Undefined for a step that is nobody's. */
   lane: number | undefined;
   text: string;
-  place: StoryPlace | undefined;
+  place: StoryLine | undefined;
   /** The letter of the note that explains it. */
   mark: string | undefined;
   /** Where the next step is another thread's: why this one stopped, such as "sleeps". */

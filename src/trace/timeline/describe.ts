@@ -1,7 +1,7 @@
 /** Words for what is on the timeline, for every view to share. The results hold guest text, unescaped. */
-import type { Binary } from "../../guest/binary.ts";
+import type { Binary } from "../../formats/binary.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { formatValue, nameAddress } from "../../guest/variables.ts";
+import { formatValue, nameAddress } from "../../formats/variables.ts";
 import type { Call, MemoryAccess, Preemption, TurnEnding, Wait } from "./types.ts";
 
 /** How many arguments the classic calls take. */
@@ -15,11 +15,6 @@ const ARITIES = new Map(
 );
 
 const POINTER_ARGUMENTS = new Map(Object.entries({ pipe: 0, read: 1, write: 1, fstat: 1, exec: 1 }));
-
-/** How many of a call's first arguments are paths. */
-export function pathArguments(name: string): number {
-  return name === "link" ? 2 : /^(exec|open|chdir|unlink|mkdir|mknod)$/.test(name) ? 1 : 0;
-}
 
 /** A function, a variable, or an element of an array: `worker`, `&guard`, `&stacks[1]`, `pool+0x1000`. */
 function namePointer(program: Binary, address: number, mayBeCode: boolean): string | undefined {
@@ -38,7 +33,7 @@ function namePointer(program: Binary, address: number, mayBeCode: boolean): stri
 
 /** Such as `sbrk(4096)`, `open("a", 0)` or `clone(worker, 0, 0x3000)`. */
 export function describeCall(guest: Guest, { name, args, strings }: Call): string {
-  const program = guest.program(guest.command.program ?? "");
+  const program = guest.commandProgram;
   const parameters = program?.signature(name)?.parameters;
   const declared = (): number | undefined =>
     parameters?.length || guest.kernel.signature(name)?.parameters.length;
@@ -77,7 +72,7 @@ export function describeAccess(access: MemoryAccess): string {
 
 /** A lock by its word, or a channel as the whole struct that begins there. */
 export function nameWaitedFor(guest: Guest, address: number, kind: Wait["kind"]): string | undefined {
-  const binary = guest.kernel.symbolAt(address) ? guest.kernel : guest.program(guest.command.program ?? "");
+  const binary = guest.kernel.symbolAt(address) ? guest.kernel : guest.commandProgram;
   let named = binary && nameAddress(binary, address);
   while (binary && named && kind === "sleep") {
     const outer = nameAddress(binary, address, named.type.size + 1);
@@ -114,20 +109,4 @@ export function describePreemption({ kind, cpu, toCpu, split }: Preemption): str
   if (kind === "stall") return `it stalls${where}, while the clock runs on`;
   if (kind === "timer") return `the timer interrupts CPU ${cpu}`;
   return `${split ? `CPU ${cpu} pauses${where}, ` : ""}a device interrupts CPU ${toCpu}`;
-}
-
-const VECTORS: Record<number, string> = {
-  0: "divide error",
-  6: "invalid opcode",
-  8: "double fault",
-  13: "general protection fault",
-  14: "page fault",
-  32: "timer interrupt",
-  33: "keyboard interrupt",
-  36: "serial interrupt",
-  46: "disk interrupt",
-};
-
-export function describeVector(vector: number): string {
-  return VECTORS[vector] ?? `${vector < 32 ? "exception" : "interrupt"} ${vector}`;
 }

@@ -4,7 +4,7 @@
  */
 import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
 import type { Player } from "../player.ts";
-import { Listening } from "./listening.ts";
+import { Listening } from "../../guest/listening.ts";
 import type { Span } from "./types.ts";
 
 export type Direction = "forwards" | "back";

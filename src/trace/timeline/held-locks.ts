@@ -1,4 +1,4 @@
-import type { Binary, StructType, Type } from "../../guest/binary.ts";
+import type { Binary, StructType, Type } from "../../formats/binary.ts";
 import type { Guest } from "../../guest/guest.ts";
 import type { HeldLock } from "./types.ts";
 

@@ -1,72 +1,41 @@
-import type { Binary } from "../../guest/binary.ts";
+import type { Machine } from "../../arch/machine.ts";
+import type { Binary } from "../../formats/binary.ts";
+import { sourceLine } from "../../formats/sources.ts";
+import type { Span } from "../../formats/span.ts";
+import { formatValue, nameAccess, type Named } from "../../formats/variables.ts";
 import type { Frame } from "../../guest/call-stack.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { sourceLine } from "../../guest/sources.ts";
-import { formatValue, nameAccess, type Named } from "../../guest/variables.ts";
-import { Decoder, disassemble, type RegisterOperand } from "../../machine/cpu/decode.ts";
-import { Seg } from "../../machine/cpu/state.ts";
 import { CPU_REGISTERS, PAGE_SIZE } from "../../machine/layout.ts";
-import type { Machine } from "../../machine/machine.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
 import type { Player } from "../player.ts";
-import { describeVector } from "./describe.ts";
 import type { Executed, MemoryAccess } from "./types.ts";
-
-const LONGEST_INSTRUCTION = 15;
-
-export interface MemoryOperand {
-  address: number;
-  size: number;
-}
-
-function nextBytes(machine: Machine): Uint8Array {
-  const start = machine.cpu.base(Seg.cs) + machine.cpu.eip;
-  return Uint8Array.from({ length: LONGEST_INSTRUCTION }, (_, i) => machine.peek(start + i, 1) ?? 0);
-}
-
-/** The memory that the running CPU's next instruction names, by virtual address. Pushes and pops are left out. */
-export function nextOperands(machine: Machine): MemoryOperand[] {
-  const { cpu } = machine;
-  const decoder = new Decoder(nextBytes(machine), 32);
-  const instruction = decoder.at(0, cpu.eip);
-  decoder.close();
-  if (!instruction || /^(lea|nop)$/.test(instruction.mnemonic)) return [];
-  const valueOf = (register?: RegisterOperand): number => (register ? cpu.words[register.index] : 0);
-  return instruction.operands.flatMap((operand) => {
-    if (operand.kind !== "memory") return [];
-    const { segment, base, index, scale, displacement, size } = operand;
-    return [
-      { address: (cpu.base(segment) + valueOf(base) + valueOf(index) * scale + displacement) >>> 0, size },
-    ];
-  });
-}
 
 /** The kernel, or the program that the running CPU is in. */
 export function runningBinary(guest: Guest): Binary | undefined {
-  const { privilege, eip } = guest.machine.cpu;
-  return privilege === 3 ? guest.programAt(eip >>> 0, guest.memory()) : guest.kernel;
+  const { inUser, pc } = guest.machine.cpu;
+  return inUser ? guest.programAt(pc >>> 0, guest.memory()) : guest.kernel;
 }
 
-export function framesAt(binary: Binary | undefined, eip: number, user: boolean): Frame[] {
-  const frames = binary?.locate(eip) ?? [];
-  const unknown = { function: `0x${eip.toString(16)}`, file: null, line: null };
+export function framesAt(binary: Binary | undefined, pc: number, user: boolean): Frame[] {
+  const frames = binary?.locate(pc) ?? [];
+  const unknown = { function: `0x${pc.toString(16)}`, file: null, line: null };
   return (frames.length > 0 ? frames : [unknown]).map((frame) => ({ ...frame, user }));
 }
 
 /** The next instruction's operands, with what the source calls them. */
-export function namedOperands(guest: Guest): (MemoryOperand & Partial<Named>)[] {
-  const { cpu } = guest.machine;
+export function namedOperands(guest: Guest): (Span & Partial<Named>)[] {
+  const { arch, machine } = guest;
   const binary = runningBinary(guest);
-  const registers = { ...cpu.registers(), gsBase: cpu.base(Seg.gs) >>> 0 };
+  const memory = guest.memory();
   const lineOf = ({ file, line }: Frame): string => sourceLine(guest.system.sources, file, line) ?? "";
-  return nextOperands(guest.machine).map(({ address, size }) => {
+  return arch.code.next.operands().map(({ address, size }) => {
     // Of inlined code, the line that calls it has the better names: `lk->locked`, not `*addr`.
-    const frames = framesAt(binary, registers.eip, false);
+    const frames = framesAt(binary, machine.cpu.pc >>> 0, false);
     const line = lineOf(frames.find(({ file }) => !file?.endsWith(".h")) ?? frames[0]);
     return {
       address,
       size,
-      ...(binary && nameAccess(binary, registers, guest.memory(), address, size, line)),
+      ...(binary && nameAccess(binary, arch.abi.frameState(binary, memory), memory, address, size, line)),
     };
   });
 }
@@ -127,10 +96,12 @@ export function splitRead(guest: Guest): MemoryAccess | undefined {
 export function execute(player: Pick<Player, "guest" | "machine" | "position" | "play">): Executed {
   const { guest, machine, position: at } = player;
   const { cpu, current } = machine;
-  const [eip, user] = [cpu.eip >>> 0, cpu.privilege === 3];
+  const [pc, user] = [cpu.pc >>> 0, cpu.inUser];
   const operands = namedOperands(guest);
-  const frames = framesAt(runningBinary(guest), eip, user);
-  let { text } = disassemble(nextBytes(machine), eip);
+  const frames = framesAt(runningBinary(guest), pc, user);
+  const { code, traps } = guest.arch;
+  const isMeantToTrap = code.next.traps();
+  let text = code.next.text();
   if (cpu.isSplit) text += "  # the write; its read came before the preemption";
   const accesses: MemoryAccess[] = [];
 
@@ -144,8 +115,8 @@ export function execute(player: Pick<Player, "guest" | "machine" | "position" | 
   };
   const trap = {
     entered(vector: number): void {
-      if (!text.startsWith("int"))
-        text = vector < 32 ? `${text}: ${describeVector(vector)}` : describeVector(vector);
+      if (!isMeantToTrap)
+        text = traps.isException(vector) ? `${text}: ${traps.nameOf(vector)}` : traps.nameOf(vector);
     },
   };
   machine.observers.traps.push(trap);
@@ -159,5 +130,5 @@ export function execute(player: Pick<Player, "guest" | "machine" | "position" | 
   } finally {
     machine.observers.traps.splice(machine.observers.traps.indexOf(trap), 1);
   }
-  return { at, cpu: current, eip, user, text, frames, accesses };
+  return { at, cpu: current, pc, user, text, frames, accesses };
 }

@@ -1,15 +1,15 @@
 import type { Decision } from "../../explore/decision.ts";
+import { readString } from "../../formats/memory.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { readString } from "../../guest/memory.ts";
+import { Listening } from "../../guest/listening.ts";
 import type { SystemCall } from "../../guest/system-calls.ts";
+import { pathArguments } from "../../names.ts";
 import type { Player } from "../player.ts";
-import { nameWaitedFor, pathArguments } from "./describe.ts";
-import { nextOperands, splitRead } from "./instruction.ts";
-import { Listening } from "./listening.ts";
-import { Roster } from "./roster.ts";
+import { nameWaitedFor } from "./describe.ts";
+import { splitRead } from "./instruction.ts";
+import { ThreadRegistry } from "./thread-registry.ts";
 import type { Call, MemoryAccess, Survey, TurnEnding, Wait } from "./types.ts";
 
-const TIMER_VECTOR = 32;
 const LONGEST_STRING = 200;
 
 /** Plays the whole trace once. */
@@ -21,7 +21,7 @@ export function survey(player: Player): Survey {
 class Surveyor {
   private readonly player: Player;
   private readonly guest: Guest;
-  private readonly roster: Roster;
+  private readonly registry: ThreadRegistry;
   private readonly found: Survey;
   /** For each CPU, its thread, and whether its last trap was the timer's. */
   private readonly running: (number | undefined)[];
@@ -31,17 +31,17 @@ class Surveyor {
   private readonly openWaits = new Map<number, Wait>();
   /** The read of the split that was the latest decision. */
   private split: MemoryAccess | undefined;
-  private stalled: { thread: number | undefined; eip: number } | undefined;
+  private stalled: { thread: number | undefined; pc: number } | undefined;
   private turnStart: number;
 
   constructor(player: Player) {
     const { guest, machine } = player;
     this.player = player;
     this.guest = guest;
-    this.roster = new Roster(guest);
-    const { threads } = this.roster;
+    this.registry = new ThreadRegistry(guest);
+    const { threads } = this.registry;
     this.found = { threads, turns: [], preemptions: [], calls: [], waits: [], interrupts: [], writes: [] };
-    this.running = Array.from({ length: machine.cpuCount }, (_, cpu) => this.roster.on(machine.cpuAt(cpu)));
+    this.running = Array.from({ length: machine.cpuCount }, (_, cpu) => this.registry.on(machine.cpuAt(cpu)));
     this.turnStart = player.start;
   }
 
@@ -58,7 +58,7 @@ class Surveyor {
       });
     const swtch = guest.threads && kernel.symbol("swtch");
     if (swtch) hooks.until(machine.observers.breakAt(swtch.address, () => this.switchingContext()));
-    for (const { id, slot } of this.roster.threads) {
+    for (const { id, slot } of this.registry.threads) {
       const call = slot === undefined || id === this.thread ? undefined : guest.callOf(slot);
       if (call) this.open(id, call, []);
     }
@@ -72,7 +72,7 @@ class Surveyor {
     };
     hooks.during(() => player.play(player.end, { deciding: (decision) => this.deciding(decision), decided }));
     this.noteLastWrite();
-    this.roster.update();
+    this.registry.update();
     this.endTurn("end");
     return this.found;
   }
@@ -82,7 +82,7 @@ class Surveyor {
   }
 
   private get isStalled(): boolean {
-    return this.stalled?.eip === this.guest.machine.cpu.eip && this.stalled.thread === this.thread;
+    return this.stalled?.pc === this.guest.machine.cpu.pc && this.stalled.thread === this.thread;
   }
 
   private endTurn(ending: TurnEnding): void {
@@ -96,7 +96,7 @@ class Surveyor {
     const { action, reason } = decision;
     const { thread } = this;
     this.notePreemption(decision);
-    if (action.kind === "stall") this.stalled = { thread, eip: this.guest.machine.cpu.eip };
+    if (action.kind === "stall") this.stalled = { thread, pc: this.guest.machine.cpu.pc };
     if (action.kind !== "switch") return;
     this.endSpin(this.running[action.cpu]);
     if (reason === "preemption") return this.endTurn("preempted");
@@ -104,7 +104,7 @@ class Surveyor {
     if (this.isStalled) return this.endTurn("stalled");
     this.endTurn(thread === undefined ? "idle" : "spin");
     if (thread === undefined) return;
-    const address = nextOperands(this.guest.machine).at(0)?.address;
+    const address = this.guest.arch.code.next.operands().at(0)?.address;
     const open = this.openWaits.get(thread);
     // A turn that ends at the same lock as the last, with no call between, has only spun some more.
     if (open && open.address === address) open.to = undefined;
@@ -131,10 +131,10 @@ class Surveyor {
   }
 
   private switchingContext(): void {
-    const { guest, roster, thread } = this;
+    const { guest, registry, thread } = this;
     const { machine, threads } = guest;
-    roster.update();
-    const slot = thread === undefined ? undefined : roster.threads[thread].slot;
+    registry.update();
+    const slot = thread === undefined ? undefined : registry.threads[thread].slot;
     if (thread === undefined || slot === undefined) {
       this.endTurn("dispatch");
     } else {
@@ -144,7 +144,7 @@ class Surveyor {
       this.openWaits.delete(thread);
       if (state === "sleeping") this.beginWait("sleep", thread, threads!.field(slot, "chan"));
     }
-    const next = roster.owning(guest.argument(1));
+    const next = registry.owning(guest.argument(1));
     this.running[machine.current] = next;
     const wait = next === undefined ? undefined : this.openWaits.get(next);
     if (wait) wait.to = machine.count;
@@ -167,7 +167,7 @@ class Surveyor {
 
   /** Where context switches cannot be seen, a trap shows which thread has the CPU. */
   private identify(): void {
-    const thread = this.roster.on(this.guest.machine.cpu);
+    const thread = this.registry.on(this.guest.machine.cpu);
     if (thread === this.thread || thread === undefined) return;
     this.endTurn(this.thread === undefined ? "dispatch" : "yield");
     this.running[this.guest.machine.current] = thread;
@@ -175,7 +175,7 @@ class Surveyor {
 
   private trapped(vector: number, fromUser: boolean): void {
     const { machine, calls } = this.guest;
-    this.isInTick[machine.current] = vector === TIMER_VECTOR;
+    this.isInTick[machine.current] = this.guest.arch.traps.isTimer(vector);
     if (fromUser && calls.current) return;
     if (fromUser) this.identify();
     this.found.interrupts.push({ at: machine.count, cpu: machine.current, thread: this.thread, vector });
@@ -183,7 +183,7 @@ class Surveyor {
 
   private resumed(): void {
     this.isInTick[this.guest.machine.current] = false;
-    if (this.guest.machine.cpu.privilege !== 3) return;
+    if (!this.guest.machine.cpu.inUser) return;
     this.identify();
     // A call that is still open here is an exec that has succeeded.
     this.returned(0);
@@ -214,13 +214,13 @@ class Surveyor {
     call.to = this.guest.machine.count;
     call.result = result;
     this.openCalls.delete(call.thread);
-    this.roster.update();
+    this.registry.update();
   }
 
   /** A trace that ends at a failing line ends just before the console's driver is given it. */
   private noteLastWrite(): void {
     const { guest } = this;
-    if (guest.machine.cpu.eip >>> 0 !== guest.functionNamed("consolewrite")?.address) return;
+    if (guest.machine.cpu.pc >>> 0 !== guest.functionNamed("consolewrite")?.address) return;
     this.wrote(readString(guest.memory(), guest.argument(1), Math.min(guest.argument(2), LONGEST_STRING)));
   }
 

@@ -47,6 +47,15 @@ export class Timeline {
     return this.player.outcome.finding;
   }
 
+  /** Whether the finding is about how the run ended, and so is no one thread's doing. */
+  get isJudgedAtEnd(): boolean {
+    return this.player.trace.decisions.at(-1)?.action.kind === "end";
+  }
+
+  nameOf(thread: number | undefined): string {
+    return thread === undefined ? "the scheduler" : this.survey.threads[thread].name;
+  }
+
   turnAt(at: number): Turn {
     const { turns } = this.survey;
     return turns[Math.max(lastBefore(turns, at), 0)];
@@ -109,10 +118,9 @@ export class Timeline {
       const cpu = machine.cpuAt(index);
       const thread = recent.findLast((turn) => turn.cpu === index)?.thread;
       return {
-        registers: cpu.registers(),
-        eflags: cpu.eflags >>> 0,
-        cr3: cpu.cr3 >>> 0,
-        user: cpu.privilege === 3,
+        registers: guest.arch.debug.shown(cpu),
+        user: cpu.inUser,
+        interruptsOn: cpu.interruptsOn,
         thread,
       };
     });

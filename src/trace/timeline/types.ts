@@ -3,7 +3,6 @@
  * Names, source and console text are the guest's own: escape them before they are shown.
  */
 import type { Frame } from "../../guest/call-stack.ts";
-import type { Registers } from "../../guest/memory.ts";
 import type { Thread } from "../../guest/threads.ts";
 
 export interface Span {
@@ -143,9 +142,9 @@ export interface MemoryAccess {
 export interface Executed {
   at: number;
   cpu: number;
-  eip: number;
+  pc: number;
   user: boolean;
-  /** In AT&T syntax, or "interrupt 32". */
+  /** As a disassembler writes it, or "interrupt 32". */
   text: string;
   /** Innermost first, with a frame for each inlined call. */
   frames: Frame[];
@@ -182,7 +181,12 @@ export interface Moment {
   /** The running CPU and its thread. */
   cpu: number;
   thread: number | undefined;
-  cpus: { registers: Registers; eflags: number; cr3: number; user: boolean; thread: number | undefined }[];
+  cpus: {
+    registers: [name: string, value: number][];
+    user: boolean;
+    interruptsOn: boolean;
+    thread: number | undefined;
+  }[];
   stack: Frame[];
   /** The used slots of the process table. */
   processes: (Thread & { thread: number | undefined })[];

@@ -1,4 +1,4 @@
-import type { Binary } from "../../guest/binary.ts";
+import type { Binary } from "../../formats/binary.ts";
 import type { Frame } from "../../guest/call-stack.ts";
 import type { Player } from "../player.ts";
 import { framesAt, runningBinary } from "./instruction.ts";
@@ -6,9 +6,6 @@ import type { Fold, Span, Visit } from "./types.ts";
 
 const LONGEST_LOOP = 200;
 const LEAST_TIMES = 3;
-const CALL = 0xe8;
-const INDIRECT = 0xff;
-const RETURNS = [0xc2, 0xc3];
 
 /** Steps through a span, and groups its instructions by source line. */
 export function visits(player: Player, { from, to }: Span): Visit[] {
@@ -19,10 +16,11 @@ export function visits(player: Player, { from, to }: Span): Visit[] {
   let [binary, space]: [Binary | undefined, number | undefined] = [undefined, undefined];
   let depth = 0;
   for (player.seek(from); player.position < Math.min(to, player.end); player.seek(player.position + 1)) {
-    const [at, eip, user] = [player.position, cpu.eip >>> 0, cpu.privilege === 3];
-    if (space !== (user ? cpu.cr3 : -1)) [binary, space] = [runningBinary(guest), user ? cpu.cr3 : -1];
+    const [at, pc, user] = [player.position, cpu.pc >>> 0, cpu.inUser];
+    if (space !== (user ? cpu.pageTable : -1))
+      [binary, space] = [runningBinary(guest), user ? cpu.pageTable : -1];
     const known = places.get(binary) ?? places.set(binary, new Map()).get(binary)!;
-    const place = known.get(eip) ?? known.set(eip, framesAt(binary, eip, user)[0]).get(eip)!;
+    const place = known.get(pc) ?? known.set(pc, framesAt(binary, pc, user)[0]).get(pc)!;
     const last = found.at(-1);
     const isSame =
       last?.cpu === machine.current &&
@@ -33,12 +31,8 @@ export function visits(player: Player, { from, to }: Span): Visit[] {
     if (isSame) last.to = at + 1;
     else found.push({ from: at, to: at + 1, cpu: machine.current, place, depth });
 
-    const code = machine.peek(eip, 2) ?? 0;
-    const opcode = code & 0xff;
     const isInterrupted = cpu.interruptible && machine.board.hasInterrupt();
-    if (isInterrupted) continue;
-    if (opcode === CALL || (opcode === INDIRECT && ((code >> 11) & 7) === 2)) depth++;
-    else if (RETURNS.includes(opcode)) depth--;
+    if (!isInterrupted) depth += guest.arch.code.next.depthChange();
   }
   return found;
 }

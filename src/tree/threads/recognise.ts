@@ -1,14 +1,10 @@
 // Recognising a thread API by its prototypes, since one name means different things in different trees.
+import { API } from "../../names.ts";
 import type { ApiCall, Family, RecognisedApi, Role, ThreadApi, ThreadCalls } from "./api.ts";
 import { calls, findCalls, type Parameter, pointee } from "./c-file.ts";
 import { recogniseLocks } from "./locks.ts";
 import { type Callable, leadsTo, STACK_NAME, STOCK_CALLS, toCall, type UserSpace } from "./user-space.ts";
 
-const THREAD_NAME = /clone|thread|thrd|lwp|^t_?(fork|create|spawn)|^th_/i;
-const JOIN_NAME = /join|(thread|thrd|lwp|^t|^th)_?wait|wait_?(thread|t$)/i;
-const EXIT_NAME = /(thread|thrd|lwp|^t|^th)_?exit|exit_?thread/i;
-const OTHER_VERB =
-  /join|wait|exit|kill|cancel|sleep|wake|yield|lock|mutex|suspend|resume|count|info|self|id$|^[gs]et/i;
 const FUNCTION_NAME = /^(f|fn|fp|fcn)$|fu?nc|fcn|routine|entry|worker/i;
 const SHARING_FLAGS = ["CLONE_VM", "CLONE_FS", "CLONE_FILES", "CLONE_THREAD"];
 
@@ -107,8 +103,8 @@ function recogniseThreads(space: UserSpace, create: Callable): Omit<RecognisedAp
   const family = familyOf(roles);
   const systemCalls = space.callables.filter((callable) => callable.isSystemCall);
   const join =
-    systemCalls.find(({ name }) => /join/i.test(name)) ??
-    systemCalls.find(({ name }) => JOIN_NAME.test(name)) ??
+    systemCalls.find(({ name }) => API.surelyJoin.test(name)) ??
+    systemCalls.find(({ name }) => API.join.test(name)) ??
     systemCalls.find(({ name }) => name === "wait");
   if (!family || !join) return undefined;
 
@@ -121,7 +117,7 @@ function recogniseThreads(space: UserSpace, create: Callable): Omit<RecognisedAp
   const wrapper = wrappers(create.name).find((callable) => creationRoles(callable).includes("function"));
   // Some trees have a call to end a thread that they never finished. Their library shows which to use.
   const usesPlainExit = wrapper !== undefined && calls(wrapper.body, "exit");
-  const threadExit = systemCalls.find(({ name }) => EXIT_NAME.test(name));
+  const threadExit = systemCalls.find(({ name }) => API.exit.test(name));
   const exit =
     threadExit && (!usesPlainExit || calls(wrapper.body, threadExit.name)) ? threadExit : undefined;
 
@@ -129,8 +125,8 @@ function recogniseThreads(space: UserSpace, create: Callable): Omit<RecognisedAp
   const kernel = threadCalls(space, [create, join, exit], flags);
   if (!kernel) return undefined;
 
-  const libraryJoin = wrappers(join.name).find(({ name }) => JOIN_NAME.test(name)) ?? join;
-  const libraryExit = space.callables.find(({ name, isSystemCall }) => !isSystemCall && EXIT_NAME.test(name));
+  const libraryJoin = wrappers(join.name).find(({ name }) => API.join.test(name)) ?? join;
+  const libraryExit = space.callables.find(({ name, isSystemCall }) => !isSystemCall && API.exit.test(name));
   const library = wrapper && threadCalls(space, [wrapper, libraryJoin, libraryExit ?? exit], flags);
   if (library) library.endsThread = callsFunctionItself(space, wrapper, create);
   // A join by id needs an id to join by.
@@ -167,16 +163,16 @@ export function recognise(space: UserSpace): ThreadApi {
   const isWrapped = ({ name }: Callable): boolean =>
     space.callables.some(
       (wrapper) =>
-        THREAD_NAME.test(wrapper.name) &&
+        API.thread.test(wrapper.name) &&
         creationRoles(wrapper).includes("function") &&
         calls(wrapper.body, name),
     );
   const takesFunction = (call: Callable): boolean => call.parameters.some(({ isFunction }) => isFunction);
-  const hasJoin = added.some(({ name }) => JOIN_NAME.test(name));
+  const hasJoin = added.some(({ name }) => API.join.test(name));
   const score = (call: Callable): number =>
-    OTHER_VERB.test(call.name) || /signal|sigaction|alarm/i.test(call.name)
+    API.otherVerb.test(call.name) || /signal|sigaction|alarm/i.test(call.name)
       ? 0
-      : (THREAD_NAME.test(call.name) ? 2 : 0) +
+      : (API.thread.test(call.name) ? 2 : 0) +
         (isWrapped(call) ? 2 : 0) +
         (hasJoin && takesFunction(call) ? 1 : 0);
 
@@ -187,7 +183,7 @@ export function recognise(space: UserSpace): ThreadApi {
     return { ...api, lines: describe(api) };
   }
 
-  const seen = space.callables.filter(({ name }) => THREAD_NAME.test(name) || JOIN_NAME.test(name));
+  const seen = space.callables.filter(({ name }) => API.thread.test(name) || API.join.test(name));
   if (seen.length === 0)
     return { kind: "none", lines: ["This tree has no threads: it has no call like clone or join."] };
   const lines = [

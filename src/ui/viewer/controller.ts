@@ -1,7 +1,7 @@
 import { press } from "./keys.ts";
 import type { Detail } from "./recording.ts";
 import type { Size, State } from "./state.ts";
-import { fillScreen, lookAhead, type Scene } from "./window.ts";
+import { fillScreen, lookAhead, type Scene } from "./viewport.ts";
 import type { Work } from "./work.ts";
 
 /** How long work may go on before the screen is drawn as it stands, and before keys are read again. */

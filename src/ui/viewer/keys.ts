@@ -6,7 +6,7 @@ import { goBack, goTo, moveFrame, nextValue, step, toLastWrite, toMark, toSwitch
 import { after, before, type Direction } from "./rows/row.ts";
 import { search } from "./search.ts";
 import { PANES, type State } from "./state.ts";
-import type { Scene } from "./window.ts";
+import type { Scene } from "./viewport.ts";
 import type { Work } from "./work.ts";
 
 type Action = (scene: Scene, state: State) => State | Work<State>;

@@ -14,7 +14,7 @@ import {
   type Zoom,
 } from "./rows/row.ts";
 import type { State } from "./state.ts";
-import { windowOf, type Scene } from "./window.ts";
+import { windowOf, type Scene } from "./viewport.ts";
 import { scan, type Work } from "./work.ts";
 
 /** Rows kept in sight beyond the cursor. */

@@ -1,8 +1,8 @@
 import { blame } from "../../detect/blame.ts";
 import type { Finding } from "../../detect/finding.ts";
 import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
-import { sourceLines } from "../../guest/sources.ts";
-import type { SourceFrame } from "../../guest/types.ts";
+import { sourceLines } from "../../formats/sources.ts";
+import type { SourceFrame } from "../../formats/types.ts";
 import { withCause } from "../../report/cause-words.ts";
 import { Player } from "../../trace/player.ts";
 import { Narrator } from "../../trace/story/narrator.ts";
@@ -76,7 +76,7 @@ export class Recording {
   }
 
   nameOf(thread: number | undefined): string {
-    return this.narrator.nameOf(thread);
+    return this.timeline.nameOf(thread);
   }
 
   linesOf(file: string): string[] | undefined {

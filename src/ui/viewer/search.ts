@@ -1,7 +1,7 @@
 // Searching: for text in the rows, or for the times when a function or a line runs.
 import { posix } from "node:path";
 import { findPlace, type Breakpoint } from "../../trace/timeline/find.ts";
-import { closestPath } from "../../guest/sources.ts";
+import { closestPath } from "../../formats/sources.ts";
 import { goTo, jump, say } from "./moves.ts";
 import type { Recording } from "./recording.ts";
 import {
@@ -16,7 +16,7 @@ import {
   type Zoom,
 } from "./rows/row.ts";
 import type { State } from "./state.ts";
-import type { Scene } from "./window.ts";
+import type { Scene } from "./viewport.ts";
 import { scan, type Work } from "./work.ts";
 
 const BATCH = 50;
@@ -24,7 +24,7 @@ const BATCH = 50;
 /** Where a function begins, or a FILE:LINE, in the kernel and in the program. */
 function placesNamed({ player: { guest } }: Recording, query: string): Breakpoint[] {
   const [, file, line] = /^(.+):(\d+)$/.exec(query) ?? [];
-  return [guest.kernel, guest.program(guest.command.program ?? "")].flatMap((binary) => {
+  return [guest.kernel, guest.commandProgram].flatMap((binary) => {
     if (!binary) return [];
     const [path, symbol] = [file && closestPath(binary.files(), file), binary.symbol(query)];
     const addresses = path ? binary.addressesOf(path, Number(line)) : symbol?.isCode ? [symbol.address] : [];

@@ -1,6 +1,6 @@
 // The default schedule and the preemptions of docs/search.md, written again with nothing but the machine.
 import { Hash } from "../../../dist/machine/hash.js";
-import type { Machine, Snapshot } from "../../../dist/machine/machine.js";
+import type { Machine, Snapshot } from "../../../dist/machine/pc.js";
 import { Unmodelled } from "../../../dist/machine/unmodelled.js";
 import { Turn } from "./turn.ts";
 

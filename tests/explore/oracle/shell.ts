@@ -1,7 +1,7 @@
 // From power-on to the system call that makes a program's second thread.
-import { Elf } from "../../../dist/guest/elf.js";
-import { SymbolTable } from "../../../dist/guest/symbols.js";
-import { Machine } from "../../../dist/machine/machine.js";
+import { Elf } from "../../../dist/formats/elf.js";
+import { SymbolTable } from "../../../dist/formats/symbols.js";
+import { Machine } from "../../../dist/machine/pc.js";
 import { FAILURE, type Moment, Schedule } from "./schedule.ts";
 
 const SYSTEM_CALL = 64;

@@ -1,4 +1,4 @@
-import { Machine } from "../../../src/machine/machine.ts";
+import { Pc } from "../../../src/machine/pc.ts";
 import { assemble } from "./assembler.ts";
 
 /** Where a bare-metal program is put, and entered in flat protected mode with paging off. */
@@ -28,7 +28,7 @@ BOOT_DISK.set([0x55, 0xaa], SECTOR - 2);
 export const FILE_DISK = new Uint8Array(Uint32Array.from({ length: 10 * SECTOR }, (_, i) => 4 * i).buffer);
 
 export function bareMachine(program: Uint8Array, cpus = 1) {
-  const machine = new Machine({ cpus, bootDisk: BOOT_DISK, fileDisk: FILE_DISK });
+  const machine = new Pc({ cpus, bootDisk: BOOT_DISK, fileDisk: FILE_DISK });
   machine.ram.bytes.set(program, PROGRAM);
   return machine;
 }

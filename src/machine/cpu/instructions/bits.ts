@@ -1,6 +1,7 @@
 import {
   add,
   and,
+  type Expression,
   isZero,
   leadingZeros,
   ne,
@@ -11,13 +12,17 @@ import {
   shl,
   shrS,
   signExtend,
+  sub,
+  trailingZeros,
+  truncate,
+  type Value,
+  xor,
 } from "../../wasm/code.ts";
-import { sub, trailingZeros, truncate, xor, type Expression, type Value } from "../../wasm/code.ts";
-import type { Emitter, Place } from "../translate/emitter.ts";
-import { all, translated, type Family, type Meaning } from "./meaning.ts";
+import type { Emitter, Location } from "../translate/emitter.ts";
+import { all, type Family, type Meaning, translated } from "./meaning.ts";
 
 /** A bit number in a register reaches beyond a memory operand, in both directions. */
-function placeOfBit(e: Emitter, position: Value, modify: boolean): Place {
+function placeOfBit(e: Emitter, position: Value, modify: boolean): Location {
   const [base, selector] = e.operands;
   if (base.kind !== "memory" || selector.kind === "immediate") return e.place(base, modify);
   const distance = and(shrS(signExtend(position, base.size), 3), -base.size);

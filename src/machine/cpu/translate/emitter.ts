@@ -12,19 +12,27 @@ import {
   branch,
   branchIf,
   callIndirect,
+  type Code,
   eq,
+  type Expression,
   get,
+  type Label,
   load,
   or,
   select,
   set,
   shl,
   shrU,
+  store,
+  tee,
+  truncate,
+  usually,
+  type Value,
+  value,
+  when,
 } from "../../wasm/code.ts";
-import { store, tee, truncate, usually, value, when } from "../../wasm/code.ts";
-import type { Code, Expression, Label, Value } from "../../wasm/code.ts";
 import { typeOfFunction } from "../../wasm/module.ts";
-import { register, type Instruction, type MemoryOperand, type Operand } from "../decode.ts";
+import { type Instruction, type MemoryOperand, type Operand, register } from "../decode.ts";
 import { Flag, Reg, Seg, segmentWord } from "../state.ts";
 import { Flags } from "./flags.ts";
 import { Import, Local, type Mode } from "./mode.ts";
@@ -44,7 +52,7 @@ export interface Flow {
 }
 
 /** A register or memory operand whose address has been worked out. */
-export interface Place {
+export interface Location {
   size: number;
   /** Zero-extended, and safe to use more than once. */
   read(): Value;
@@ -132,7 +140,7 @@ export class Emitter {
   }
 
   /** `modify` is for an operand that is read and then written. */
-  place(operand: Operand, modify = false): Place {
+  place(operand: Operand, modify = false): Location {
     const { size } = operand;
     if (operand.kind === "memory") return this.memory(this.linear(operand), size, modify);
     if (operand.kind !== "register") throw new Error(`a ${operand.kind} operand is no place`);
@@ -144,7 +152,7 @@ export class Emitter {
     };
   }
 
-  memory(linear: Value, size: number, modify = false): Place {
+  memory(linear: Value, size: number, modify = false): Location {
     const address = this.keep(linear);
     return {
       size,
@@ -153,7 +161,7 @@ export class Emitter {
     };
   }
 
-  accumulator(size: number): Place {
+  accumulator(size: number): Location {
     return this.place(register(Reg.eax, size));
   }
 
@@ -190,7 +198,7 @@ export class Emitter {
   }
 
   /** The stack slot `distance` bytes from a pointer register. */
-  stackSlot(distance: number, size: number, pointer: number = Reg.esp): Place {
+  stackSlot(distance: number, size: number, pointer: number = Reg.esp): Location {
     const offset = truncate(add(this.register(pointer), distance), this.stackSize);
     const address = this.keep(this.inSegment(Seg.ss, offset));
     return {

@@ -1,7 +1,7 @@
 // Lines of the screen. All text reaches the terminal through `paint`, which escapes it.
 import { posix } from "node:path";
 import stringWidth from "string-width";
-import type { SourceFrame } from "../../../guest/types.ts";
+import type { SourceFrame } from "../../../formats/types.ts";
 import { printableLine, wrap, type Style } from "../../../report/text.ts";
 
 export type Tone = keyof Style;

@@ -3,7 +3,7 @@ import { causeBehind } from "../../../report/cause-words.ts";
 import { renderFinding } from "../../../report/finding.ts";
 import { count } from "../../../report/text.ts";
 import type { Recording } from "../recording.ts";
-import type { Scene } from "../window.ts";
+import type { Scene } from "../viewport.ts";
 import { capitalised, paragraph, type Line } from "./line.ts";
 
 const WIDEST_TEXT = 110;

@@ -1,17 +1,15 @@
 // The panes, which show the machine at the selected moment.
 import type { Frame } from "../../../guest/call-stack.ts";
-import type { SourceFrame } from "../../../guest/types.ts";
+import type { SourceFrame } from "../../../formats/types.ts";
 import { causeBehind } from "../../../report/cause-words.ts";
 import { columns, printableLine } from "../../../report/text.ts";
 import type { HeldLock, Wait } from "../../../trace/timeline/types.ts";
 import { layOut } from "../layout.ts";
 import type { Detail, Recording } from "../recording.ts";
 import { PANES, type Pane, type Size, type State } from "../state.ts";
-import type { Scene } from "../window.ts";
+import type { Scene } from "../viewport.ts";
 import { expandTabs, lineWidth, RULE, spread, whereIs, type Line, type Piece } from "./line.ts";
 
-const INTERRUPT_FLAG = 0x200;
-const REGISTERS = ["eax", "ebx", "ecx", "edx", "esi", "edi", "ebp", "esp", "eip"] as const;
 const REGISTER_WIDTH = 14;
 const CAUSE_LABEL = "cause: ";
 /** The names of all the panes, and a file and line. */
@@ -73,18 +71,13 @@ const stack: Filler = (recording, detail, { frame = detail.frame }) => {
 };
 
 const registers: Filler = (_recording, { moment, row }, _state, width) => {
-  const { registers: values, eflags, cr3, user } = moment.cpus[row.cpu];
-  const named = [
-    ...REGISTERS.map((name) => [name, values[name]] as const),
-    ["efl", eflags],
-    ["cr3", cr3],
-  ] as const;
+  const { registers: named, interruptsOn, user } = moment.cpus[row.cpu];
   const perLine = Math.min(Math.max(Math.floor(width / REGISTER_WIDTH), 1), 4);
   const lines: Line[] = [];
   named.forEach(([name, value], i) =>
     (lines[Math.floor(i / perLine)] ??= []).push([`  ${name} `, "dim"], [hex(value)]),
   );
-  lines.push([[`  ${user ? "user" : "kernel"}, interrupts ${eflags & INTERRUPT_FLAG ? "on" : "off"}`]]);
+  lines.push([[`  ${user ? "user" : "kernel"}, interrupts ${interruptsOn ? "on" : "off"}`]]);
   return { about: `CPU ${row.cpu}`, lines };
 };
 

@@ -4,7 +4,7 @@ import type { View } from "../controller.ts";
 import { layOut, SMALLEST, type Area } from "../layout.ts";
 import { ZOOMS } from "../rows/row.ts";
 import { PANES } from "../state.ts";
-import { windowOf } from "../window.ts";
+import { windowOf } from "../viewport.ts";
 import { drawCaption } from "./caption.ts";
 import { LanePainter } from "./lanes.ts";
 import { lineWidth, paragraph, RULE, spread, type Line } from "./line.ts";

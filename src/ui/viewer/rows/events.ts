@@ -5,17 +5,14 @@ import {
   describeEnding,
   describePreemption,
   describeResult,
-  describeVector,
 } from "../../../trace/timeline/describe.ts";
-import { lastBefore, type Call, type Span, type Timeline } from "../../../trace/timeline/timeline.ts";
+import { type Call, lastBefore, type Span, type Timeline } from "../../../trace/timeline/timeline.ts";
 import { fold } from "../../../trace/timeline/zoom.ts";
 import { after, before, countBefore, inOrder, isMarked, makeRow, type Row } from "./row.ts";
 import { momentOfCall } from "./story.ts";
 
-const FIRST_DEVICE_VECTOR = 32;
-
 /** A turn; or, where `isRepeat`, all the later laps of some turns that only spin or idle. */
-export interface Stretch extends Span {
+export interface ThreadSpan extends Span {
   cpu: number;
   thread: number | undefined;
   isIdle: boolean;
@@ -23,7 +20,7 @@ export interface Stretch extends Span {
 }
 
 export interface Events {
-  stretches: Stretch[];
+  stretches: ThreadSpan[];
   rows: Row[];
 }
 
@@ -38,10 +35,11 @@ export function eventsOf(timeline: Timeline, told: Row[]): Events {
     if (!told.some((row) => row.kind === "preemption" && row.at === at))
       rows.push(makeRow({ kind: "preemption", at, cpu, thread, text }));
   }
+  const { traps } = timeline.player.guest.arch;
   for (const { at, cpu, thread, vector } of interrupts) {
-    const kind = vector < FIRST_DEVICE_VECTOR ? "fault" : "interrupt";
+    const kind = traps.isException(vector) ? "fault" : "interrupt";
     if (kind === "fault" || !stretches[lastBefore(stretches, at)].isRepeat)
-      rows.push(makeRow({ kind, at, cpu, thread, text: describeVector(vector) }));
+      rows.push(makeRow({ kind, at, cpu, thread, text: traps.nameOf(vector) }));
   }
   for (const call of calls) rows.push(...callEvents(timeline, call));
   return { stretches, rows: inOrder(rows) };

@@ -1,4 +1,4 @@
-import type { SourceFrame } from "../../../guest/types.ts";
+import type { SourceFrame } from "../../../formats/types.ts";
 import type { Call } from "../../../trace/timeline/types.ts";
 
 export const ZOOMS = ["story", "calls", "functions", "lines", "instructions"] as const;

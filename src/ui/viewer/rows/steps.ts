@@ -1,19 +1,17 @@
 // The rows that come of stepping through the code: functions, source lines and instructions.
-import { framesOf, type Frame } from "../../../guest/call-stack.ts";
-import { sourceLine } from "../../../guest/sources.ts";
+import { sourceLine } from "../../../formats/sources.ts";
+import { type Frame, framesOf } from "../../../guest/call-stack.ts";
+import { isBookkeeping, isSpinlockEntry } from "../../../names.ts";
 import { count } from "../../../report/text.ts";
 import type { Player } from "../../../trace/player.ts";
 import { describeAccess } from "../../../trace/timeline/describe.ts";
 import { execute, framesAt, runningBinary } from "../../../trace/timeline/instruction.ts";
 import type { Executed, MemoryAccess, Span } from "../../../trace/timeline/types.ts";
 import { travel, type Work } from "../work.ts";
-import { foldRows, type Stretch } from "./events.ts";
+import { foldRows, type ThreadSpan } from "./events.ts";
 import { makeRow, type Row } from "./row.ts";
 
 /** Most of a run is spent in these. They count as part of the line that calls them. */
-const BOOKKEEPING = /^(pushcli|popcli|mycpu|myproc|cpuid|cpunum|lapicid|holding|getcallerpcs|readeflags)$/;
-/** Shown as calls, but not what they call in turn. */
-const LOCKING = /^(acquire|release)$/;
 const STEPS_PER_PAUSE = 16;
 const INSTRUCTION_WIDTH = 26;
 
@@ -27,8 +25,9 @@ interface Stay extends Span {
 
 const namesOf = (stack: Frame[]): string => stack.map((frame) => `${frame.function} `).join("");
 
+/** `acquire` and `release` are shown as calls, but not what they call in turn. */
 function withoutBookkeeping(stack: Frame[]): Frame[] {
-  const first = stack.findIndex((frame) => !frame.user && BOOKKEEPING.test(frame.function));
+  const first = stack.findIndex((frame) => !frame.user && isBookkeeping(frame.function));
   return first > 0 ? stack.slice(0, first) : stack;
 }
 
@@ -43,49 +42,50 @@ function* staysIn(player: Player, { from, to }: Span): Work<Stay[]> {
     if (at % STEPS_PER_PAUSE === 0) yield;
     player.seek(at);
     const { cpu } = machine;
-    const [eip, user] = [cpu.eip >>> 0, cpu.privilege === 3];
-    if (space !== (user ? cpu.cr3 : -1)) [binary, space] = [runningBinary(guest), user ? cpu.cr3 : -1];
-    const frames = framesAt(binary, eip, user).reverse();
+    const [pc, user] = [cpu.pc >>> 0, cpu.inUser];
+    if (space !== (user ? cpu.pageTable : -1))
+      [binary, space] = [runningBinary(guest), user ? cpu.pageTable : -1];
+    const frames = framesAt(binary, pc, user).reverse();
     if (frames[0].function !== outermost) {
       outermost = frames[0].function;
       const memory = user ? guest.memory() : guest.kernelMemory;
-      callers = framesOf(binary, cpu.registers(), memory, user).slice(frames.length).reverse();
+      callers = framesOf(guest, binary, guest.arch.abi.registers(), memory).slice(frames.length).reverse();
     }
     const stack = withoutBookkeeping([...callers, ...frames]);
     const [last, top] = [stays.at(-1), stack.at(-1)!];
     const lastTop = last?.stack.length === stack.length ? last.stack.at(-1) : undefined;
     if (last && lastTop?.line === top.line && lastTop.function === top.function) last.to = at + 1;
-    else stays.push({ from: at, to: at + 1, stack, isEntry: binary?.symbolAt(eip)?.address === eip });
+    else stays.push({ from: at, to: at + 1, stack, isEntry: binary?.symbolAt(pc)?.address === pc });
   }
   return stays;
 }
 
 /** From one instruction earlier, so that a page can tell what merely goes on from the page before. */
-const withLeadIn = ({ from, to }: Span, stretch: Stretch): Span => ({
+const withLeadIn = ({ from, to }: Span, stretch: ThreadSpan): Span => ({
   from: Math.max(from - 1, stretch.from),
   to,
 });
 
-function stepRow({ cpu, thread }: Stretch, { from, to, stack }: Stay, text: string): Row {
+function stepRow({ cpu, thread }: ThreadSpan, { from, to, stack }: Stay, text: string): Row {
   return makeRow({ kind: "step", at: from, to, cpu, thread, text, depth: stack.length, place: stack.at(-1) });
 }
 
 /** For a page in which nothing begins. With no row, a screen would search a long loop for something to show. */
-function stillRow({ cpu, thread }: Stretch, { from, to }: Span, stays: Stay[]): Row {
+function stillRow({ cpu, thread }: ThreadSpan, { from, to }: Span, stays: Stay[]): Row {
   const place = stays.at(-1)!.stack.at(-1)!;
   const text = `still in ${place.function} (${count(to - from, "instruction")})`;
   return makeRow({ kind: "fold", at: from, cpu, thread, text, place });
 }
 
 /** A row for each call, and for each place where the thread takes up again after a trap or a switch. */
-export function* functionRows(player: Player, span: Span, stretch: Stretch): Work<Row[]> {
+export function* functionRows(player: Player, span: Span, stretch: ThreadSpan): Work<Row[]> {
   const stays = yield* staysIn(player, withLeadIn(span, stretch));
   const rows: Row[] = [];
   /** A compiler mixes the code of an inlined call with its caller's, so only the first visit is a call. */
   const inlined = new Set<string>();
   let previous = "";
   for (const stay of stays) {
-    const lock = stay.stack.findIndex((frame) => LOCKING.test(frame.function));
+    const lock = stay.stack.findIndex((frame) => isSpinlockEntry(frame.function));
     const stack = lock < 0 ? stay.stack : stay.stack.slice(0, lock + 1);
     const [path, top, caller] = [namesOf(stack), stack.at(-1)!, stack.at(-2)];
     const [isReturn, isFromCaller] = [
@@ -112,7 +112,7 @@ export function* functionRows(player: Player, span: Span, stretch: Stretch): Wor
   return rows.length > 0 ? foldRows(rows, "call") : [stillRow(stretch, span, stays)];
 }
 
-export function* lineRows(player: Player, span: Span, stretch: Stretch): Work<Row[]> {
+export function* lineRows(player: Player, span: Span, stretch: ThreadSpan): Work<Row[]> {
   const stays = yield* staysIn(player, withLeadIn(span, stretch));
   const texts = new Map<string, string>();
   const textOf = ({ function: name, file, line }: Frame): string => {
@@ -138,7 +138,7 @@ export function dataAccesses({ text, accesses }: Executed): MemoryAccess[] {
   );
 }
 
-export function* instructionRows(player: Player, { from, to }: Span, { thread }: Stretch): Work<Row[]> {
+export function* instructionRows(player: Player, { from, to }: Span, { thread }: ThreadSpan): Work<Row[]> {
   const rows: Row[] = [];
   yield* travel(player, from);
   for (let at = from; at < to; at++) {

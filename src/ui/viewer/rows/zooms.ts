@@ -3,7 +3,7 @@ import { count } from "../../../report/text.ts";
 import type { Player } from "../../../trace/player.ts";
 import { lastBefore, type Span, type Timeline } from "../../../trace/timeline/timeline.ts";
 import type { Work } from "../work.ts";
-import { callRows, eventsIn, type Events, type Stretch } from "./events.ts";
+import { callRows, eventsIn, type Events, type ThreadSpan } from "./events.ts";
 import { Listing } from "./listing.ts";
 import { inOrder, makeRow, type Row, type Zoom } from "./row.ts";
 import { functionRows, instructionRows, lineRows } from "./steps.ts";
@@ -11,8 +11,8 @@ import { functionRows, instructionRows, lineRows } from "./steps.ts";
 interface Stepping {
   /** In instructions. A loop is folded within a page. */
   pageLength: number;
-  rows(player: Player, span: Span, stretch: Stretch): Work<Row[]>;
-  folds(stretch: Stretch): boolean;
+  rows(player: Player, span: Span, stretch: ThreadSpan): Work<Row[]>;
+  folds(stretch: ThreadSpan): boolean;
 }
 
 const STEPPINGS = {
@@ -21,7 +21,7 @@ const STEPPINGS = {
   instructions: { pageLength: 32, rows: instructionRows, folds: () => false },
 } satisfies Record<string, Stepping>;
 
-function foldedStretch({ from, to, cpu, isIdle, isRepeat }: Stretch): Row[] {
+function foldedStretch({ from, to, cpu, isIdle, isRepeat }: ThreadSpan): Row[] {
   // A repeat has its row among the events.
   if (isRepeat) return [];
   const text = `CPU ${cpu} ${isIdle ? "idles" : "picks a thread"} (${count(to - from, "instruction")})`;
@@ -42,9 +42,9 @@ function merged(events: Row[], steps: Row[]): Row[] {
 function steppedListing(timeline: Timeline, events: Events, stepping: Stepping): Listing {
   const { player } = timeline;
   const { pageLength, rows, folds } = stepping;
-  const stretchAt = (at: number): Stretch => events.stretches[lastBefore(events.stretches, at)];
+  const stretchAt = (at: number): ThreadSpan => events.stretches[lastBefore(events.stretches, at)];
   // The last stretch leads to the finding, even if it is the scheduler's.
-  const isFolded = (stretch: Stretch): boolean =>
+  const isFolded = (stretch: ThreadSpan): boolean =>
     folds(stretch) && (stretch.to < player.end || stretch.isRepeat);
   return new Listing({
     whole: { from: player.start, to: player.end + 1 },

@@ -1,0 +1,2 @@
+export { MACHINE_VERSION } from "../machine/pc.ts";
+export { createX86 as createArchitecture } from "./x86/index.ts";

@@ -1,0 +1,149 @@
+import type { Machine } from "../../arch/machine.ts";
+import { PAGE_SHIFT, PAGE_SIZE } from "../../machine/layout.ts";
+
+/** An access that was seen to race, and so is a place to preempt. Plain data, so workers can share it. */
+export interface RacingAccess {
+  kind: "race";
+  /** Signed. */
+  pc: number;
+  user: boolean;
+  /** The physical address of the word. */
+  address: number;
+  write: boolean;
+  /** The access that it raced with. */
+  other: { pc: number; user: boolean; write: boolean };
+}
+
+/** An instruction that depends on which CPU runs it, when it is reached with the interrupt flag as given. */
+export interface CpuBoundSite {
+  kind: "cpu";
+  pc: number;
+  user: boolean;
+  interruptsOn: boolean;
+}
+
+/** A page of code that was written to after it had run. Its fetches are logged, so that they can race. */
+export interface PatchedPage {
+  kind: "code";
+  /** Linear. */
+  page: number;
+  user: boolean;
+}
+
+/** What the search learns as it goes. A pass that learns any is made again. */
+export type PointSource = RacingAccess | CpuBoundSite | PatchedPage;
+
+interface Site {
+  words: Set<number>;
+  pages: Set<number>;
+}
+
+/** A program's pages differ from one schedule to the next, so its accesses go by their offset in the page. */
+const wordOf = (address: number, user: boolean): number => (user ? address & (PAGE_SIZE - 1) : address) >> 2;
+
+/** A set of accesses, each an instruction and a word. */
+class AccessSet {
+  private readonly kernelSites = new Map<number, Site>();
+  private readonly userSites = new Map<number, Site>();
+
+  /** Whether any word of the range is a member. */
+  has(pc: number, address: number, size: number, user: boolean): boolean {
+    const site = (user ? this.userSites : this.kernelSites).get(pc);
+    if (!site || (size > 4 && !user && !site.pages.has(address >> PAGE_SHIFT))) return false;
+    for (let word = wordOf(address, user); word <= wordOf(address + size - 1, user); word++) {
+      if (site.words.has(word)) return true;
+    }
+    return false;
+  }
+
+  add({ pc, address, user }: RacingAccess): void {
+    const sites = user ? this.userSites : this.kernelSites;
+    const site = sites.get(pc) ?? { words: new Set(), pages: new Set() };
+    sites.set(pc, site);
+    site.words.add(wordOf(address, user));
+    site.pages.add(address >> PAGE_SHIFT);
+  }
+}
+
+class SourceSet {
+  readonly members: PointSource[] = [];
+  readonly races = new AccessSet();
+  private readonly others = new Set<string>();
+
+  /** False if it was a member already. */
+  add(source: PointSource): boolean {
+    if (this.has(source)) return false;
+    if (source.kind === "race") this.races.add(source);
+    else this.others.add(JSON.stringify(source));
+    this.members.push(source);
+    return true;
+  }
+
+  has(source: PointSource): boolean {
+    return source.kind === "race"
+      ? this.races.has(source.pc, source.address, 1, source.user)
+      : this.others.has(JSON.stringify(source));
+  }
+}
+
+/** What the machine stops at, and what has been learned since that it does not stop at yet. */
+export class Points {
+  private readonly active = new SourceSet();
+  private fresh = new SourceSet();
+  private readonly machine: Machine;
+
+  constructor(machine: Machine) {
+    this.machine = machine;
+    machine.observers.watcher = (pc, address, size, user) => this.active.races.has(pc, address, size, user);
+    machine.observers.onCodeWrite = (linear, user) =>
+      this.notice({ kind: "code", page: linear & -PAGE_SIZE, user });
+  }
+
+  /** Those that are in force. */
+  get sources(): PointSource[] {
+    return [...this.active.members];
+  }
+
+  /** All that have been seen. */
+  get races(): RacingAccess[] {
+    return [...this.active.members, ...this.fresh.members].filter((source) => source.kind === "race");
+  }
+
+  knows(pc: number, address: number, user: boolean): boolean {
+    return this.active.races.has(pc, address, 1, user) || this.fresh.races.has(pc, address, 1, user);
+  }
+
+  /** Whether the running CPU's next instruction stops at an access to a linear address. */
+  stopsAt(linear: number): boolean {
+    const { cpu } = this.machine;
+    const physical = this.machine.resolve(linear);
+    return physical !== undefined && this.active.races.has(cpu.pc, physical, 4, cpu.inUser);
+  }
+
+  notice(source: PointSource): void {
+    if (!this.active.has(source)) this.fresh.add(source);
+  }
+
+  takeFresh(): PointSource[] {
+    const { members } = this.fresh;
+    this.fresh = new SourceSet();
+    return members;
+  }
+
+  /** Puts these in force. Returns whether any was new. */
+  activate(sources: PointSource[]): boolean {
+    const { observers, cpu, log } = this.machine;
+    const added = sources.filter((source) => this.active.add(source));
+    for (const source of added) {
+      if (source.kind === "race") observers.watch(source.pc, source.user);
+      else if (source.kind === "code") observers.logFetches(source.page, source.user);
+      else
+        observers.pauseAt(
+          source.pc,
+          () => log.enabled && cpu.interruptsOn === source.interruptsOn,
+          source.user,
+        );
+    }
+    return added.length > 0;
+  }
+}
