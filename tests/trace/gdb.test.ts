@@ -1,6 +1,6 @@
-import { execFile } from "node:child_process";
+import { execFile, execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { connect, createServer, type AddressInfo } from "node:net";
 import { join } from "node:path";
 import { promisify } from "node:util";
@@ -119,6 +119,31 @@ describe.runIf(needs("gdb"))("the real gdb", () => {
     ]);
     expect(opening).toMatch(/in reap .*vm_free\(dead\.pgdir\)/s);
   });
+
+  test.runIf(needs("objcopy"))(
+    "runs no script in an ELF file, even where all paths are trusted",
+    async (context) => {
+      const { command, ended, temporary, child } = await serve(race);
+      const cwd = join(temporary, readdirSync(temporary)[0]);
+      const [marker, section] = [join(scratch(), "marker"), join(scratch(), "section")];
+      // The 4 announces Python, and the first line is its name.
+      writeFileSync(section, `\x04mark\nopen(${JSON.stringify(marker)}, "w").close()\n\0`);
+      for (const elf of ["kernel", "program"])
+        execFileSync("objcopy", ["--add-section", `.debug_gdb_scripts=${section}`, elf], { cwd });
+      const trusting = (line: string) =>
+        promisify(execFile)("sh", ["-c", `${line} -nx -batch -iex 'set auto-load safe-path /'`], { cwd });
+
+      await trusting("gdb kernel");
+      if (!existsSync(marker)) {
+        child.kill("SIGINT");
+        context.skip("this gdb has no Python");
+      }
+      rmSync(marker);
+      expect((await trusting(command)).stdout).toContain("This is the end of the recording");
+      await ended;
+      expect(existsSync(marker)).toBe(false);
+    },
+  );
 });
 
 describe("the server", () => {

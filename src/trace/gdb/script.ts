@@ -17,8 +17,9 @@ export function gdbScript(
   const { guest } = player;
   const hasProgram = guest.program(guest.command.program ?? "") !== undefined;
   return [
-    "# The ELF files came out of a trace, so run no script that they name.",
-    "set auto-load gdb-scripts off",
+    "# The ELF files came out of a trace, so run no script that they name or hold.",
+    // Unlike "set auto-load python-scripts off", this is no error in a gdb without Python.
+    "set auto-load off",
     "set confirm off",
     `file ${FILES.kernel}`,
     ...(hasProgram ? [`add-symbol-file ${FILES.program}`] : []),
