@@ -6,8 +6,8 @@ import type { MemoryOperand, Operand } from "./decode.ts";
 import { BIG, Flag, Reg, Seg, type CpuState } from "./state.ts";
 
 export interface Ports {
-  /** Whether a device answers at a port. */
-  has(port: number): boolean;
+  /** Whether a port belongs to one of the devices that xv6 runs on. */
+  isEssential(port: number): boolean;
   read(port: number, size: number): number;
   write(port: number, size: number, value: number): void;
   /** The time-stamp counter, which all CPUs share. */

@@ -4,6 +4,7 @@ import type { Ledger, Words } from "../ledger.ts";
 import { LAPIC_ADDRESS } from "../memory/mmu.ts";
 import type { Ram } from "../memory/ram.ts";
 import { hex, Unmodelled } from "../unmodelled.ts";
+import { createBystanders } from "./bystanders.ts";
 import { NANOSECONDS_PER_READ, type InterruptLine, type PortDevice } from "./device.ts";
 import { Ide } from "./ide.ts";
 import { createCga, createCmos } from "./indexed.ts";
@@ -43,6 +44,8 @@ const INERT: PortDevice = {
   },
 };
 
+const ABSENT: PortDevice = { ports: [], read: () => 0xff, write() {} };
+
 /** Where emulators listen for a request to power off. */
 const POWER_PORTS = [0xf4, 0x501, 0x604, 0x8900, 0xb004];
 
@@ -62,6 +65,7 @@ export class PcBoard implements Board {
   private readonly power: Words;
   private readonly clockReads: Words;
   private readonly byPort = new Map<number, PortDevice>();
+  private readonly essentialPorts: Set<number>;
   private readonly host: BoardHost;
 
   constructor({ cpus, bootDisk, fileDisk }: Hardware, ram: Ram, ledger: Ledger, host: BoardHost) {
@@ -94,15 +98,17 @@ export class PcBoard implements Board {
       power,
       INERT,
     ];
-    for (const device of devices) for (const port of device.ports) this.byPort.set(port, device);
+    this.essentialPorts = new Set(devices.flatMap(({ ports }) => ports));
+    for (const device of [...devices, ...createBystanders(ledger)])
+      for (const port of device.ports) this.byPort.set(port, device);
   }
 
   get isPoweredOff(): boolean {
     return this.power.get(0) !== 0;
   }
 
-  has(port: number): boolean {
-    return this.byPort.has(port);
+  isEssential(port: number): boolean {
+    return this.essentialPorts.has(port);
   }
 
   read(port: number, size: number): number {
@@ -228,8 +234,6 @@ export class PcBoard implements Board {
   }
 
   private deviceAt(port: number): PortDevice {
-    const device = this.byPort.get(port);
-    if (!device) throw new Unmodelled(`I/O port ${hex(port)}`);
-    return device;
+    return this.byPort.get(port) ?? ABSENT;
   }
 }

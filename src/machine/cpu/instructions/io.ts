@@ -22,13 +22,13 @@ function permitted(core: Core, port: number, size: number): number {
 
 /**
  * Older kernels leave the low ports open to programs by accident, and a program that has run off into data
- * may hit one. It then finds nothing there, as on hardware, and goes on to its fault.
+ * may hit one. Unless xv6 needs that device, it finds nothing there, and goes on to its fault.
  */
 function portsOf({ cpu, ports }: Core): Pick<Ports, "read" | "write"> {
   if (cpu.privilege <= cpu.ioPrivilege) return ports;
   return {
-    read: (port, size) => (ports.has(port) ? ports.read(port, size) : -1 >>> (32 - 8 * size)),
-    write: (port, size, value) => (ports.has(port) ? ports.write(port, size, value) : undefined),
+    read: (port, size) => (ports.isEssential(port) ? ports.read(port, size) : -1 >>> (32 - 8 * size)),
+    write: (port, size, value) => (ports.isEssential(port) ? ports.write(port, size, value) : undefined),
   };
 }
 

@@ -1,10 +1,11 @@
 import { CpuWord } from "../../layout.ts";
 import { hex, Unmodelled } from "../../unmodelled.ts";
 import type { Instruction } from "../decode.ts";
-import { Fault, Vector } from "../fault.ts";
+import { protectionFault } from "../fault.ts";
 import { isSse } from "../sse.ts";
 import { Cr4, Reg } from "../state.ts";
 import type { Mode } from "../translate/mode.ts";
+import { absent, invalid } from "./absent.ts";
 import { arithmetic } from "./arithmetic.ts";
 import { bits } from "./bits.ts";
 import { checks } from "./checks.ts";
@@ -24,6 +25,7 @@ import { floatManagement } from "./x87/manage.ts";
 import { floatTransfer } from "./x87/transfer.ts";
 
 const FAMILIES: Family[] = [
+  absent,
   arithmetic,
   bits,
   checks,
@@ -43,11 +45,8 @@ const FAMILIES: Family[] = [
 ];
 const TABLE = new Map(FAMILIES.flatMap((family) => Object.entries(family)));
 
-const invalid = hosted(() => {
-  throw new Fault(Vector.invalidOpcode);
-});
-
-const unmodelled = hosted((_, { mnemonic, eip }) => {
+const unmodelled = hosted(({ cpu }, { mnemonic, eip }) => {
+  if (cpu.privilege !== 0 && /^(rd|wr)msr$/.test(mnemonic)) throw protectionFault();
   throw new Unmodelled(`the instruction ${mnemonic}, at ${hex(eip)}`);
 });
 

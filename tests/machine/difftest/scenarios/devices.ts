@@ -1,5 +1,5 @@
 import { LAPIC, WINDOW } from "../harness.ts";
-import { asUser, ends, handle, LIST, traps, type Scenario } from "./scenario.ts";
+import { asUser, ends, handle, LIST, traps, USER, type Scenario } from "./scenario.ts";
 
 const IOAPIC = 0xfec0_0000;
 const EOI = `mov dword [${LAPIC + 0xb0}], 0`;
@@ -120,4 +120,55 @@ const disk: Record<string, Scenario> = {
     ${list(0x1f7)}; ${readData(128, "a")}; ${listPic(0x20)}; ${listPic(0xa0)}`),
 };
 
-export const devices = { ...shadows, ...apics, ...serial, ...disk };
+const COM2 = 0x2f8;
+const pci = (slot: number, register: number) =>
+  `mov dx, 0xcf8; mov eax, ${0x8000_0000 + (slot << 8) + register}; out dx, eax; mov dx, 0xcfc`;
+const listPci = (slot: number, register: number) => `${pci(slot, register)}; in eax, dx; stosd`;
+const writePci = (value: number) => `mov eax, ${value}; out dx, eax; in eax, dx; stosd`;
+/** Lists each register of a VGA bank, and what it keeps of all ones. */
+const listBank = (port: number, count: number) => `
+  xor ebx, ebx; next${port}: mov dx, ${port}; mov al, bl; out dx, al; inc edx; in al, dx; stosb; mov ah, al
+  mov al, 0xff; out dx, al; in al, dx; stosb; mov al, ah; out dx, al; inc ebx; cmp ebx, ${count}; jne next${port}`;
+
+const bystanders: Record<string, Scenario> = {
+  "an absent port reads as ones in every width, and keeps nothing": ends(`
+    ${LIST}; ${out(COM2 + 7, 0x5a)}; ${list(COM2 + 5, COM2 + 7, 0xe9, 0xf0, 0x3b5, 0x3e8, 0xffff)}; mov dx, ${COM2}
+    xor eax, eax; out dx, ax; in ax, dx; stosd; xor eax, eax; out dx, eax; in eax, dx; stosd
+    insb; insw; insd; mov ecx, 20; rep insb; mov esi, ${WINDOW}; outsb; outsw; mov ecx, 5; rep outsd`),
+  "the parallel port takes a byte": ends(`
+    ${LIST}; ${list(0x378, 0x379, 0x37a, 0x37b)}; ${out(0x378, 65)}; ${out(0x37a, 0xd)}; ${list(0x379, 0x379)}
+    ${out(0x37a, 0xc)}; ${list(0x379, 0x379, 0x379, 0x379, 0x378, 0x37a)}; ${out(0x37a, 0xd, 8)}; ${list(0x379, 0x37a)}`),
+  "DMA can be set up": ends(`${LIST}; ${out(0xa, 6)}; ${out(0xd4, 4)}; ${out(0x81, 7)}; ${list(0x81, 0x82)}`),
+  "the VGA's sequencer and graphics registers": ends(`
+    ${LIST}; ${list(0x3c2, 0x3c4, 0x3c6, 0x3cc, 0x3ce)}; ${listBank(0x3c4, 8)}; ${listBank(0x3ce, 10)}
+    ${out(0x3c2, 0x73)}; ${list(0x3cc)}; ${out(0x3c2, 0x67)}`),
+  "the VGA's attributes": ends(`
+    ${LIST}; ${list(0x3c0)}; mov dx, 0x3da; in al, dx; ${list(0x3c0)}; xor ebx, ebx
+    next: mov dx, 0x3da; in al, dx; mov dx, 0x3c0; mov al, bl; out dx, al; ${list(0x3c1)}; ${out(0x3c0, 0xff)}
+    ${list(0x3c1)}; inc ebx; cmp ebx, 22; jne next
+    mov dx, 0x3da; in al, dx; mov ah, al; in al, dx; xor al, ah; xor ah, ah`),
+  "the VGA's palette": ends(`
+    ${LIST}; ${out(0x3c7, 0)}; mov dx, 0x3c9; mov ecx, 768; xor ebx, ebx; next: in al, dx; rol ebx, 3; xor bl, al; loop next
+    ${out(0x3c8, 255)}; ${out(0x3c9, 1, 2, 3, 4, 5, 6)}; ${list(0x3c7, 0x3c8)}; ${out(0x3c7, 255)}
+    ${list(0x3c7, 0x3c9, 0x3c9, 0x3c9, 0x3c9)}; cmp eax, eax`),
+  "the PCI bus can be listed": ends(`
+    ${LIST}; ${[0, 8, 9, 10, 11, 0x10, 0x20, 0x100].map((slot) => listPci(slot, 0)).join(";")}
+    ${listPci(8, 12)}; ${listPci(9, 8)}; ${listPci(11, 0x3c)}; ${listPci(0x10, 4)}
+    ${pci(0, 0)}; mov dx, 0xcfe; insw; mov dx, 0xcfd; insb; mov dx, 0xcf8; insd; xor eax, eax; out dx, eax; mov dx, 0xcfc; insd`),
+  "a PCI region can be sized": ends(`
+    ${LIST}; ${listPci(0x10, 0x10)}; ${writePci(-1)}; ${writePci(0xfd00_0000)}; ${pci(0, 0)}; ${writePci(0)}`),
+  ...Object.fromEntries(
+    ["popcnt eax, ebx", "rdrand eax", "rdtscp", "syscall", "xgetbv", "monitor", "rsm"].map((source) => [
+      `${source} is absent`,
+      traps(6, 0, source),
+    ]),
+  ),
+  ...Object.fromEntries(
+    ["rdmsr", "wrmsr", "sysenter", "sysexit"].map((source) => [
+      `a program may not ${source}`,
+      traps(13, 0, `${USER} ${source}`),
+    ]),
+  ),
+};
+
+export const devices = { ...shadows, ...apics, ...serial, ...disk, ...bystanders };
