@@ -22,6 +22,18 @@ export class BuildError extends UserError {
   }
 }
 
+export type Limit = "time" | "memory" | "disk" | "processes";
+
+/** A build that we stopped, and that might have succeeded with more room. */
+export class BuildLimitError extends BuildError {
+  readonly limit: Limit;
+
+  constructor(limit: Limit, summary: string, log: string) {
+    super(summary, log);
+    this.limit = limit;
+  }
+}
+
 /** The errors without the warnings around them; failing that, the end of the log. */
 function errorLines(log: string): string[] {
   const lines = log.split("\n").filter((line) => line.trim() !== "");

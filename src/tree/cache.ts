@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { pack, unpack } from "msgpackr";
 import { cacheDir } from "../cache-dir.ts";
 
-/** Raise this when an entry's shape changes, or the same tree would build differently. */
+/** Raise this when an entry's shape changes. */
 const FORMAT = 1;
 const CHECKSUM_BYTES = 32;
 const HOUR = 3_600_000;

@@ -1,7 +1,7 @@
 // What is tried when make fails. Each remedy looks for one kind of cause in make's output.
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join, posix } from "node:path";
-import { type Files, requireNoLinks, staysInside, writeFiles } from "./files.ts";
+import { type Files, staysInside, writeFiles } from "./files.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** Changes the workspace and says what it worked around, or does nothing. */
@@ -43,12 +43,20 @@ const missingText: Remedy = (log, space) => {
   return `a missing ${missing}`;
 };
 
+/** Node's recursive listing follows links, and a build may have made some that lead anywhere. */
+function pathsUnder(root: string, folder = ""): string[] {
+  return readdirSync(join(root, folder), { withFileTypes: true }).flatMap((entry) => {
+    const path = posix.join(folder, entry.name);
+    return entry.isDirectory() ? pathsUnder(root, path) : [path];
+  });
+}
+
 /** Has the compiler shim add some flags from now on, and removes the objects made without them. */
 function recompile(space: Workspace, setting: string, stale: RegExp, files: Files): boolean {
   if (existsSync(join(space.records, setting))) return false;
   writeFiles(space.records, [[setting, ""]]);
-  for (const path of readdirSync(space.tree, { recursive: true, encoding: "utf8" })) {
-    if (stale.test(path) && !files.has(path)) rmSync(requireNoLinks(space.tree, path), { force: true });
+  for (const path of pathsUnder(space.tree)) {
+    if (stale.test(path) && !files.has(path)) rmSync(join(space.tree, path), { force: true });
   }
   return true;
 }

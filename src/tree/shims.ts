@@ -3,7 +3,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join, posix } from "node:path";
 import { readOutput, staysInside } from "./files.ts";
-import type { Toolchain } from "./toolchain.ts";
+import { BINUTILS, isInstalled, type Toolchain } from "./toolchain.ts";
 
 /** One command of a build. Paths in `args` are relative to `folder`, and that to the tree's top. */
 export interface Call {
@@ -22,6 +22,12 @@ export const REAL_MKFS = ".real";
 
 const END_OF_CALL = "--end-of-call--";
 
+/** A Makefile that was written for clang gets gcc too, without the flags that only clang knows. */
+const CLANG_FLAGS = [
+  ...["--target=*", "-Qunused-arguments", "-*integrated-as", "-fcolor-diagnostics", "-ferror-limit=*"],
+  ...["-mno-implicit-float", "-Weverything", "-Wno-error=unused-command-line-argument"],
+];
+
 const PRELUDE = `#!/bin/sh
 PATH=$XV6_REAL_PATH
 records=$XV6_BUILD_DIR/records
@@ -39,12 +45,15 @@ function quote(word: string): string {
   return `'${word.replaceAll("'", `'\\''`)}'`;
 }
 
-function compilerShim({ prefix, hostCompiler, defaults }: Toolchain): string {
+function compilerShim({ prefix, defaults, hostCompiler, hostDefaults }: Toolchain): string {
   return `${PRELUDE}
-links=1 bare= mkfs= debug= source= m32= werror=
+links=1 bare= mkfs= debug= source= m32= werror= skip=
 for arg do
   shift
+  [ -z "$skip" ] || { skip=; continue; }
   case $arg in
+    -target) skip=1; continue;;
+    ${CLANG_FLAGS.join("|")}) continue;;
     -Werror|-Werror[=-]*|-pedantic-errors) werror=1; continue;;
     -g0|-s|-gstabs*|-gsplit-dwarf|-gz*) continue;;
     -g|-g[123]|-ggdb*|-gdwarf*) debug=1;;
@@ -63,7 +72,7 @@ if [ "$mkfs" ] || { [ "$links" ] && [ -z "$bare" ]; }; then
 int main(void) { return 0; }' | ${hostCompiler} -m32 -x c -o "$TMPDIR/m32.$$" - 2>/dev/null && "$TMPDIR/m32.$$"
     then set -- -m32 "$@"; else note host-32; fi
   fi
-  ${hostCompiler} -std=gnu11 -fcommon -Wno-error=implicit-function-declaration "$@" || exit
+  ${hostCompiler} ${hostDefaults.join(" ")} "$@" || exit
   if [ "$mkfs" ] && [ "$links" ]; then
     mv "$output" "$output${REAL_MKFS}" && cp "$XV6_BUILD_DIR/bin/record-mkfs" "$output"
   fi
@@ -107,26 +116,27 @@ const MKFS_SHIM = `${PRELUDE}
 record mkfs "$0" "$@"
 `;
 
+function forwardingShim({ prefix }: Toolchain, tool: string): string {
+  const real = isInstalled(prefix + tool) ? prefix + tool : tool;
+  // Listings take a third of a build's time, and nothing reads them.
+  const before = tool === "objdump" ? "case $1 in -S|-d|-D) exit;; esac" : "";
+  return `#!/bin/sh\nPATH=$XV6_REAL_PATH\n${before}\nexec ${quote(real)} "$@"\n`;
+}
+
 /** The scripts, by name. */
 export function shimScripts(toolchain: Toolchain): Map<string, string> {
-  const forward = (tool: string, before = ""): [string, string] => [
-    tool,
-    `#!/bin/sh\nPATH=$XV6_REAL_PATH\n${before}\nexec ${quote(toolchain.prefix + tool)} "$@"\n`,
-  ];
-  const scripts: [string, string][] = [
-    ["gcc", compilerShim(toolchain)],
-    ["cc", compilerShim(toolchain)],
-    ["ld", linkerShim(toolchain)],
-    // Listings take a third of a build's time, and nothing reads them.
-    forward("objdump", "case $1 in -S|-d|-D) exit;; esac"),
-    ...["objcopy", "as", "ar", "ranlib", "nm", "strip", "size", "readelf"].map((tool) => forward(tool)),
+  const scripts = [
+    ...["gcc", "cc", "clang"].map((name) => [name, compilerShim(toolchain)]),
+    ...["ld", "ld.lld"].map((name) => [name, linkerShim(toolchain)]),
+    ...BINUTILS.map((name) => [name, forwardingShim(toolchain, name)]),
     ["record-mkfs", MKFS_SHIM],
   ];
   // A Makefile that finds the cross tools by itself must get the shims too.
+  const prefix = toolchain.prefix.replace(/^.*\//, "");
   return new Map(
     scripts.flatMap(([name, script]) => [
       [name, script],
-      [toolchain.prefix + name, script],
+      [prefix + name, script],
     ]),
   );
 }

@@ -4,16 +4,14 @@ import { mkdirSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { UserError } from "../errors.ts";
-import { BuildError } from "./build-error.ts";
+import type { Limit } from "./build-error.ts";
 import { requireNoLinks, writeFiles } from "./files.ts";
+import { limitBehind, limitError, type Limits, limitsOf, ulimits, watchTotals } from "./limits.ts";
+import { sandboxCommand, type SandboxOptions } from "./sandbox.ts";
 import { shimScripts } from "./shims.ts";
 import { findToolchain } from "./toolchain.ts";
 
-export interface RunOptions {
-  /** A shell command put in front of every command of a build, such as a `bwrap` line. */
-  wrapper?: string;
-  /** The limit on one build. */
-  timeoutSeconds?: number;
+export interface RunOptions extends SandboxOptions, Partial<Limits> {
   signal?: AbortSignal;
 }
 
@@ -33,7 +31,6 @@ export interface Workspace {
   run(command: string[], folder?: string): Promise<Outcome>;
 }
 
-const DEFAULT_TIMEOUT_SECONDS = 180;
 const MAX_LOG_LENGTH = 1 << 20;
 
 // Both scripts wait on a pipe from this process, which closes however it dies, SIGKILL included.
@@ -47,11 +44,12 @@ export async function inWorkspace<T>(
 ): Promise<T> {
   options.signal?.throwIfAborted();
   const shims = shimScripts(findToolchain());
-  const seconds = options.timeoutSeconds ?? DEFAULT_TIMEOUT_SECONDS;
-  const deadline = Date.now() + seconds * 1000;
+  const limits = limitsOf(options);
+  const deadline = Date.now() + limits.timeoutSeconds * 1000;
   const root = inTempFolder(() =>
     join(realpathSync(tmpdir()), `xv6-explore-build-${randomUUID().slice(0, 13)}`),
   );
+  const sandbox = sandboxCommand(options, root);
   // It starts before the folder exists, so that there is no moment at which a kill would leave that behind.
   const janitor = spawn("/bin/sh", ["-c", JANITOR, "sh", root], {
     detached: true,
@@ -72,13 +70,16 @@ export async function inWorkspace<T>(
   const run = async (command: string[], folder = "."): Promise<Outcome> => {
     options.signal?.throwIfAborted();
     mkdirSync(requireNoLinks(tree, folder), { recursive: true });
-    const outcome = await runGroup(command, join(tree, folder), env, deadline, options);
+    const outcome = await runGroup(
+      [...sandbox, ...command],
+      join(tree, folder),
+      { root, env, limits, deadline },
+      options,
+    );
     options.signal?.throwIfAborted();
     for (const own of [tree, records]) requireNoLinks(own, ".");
     const log = outcome.log.replaceAll(`${tree}/`, "").replaceAll(`${bin}/`, "");
-    if (!outcome.ok && Date.now() >= deadline) {
-      throw new BuildError(`the build was stopped after its limit of ${seconds} s`, log);
-    }
+    if (outcome.limit) throw limitError(outcome.limit, limits, log);
     return { ok: outcome.ok, log };
   };
 
@@ -106,30 +107,49 @@ function inTempFolder<T>(action: () => T): T {
   }
 }
 
+/** What all the commands of a workspace share. */
+interface Setting {
+  root: string;
+  env: NodeJS.ProcessEnv;
+  limits: Limits;
+  deadline: number;
+}
+
 /** Runs a command as a process group of its own, and ends the whole group with it. */
 function runGroup(
   command: string[],
   cwd: string,
-  env: NodeJS.ProcessEnv,
-  deadline: number,
+  { root, env, limits, deadline }: Setting,
   { wrapper = "", signal }: RunOptions,
-): Promise<Outcome> {
+): Promise<Outcome & { limit?: Limit }> {
   return new Promise((resolve, reject) => {
-    const script = `${WATCHDOG}\n${wrapper.trim()} "$@"`;
+    const script = `${WATCHDOG}\n${ulimits(limits)}\n${wrapper.trim()} "$@"`;
     const child = spawn("/bin/sh", ["-c", script, "sh", ...command], {
       cwd,
       env,
       detached: true,
       stdio: ["pipe", "pipe", "ignore"],
     });
+    child.on("error", reject);
+    const { pid } = child;
+    if (pid === undefined) return;
     let log = "";
-    const stop = (): void => void child.stdin.destroy();
-    const timer = setTimeout(stop, Math.min(deadline - Date.now() + 5, 2 ** 31 - 1));
+    let exceeded: Limit | undefined;
+    const stop = (): void => {
+      child.stdin.destroy();
+      // The build may have stopped the watchdog. Until the leader has been waited for, its number is still ours.
+      if (child.exitCode === null && child.signalCode === null) killGroup(pid);
+    };
+    const stopAt = (limit: Limit): void => {
+      exceeded ??= limit;
+      stop();
+    };
+    const timer = setTimeout(stopAt, Math.min(deadline - Date.now(), 2 ** 31 - 1), "time");
+    const stopWatching = watchTotals(pid, root, limits, stopAt);
     signal?.addEventListener("abort", stop);
     child.stdout
       .setEncoding("utf8")
       .on("data", (text: string) => (log = (log + text).slice(-MAX_LOG_LENGTH)));
-    child.on("error", reject);
     child.on("exit", () => {
       stop();
       // A process that left the group could hold the pipe open for ever.
@@ -137,8 +157,17 @@ function runGroup(
     });
     child.on("close", (code) => {
       clearTimeout(timer);
+      stopWatching();
       signal?.removeEventListener("abort", stop);
-      resolve({ ok: code === 0, log });
+      resolve(code === 0 ? { ok: true, log } : { ok: false, log, limit: exceeded ?? limitBehind(code, log) });
     });
   });
+}
+
+function killGroup(leader: number): void {
+  try {
+    process.kill(-leader, "SIGKILL");
+  } catch {
+    // It has just ended by itself.
+  }
 }

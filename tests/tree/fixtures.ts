@@ -1,4 +1,5 @@
 // Trees for the tests: the bundled kernel's sources, reshaped.
+import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
@@ -6,6 +7,7 @@ import { afterAll, expect } from "vitest";
 import type { System } from "../../src/system.ts";
 import { bundledTreeDir } from "../../src/tree/bundled.ts";
 import { readInputs } from "../../src/tree/prepare.ts";
+import { inWorkspace, type RunOptions } from "../../src/tree/workspace.ts";
 import { bootInQemu } from "../support/qemu.ts";
 
 export type Sources = Record<string, string>;
@@ -157,4 +159,21 @@ $(PROGRAMS:%=user/bin/%): user/bin/%: user/%.o $(patsubst %,user/%.o,usys ulib p
 /** A tree whose build is one shell command. */
 export function treeThatRuns(command: string) {
   return write({ Makefile: `xv6.img:\n\t${command}\nfs.img:\n` });
+}
+
+/** Runs shell commands as a build would. */
+export function shell(commands: string, options: RunOptions = {}) {
+  return inWorkspace(options, (space) => space.run(["sh", "-c", commands]));
+}
+
+/** Writes shell scripts that stand in for tools, and returns their folder. */
+export function scripts(folder: string, bodies: Record<string, string>) {
+  mkdirSync(folder, { recursive: true });
+  for (const [name, body] of Object.entries(bodies))
+    writeFileSync(join(folder, name), `#!/bin/sh\n${body}\n`, { mode: 0o755 });
+  return folder;
+}
+
+export function realTool(name: string) {
+  return execFileSync("sh", ["-c", `command -v ${name}`], { encoding: "utf8" }).trim();
 }

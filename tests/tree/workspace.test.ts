@@ -7,7 +7,7 @@ import { openTree } from "../../src/tree/index.ts";
 import { wasNoted } from "../../src/tree/shims.ts";
 import { inWorkspace } from "../../src/tree/workspace.ts";
 import { needs } from "../support/tools.ts";
-import { scratch, treeThatRuns, write } from "./fixtures.ts";
+import { realTool, scratch, scripts, treeThatRuns, write } from "./fixtures.ts";
 
 afterEach(() => vi.unstubAllEnvs());
 
@@ -69,11 +69,14 @@ describe.runIf(needs("gcc", "make", "ps"))("a build's processes and folder", () 
     expect(existsSync(outside)).toBe(false);
   });
 
+  it("cannot lead us round a loop of links when objects are made again", async () => {
+    const dir = treeThatRuns("ln -sfn . a; ln -sfn . b; echo boot block too large; false");
+    await expect(openTree(dir)).rejects.toThrow("does not build");
+  });
+
   it("get a native mkfs where 32-bit programs cannot be built", async () => {
-    const gcc = spawnSync("sh", ["-c", "command -v gcc"], { encoding: "utf8" }).stdout.trim();
-    const bin = write({});
     const refusesToLink = `case " $* " in *" -c "*) ;; *" -m32 "*) exit 1;; esac`;
-    writeFileSync(join(bin, "gcc"), `#!/bin/sh\n${refusesToLink}\nexec ${gcc} "$@"\n`, { mode: 0o755 });
+    const bin = scripts(write({}), { gcc: `${refusesToLink}\nexec ${realTool("gcc")} "$@"` });
     vi.stubEnv("PATH", `${bin}:${process.env.PATH}`);
     await inWorkspace({}, async (space) => {
       writeFileSync(join(space.tree, "mkfs.c"), "int main(void) { return 0; }");
