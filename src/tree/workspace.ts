@@ -6,7 +6,7 @@ import { delimiter, join } from "node:path";
 import { UserError } from "../errors.ts";
 import type { Limit } from "./build-error.ts";
 import { requireNoLinks, writeFiles } from "./files.ts";
-import { limitBehind, limitError, type Limits, limitsOf, ulimits, watchTotals } from "./limits.ts";
+import { limitBehind, limitError, type Limits, limitsOf, ulimits, watchTotals } from "./build-limits.ts";
 import { sandboxCommand, type SandboxOptions } from "./sandbox.ts";
 import { shimScripts } from "./shims.ts";
 import { findToolchain } from "./toolchain.ts";
