@@ -1,7 +1,8 @@
 // The library: what the commands do, for a grader's own scripts. docs/library.md describes it.
 export { BootFailure } from "./api/boot-failure.ts";
 export { check, type CheckOptions, type CheckProgress } from "./api/check/check.ts";
-export { merge } from "./api/check/merge.ts";
+export { merge, type MergeOptions } from "./api/check/merge.ts";
+export { renderClassPage } from "./api/check/page.ts";
 export { explore, type ExploreOptions } from "./api/explore.ts";
 export { replay, type ReplayResult } from "./api/replay.ts";
 export type { Tier } from "./assignment.ts";
@@ -9,5 +10,15 @@ export type { Cause, CauseSide, SourcePlace, TakenLock } from "./detect/cause.ts
 export type { Finding, FindingKind, Warning } from "./detect/finding.ts";
 export { ToolError, UserError } from "./errors.ts";
 export type { Progress } from "./explore/search.ts";
-export type { CheckResult, RuleResult, TestResult, TreeResult } from "./report/check/result.ts";
+export { renderGrades } from "./report/check/grades.ts";
+export type {
+  CheckResult,
+  MarkedResult,
+  MarkedTree,
+  Rubric,
+  RuleResult,
+  TestMark,
+  TestResult,
+  TreeResult,
+} from "./report/check/result.ts";
 export type { Race, ReportedFinding, RunResult, Verdict } from "./report/result.ts";

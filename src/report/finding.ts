@@ -7,6 +7,7 @@ import type { System } from "../system.ts";
 import { adviceOf, causeBehind, leadOf, symptomOf, tellsParties } from "./cause-words.ts";
 import { renderCause } from "./cause.ts";
 import { fileAndLine, renderPlace } from "./place.ts";
+import type { ReportedFinding } from "./result.ts";
 import { columns, count, indent, PLAIN, printableLine, type Style, wrap } from "./text.ts";
 
 const MOST_FRAMES = 16;
@@ -91,7 +92,7 @@ function renderSymptom(finding: Finding, options: Required<TextOptions>): string
 
 /** The cause and then how it showed, or else the finding alone. No final line feed. */
 export function renderFinding(
-  finding: Finding,
+  finding: Finding & Pick<ReportedFinding, "inherited">,
   sources: System["sources"],
   { style = PLAIN, width = 100 }: TextOptions = {},
 ): string {
@@ -101,6 +102,7 @@ export function renderFinding(
   const parts = cause
     ? [...renderCause(cause, style, indented.width), renderSymptom(finding, indented)]
     : renderInFull(finding, sources, indented);
+  if (finding.inherited) parts.unshift(sentence("Inherited: the base has this finding too.", indented));
   const headline = wrap(printableLine(`${kind}: ${leadOf(finding).message}`), width, "  ").slice(kind.length);
   return [style.bold(style.red(kind) + headline), ...parts.map((part) => indent(part))].join("\n\n");
 }

@@ -1,9 +1,21 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import {
+  linkSync,
+  lstatSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { merge } from "../../src/api/check/merge.ts";
+import { deliver, writeGradescope } from "../../src/cli/check-output.ts";
+import { writeReport } from "../../src/cli/write-report.ts";
 import { UserError } from "../../src/errors.ts";
-import { cause, CLASS, finding, result, searched, tree } from "../report/samples.ts";
+import { cause, CLASS, finding, result, searched, suiteWith, tree } from "../report/samples.ts";
 import { cli, ROOT, scratch } from "../support/cli.ts";
 
 function file(content: unknown) {
@@ -29,7 +41,7 @@ test("shards join in order of path, and a finished tree beats an interrupted one
   expect(merge([file(merged)])).toEqual(merged);
 });
 
-test("a result of the first release opens whole, and gains rules and tiers", () => {
+test("a result of the first release opens whole, and gains rules, tiers and marks", () => {
   const path = join(ROOT, "tests", "api", "fixtures", "v1-check.json");
   const merged = merge([path]);
   expect(merged).toMatchObject(JSON.parse(readFileSync(path, "utf8")));
@@ -39,6 +51,7 @@ test("a result of the first release opens whole, and gains rules and tiers", () 
     test_fds: [13, "extra-credit"],
     test_exec: [null, "beyond"],
   });
+  expect(merged.trees[0]).toMatchObject({ score: 5, maxScore: 4, extraCredit: 1, needsLook: [] });
   expect(cli(["merge", path])).toMatchObject({
     status: 1,
     stdout: expect.stringMatching(/zombie at .*: rule 14/),
@@ -91,4 +104,75 @@ test("a missing shard is no answer", () => {
     status: 3,
     stderr: "missing: shard 2 of 2\n",
   });
+});
+
+test("the rubric stays in the result, and another marks it again", () => {
+  const plain = file(result([tree("a", { tests: suiteWith() })]));
+  const first = file(merge([plain], { rubric: file("lock,7\nfds,2") }));
+  expect(merge([first]).trees).toMatchObject([{ score: 9, maxScore: 7 }]);
+  expect(() => merge([first, plain])).toThrow(/different rubrics.*--rubric/);
+  expect(merge([first, plain], { rubric: file("exit,3") }).trees).toMatchObject([{ score: 3, maxScore: 3 }]);
+});
+
+test("stored marks are not believed", () => {
+  const forged = { ...CLASS, trees: CLASS.trees.map((each) => ({ ...each, score: 99, marks: "none" })) };
+  expect(merge([file(forged)]).trees.map(({ score }) => score)).toEqual([1, 0]);
+});
+
+test("the command writes the marks, and never over the rubric", () => {
+  const [stored, rubric] = [file(result([tree("a", { tests: suiteWith() })])), file("lock;2,5")];
+  const args = ["merge", stored, "--rubric", rubric];
+  const { status, stdout, cwd } = cli([...args, "--grades", "/dev/stdout", "--html", "out/class.html"]);
+  expect([status, stdout]).toEqual([0, expect.stringMatching(/score: 2.5 of 2.5\n[^]*\na,2.5,2.5,100,/)]);
+  expect(readdirSync(join(cwd, "out"))).toEqual(["class.html"]);
+  expect(cli([...args, "--grades", rubric])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("over the rubric"),
+  });
+  expect(readFileSync(rubric, "utf8")).toBe("lock;2,5");
+});
+
+test("a format that throws costs no other", async () => {
+  const [junit, csv] = [file("old"), file("old")];
+  const streams = [process.stdout, process.stderr].map((each) =>
+    vi.spyOn(each, "write").mockReturnValue(true),
+  );
+  await deliver(result([{ ...passing("a"), warnings: null }]), { junit, csv });
+  const code = process.exitCode;
+  process.exitCode = 0;
+  streams.forEach((each) => each.mockRestore());
+  expect([code, readFileSync(junit, "utf8"), readFileSync(csv, "utf8")]).toEqual([
+    70,
+    "old",
+    expect.stringContaining("a,checked,test_a"),
+  ]);
+});
+
+test("Gradescope's first file says that the check did not finish", async () => {
+  const gradescope = join(scratch(), "results.json");
+  await writeGradescope({ ...result([], { pending: ["a"] }), rubric: undefined }, { gradescope });
+  expect(JSON.parse(readFileSync(gradescope, "utf8"))).toMatchObject({
+    score: 0,
+    tests: [],
+    output: expect.stringMatching(/^NEEDS A LOOK.*did not finish/),
+  });
+});
+
+test("a report replaces a file whole, and goes through links and pipes", async () => {
+  const folder = scratch();
+  const [real, soft, hard, pipe] = ["real", "soft", "hard", "pipe"].map((name) => join(folder, name));
+  writeFileSync(real, "old", { mode: 0o600 });
+  const before = statSync(real);
+  symlinkSync("real", soft);
+  writeReport(soft, "new");
+  expect([readFileSync(real, "utf8"), lstatSync(soft).isSymbolicLink()]).toEqual(["new", true]);
+  expect([statSync(real).ino === before.ino, statSync(real).mode]).toEqual([false, before.mode]);
+  linkSync(real, hard);
+  writeReport(hard, "newer");
+  expect(readFileSync(real, "utf8")).toBe("newer");
+  execFileSync("mkfifo", [pipe]);
+  const reader = spawn("cat", [pipe]);
+  writeReport(pipe, "piped");
+  expect(String(await once(reader.stdout, "data"))).toBe("piped");
+  expect(readdirSync(folder)).toHaveLength(4);
 });

@@ -154,8 +154,7 @@ describe("check", () => {
 
 describe("the page", () => {
   const sources = new Sources({ "proc.c": `${"\n".repeat(159)}sz = p->sz;\n` });
-  const html = (each) =>
-    markup`${renderCause(each, new Cast({ lanes: [], steps: [], notes: [] }, []), sources)}`.text;
+  const html = (each) => markup`${renderCause(each, new Cast([]), sources)}`.text;
 
   test("marks the line to change, and tells the sides", () => {
     expect(html(cause())).toMatch(/<mark><i>160<\/i>sz = [^]*holding no lock[^]*Confirmed[^]*Hold one lock/);

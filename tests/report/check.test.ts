@@ -25,7 +25,7 @@ test("the table labels races, causes and what was really covered", () => {
   expect(text).toMatch(/test_c +incomplete +depth 1, out of time/);
   expect(text).toMatch(/test_e +FAIL +always/);
   expect(text).toMatch(/test_f +skipped +no locks/);
-  expect(text).toMatch(/rule 1 2 +3 8 13 +tree\n +\? FAIL \? - FAIL =cmd/);
+  expect(text).toMatch(/rule 1 2 +3 8 13 +score +tree\n +\? FAIL \? - FAIL 1\/4! +=cmd/);
   expect(text).toContain("broken build-failed");
   expect(text).not.toMatch(/[^\P{Cc}\n]/u);
 });
@@ -59,10 +59,10 @@ print(json.dumps([[s.attrib, [[r.tag for r in c if r.tag != "system-out"] for c 
   });
 });
 
-test("Gradescope gets a point for each test, extras on top, and only plain text", () => {
+test("Gradescope gets the marks of each test, and only plain text", () => {
   const graded = JSON.parse(renderGradescope(result([CLASS.trees[0]])));
   expect(graded).toMatchObject({
-    score: 3,
+    score: 1,
     output_format: "text",
     test_output_format: "text",
     test_name_format: "text",
@@ -70,13 +70,13 @@ test("Gradescope gets a point for each test, extras on top, and only plain text"
   expect(graded.tests.map(({ score, max_score, status }) => [score, max_score, status])).toEqual([
     [1, 1, "passed"],
     [0, 1, "failed"],
-    [1, 1, "passed"],
-    [1, 0, "passed"],
+    [0, 1, undefined],
+    [0, 0, "passed"],
     [0, 0, "failed"],
-    [undefined, undefined, undefined],
+    [0, 1, "failed"],
   ]);
   const unbuilt = JSON.parse(renderGradescope(result([CLASS.trees[1]])));
-  expect(unbuilt).toMatchObject({ score: 0, tests: [], output: expect.stringContaining("<b>") });
+  expect(unbuilt).toMatchObject({ score: 0, output: expect.stringContaining("<b>") });
 });
 
 test("the Markdown holds each output, and a kernel's text makes no markup", async () => {
@@ -85,7 +85,10 @@ test("the Markdown holds each output, and a kernel's text makes no markup", asyn
   const ofType = (type: string) => nodes.filter((node) => node.type === type);
   expect(["html", "link", "inlineCode", "image"].flatMap(ofType)).toEqual([]);
   expect(ofType("heading")).toHaveLength(1 + 2 + 6);
-  expect(ofType("tableRow").map(({ children }) => children.length)).toEqual(Array(6 + 7).fill(3));
+  expect(ofType("tableRow").map(({ children }) => children.length)).toEqual([
+    ...Array(6).fill(3),
+    ...Array(7).fill(4),
+  ]);
   expect(ofType("code").map(({ value }) => value)).toEqual(
     expect.arrayContaining(["PASS", expect.stringMatching(/^=cmd.*```.*\nسلام$/)]),
   );

@@ -3,19 +3,8 @@ import { expect, test } from "vitest";
 import { fixesOf } from "../../src/report/check/fixes.ts";
 import { renderCheck } from "../../src/report/check/table.ts";
 import { PLAIN } from "../../src/report/text.ts";
-import { suiteTests } from "../../src/tree/suite.ts";
-import { finding, result, searched, tree } from "./samples.ts";
+import { failing, result, skipped, suiteWith, tree } from "./samples.ts";
 
-/** The whole suite, passing but for the changes to some tests. */
-const suiteWith = (changes: Record<string, object> = {}) =>
-  suiteTests().map(({ name, rule, tier, extra }) =>
-    searched(name, { rule, tier, extra, ...changes[name.replace("test_", "")] }),
-  );
-const failing = (changes = {}) => ({
-  verdict: "fail",
-  findings: [finding({ message: "Oops.", ...changes })],
-});
-const skipped = (skippedFor: string) => ({ verdict: "skipped", reason: "none", skippedFor });
 const tableOf = (tests, changes = {}) =>
   renderCheck(result([tree("mine", { tests, ...changes })]), { style: PLAIN, width: 100 });
 const headline = (tests) => tableOf(tests).split("\n")[1].trim();

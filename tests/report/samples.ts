@@ -1,6 +1,8 @@
 // Results of a check, with text in them that would harm any format that took it for markup.
+import { marked } from "../../src/api/check/marks.ts";
 import { judgeRules } from "../../src/api/check/rules.ts";
 import { CHECK_FORMAT, CHECK_VERSION, type CheckResult } from "../../src/report/check/result.ts";
+import { suiteTests } from "../../src/tree/suite.ts";
 
 export const NASTY = "=cmd|' /C calc'!A0, \"q\" <b>&amp; ]]> ``` [x](http://y) \x1b[2J\x00\uffff\ud800\nسلام";
 
@@ -58,7 +60,7 @@ export function tree(path: string, { tests = [], ...changes } = {}) {
 
 export function result(trees: unknown[], changes = {}) {
   const shards = { count: 1, included: [1] };
-  return {
+  return marked({
     format: CHECK_FORMAT,
     version: CHECK_VERSION,
     settings: { depth: 2 },
@@ -66,8 +68,19 @@ export function result(trees: unknown[], changes = {}) {
     pending: [],
     trees,
     ...changes,
-  } as CheckResult;
+  } as CheckResult);
 }
+
+/** The whole suite, passing but for the changes to some tests. */
+export const suiteWith = (changes: Record<string, object> = {}) =>
+  suiteTests().map(({ name, rule, tier, extra }) =>
+    searched(name, { rule, tier, extra, ...changes[name.replace("test_", "")] }),
+  );
+export const failing = (changes = {}) => ({
+  verdict: "fail",
+  findings: [finding({ message: "Oops.", ...changes })],
+});
+export const skipped = (skippedFor: string) => ({ verdict: "skipped", reason: "none", skippedFor });
 
 export const CLASS = result([
   tree(NASTY, {

@@ -17,7 +17,7 @@ import { readUpTo } from "../../trace/read-file.ts";
 import { suiteTests } from "../../tree/suite.ts";
 import { judgeRules } from "./rules.ts";
 
-const MOST_BYTES = 256 << 20;
+const MOST_MEBIBYTES = 256;
 export const MOST_SHARDS = 10_000;
 
 const [text, number] = [z.string(), z.number().nonnegative()];
@@ -30,6 +30,7 @@ const info = {
   extra: z.boolean(),
   rule: z.int().nullish(),
   tier: z.enum(TIERS).optional(),
+  suite: text.optional(),
 };
 const shard = z.int().min(1).max(MOST_SHARDS);
 
@@ -82,7 +83,9 @@ const searched = z
     outcomeTraces: z.array(text.nullable()),
     findings: z.array(finding),
     warnings,
-    stoppedBy: z.enum(["time", "schedules", "budget", "interrupted", "too-long", "input", "unchecked"]).nullable(),
+    stoppedBy: z
+      .enum(["time", "schedules", "budget", "interrupted", "too-long", "input", "unchecked"])
+      .nullable(),
     command: text,
     kernel: text,
     cpus: number,
@@ -91,6 +94,7 @@ const searched = z
     concurrent: z.boolean(),
     assumptions: z.array(text),
     hint: text.optional(),
+    stories: z.array(text.nullable()).optional(),
   })
   .refine(
     ({ verdict, findings }) => (verdict === "fail") === findings.length > 0,
@@ -127,6 +131,9 @@ const result = header.extend({
   shards: z.object({ count: shard, included: z.array(shard) }),
   pending: z.array(text),
   trees: z.array(tree),
+  rubric: z
+    .object({ tests: z.record(text, number).nullable(), extraCreditCap: number.nullable() })
+    .optional(),
 });
 
 /** The first release had no rules or tiers. Its tests have kept their names, which say what theirs are. */
@@ -140,15 +147,21 @@ function withRules(stored: z.infer<typeof tree>): TreeResult {
   return { ...stored, rules: judgeRules(tests), tests };
 }
 
-export function readResult(file: string): CheckResult {
-  const bytes = readUpTo(file, MOST_BYTES);
-  if (bytes.length > MOST_BYTES) throw new UserError(`${file} is larger than ${MOST_BYTES >> 20} MiB`);
-  if (bytes.length === 0) throw new UserError(`${file} is empty: did its check finish?`);
+export function readDocument(file: string, mostMebibytes: number): string {
+  const bytes = readUpTo(file, mostMebibytes << 20);
+  if (bytes.length > mostMebibytes << 20) throw new UserError(`${file} is larger than ${mostMebibytes} MiB`);
   // PowerShell's `>` writes UTF-16. Either decoder drops a byte-order mark.
   const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  return new TextDecoder(encoding).decode(bytes);
+}
+
+/** Any marks in it are as they were stored, and are not to be believed: `marked` works them out again. */
+export function readResult(file: string): CheckResult {
+  const content = readDocument(file, MOST_MEBIBYTES);
+  if (content === "") throw new UserError(`${file} is empty: did its check finish?`);
   let json: unknown;
   try {
-    json = JSON.parse(new TextDecoder(encoding).decode(bytes));
+    json = JSON.parse(content);
   } catch {
     throw new UserError(`${file} is not JSON, or is cut short: it should be the output of \`check --json\``);
   }

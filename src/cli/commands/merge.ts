@@ -11,7 +11,8 @@ export function registerMerge(program: Command): void {
     .addHelpText(
       "after",
       examples(
-        ["merge shard*.json --csv grades.csv", "one table and one spreadsheet for the class"],
+        ["merge shard*.json --grades grades.csv --html class.html", "the marks of the class, and a page"],
+        ["merge result.json --rubric points.csv --grades grades.csv", "mark it again, by other points"],
         ["merge result.json --report report.md", "another format of a result that you already have"],
       ),
     )
@@ -19,7 +20,7 @@ export function registerMerge(program: Command): void {
 }
 
 async function merge(files: string[], options: ReportOptions): Promise<void> {
-  const result = (await import("../../api/check/merge.ts")).merge(files);
+  const result = (await import("../../api/check/merge.ts")).merge(files, options);
   requireWritable(options);
   const missing = (await import("../../report/check/result.ts")).missingShards(result);
   if (missing.length > 0) note(`missing: shard ${missing.join(", ")} of ${result.shards.count}`);

@@ -19,7 +19,7 @@ const COLUMNS = [
   "trace",
 ] as const;
 
-type Value = string | number | boolean | null | undefined;
+export type Value = string | number | boolean | null | undefined;
 type Row = Partial<Record<(typeof COLUMNS)[number], Value>>;
 
 /** A spreadsheet takes text that starts like this for a formula, quoted or not, unless an apostrophe comes first. */
@@ -47,7 +47,10 @@ function rowsOf({ path, status, error, tests }: TreeResult): Row[] {
   return rows.map((row) => ({ tree: path, status, ...row }));
 }
 
+export function renderRows(rows: (readonly Value[])[]): string {
+  return rows.map((row) => `${row.map(field).join(",")}\r\n`).join("");
+}
+
 export function renderCsv({ trees }: CheckResult): string {
-  const rows = trees.flatMap(rowsOf).map((row) => COLUMNS.map((column) => field(row[column])));
-  return [COLUMNS, ...rows].map((row) => `${row.join(",")}\r\n`).join("");
+  return renderRows([COLUMNS, ...trees.flatMap(rowsOf).map((row) => COLUMNS.map((column) => row[column]))]);
 }

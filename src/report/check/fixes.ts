@@ -3,6 +3,7 @@ import { type Rule, ruleNumbered, RULES, TIERS, tierOf } from "../../assignment.
 import type { Cause } from "../../detect/cause.ts";
 import { adviceOf, causeBehind } from "../cause-words.ts";
 import type { ReportedFinding } from "../result.ts";
+import { isOwn } from "./inherited.ts";
 import type { SearchedTest, TestResult } from "./result.ts";
 
 export interface Fix {
@@ -43,11 +44,23 @@ function keyOf(finding: ReportedFinding): string {
   return kind === "output" ? message : kind;
 }
 
+/** The same mistake in anyone's tree, in words: "race in growproc". Files, lines and numbers are each tree's own. */
+export function mistakeOf({ finding, test }: Fix): string {
+  const cause = causeBehind(finding);
+  const within = (kind: string, name: string | null): string => (name ? `${kind} in ${name}` : kind);
+  if (cause && !isInTest(cause)) return within(familyOf(cause), cause.function);
+  if (!isInTest(finding)) return within(finding.kind, finding.function);
+  return finding.kind === "output"
+    ? finding.message.replace(/(?<![\w-])(0x[\da-f]+|\d+)\b/g, "N")
+    : within(finding.kind, test.name);
+}
+
 /** One mistake often shows at several lines of a test, so only the first finding of each kind counts. */
-function sightingsIn(test: SearchedTest): Sighting[] {
+function sightingsIn(test: SearchedTest, isWanted: typeof isOwn): Sighting[] {
+  const findings = test.findings.filter(isWanted);
   const isFirst = (finding: ReportedFinding): boolean =>
-    test.findings.find(({ kind }) => kind === finding.kind) === finding;
-  return test.findings.filter(isFirst).map((finding) => ({ test, finding }));
+    findings.find(({ kind }) => kind === finding.kind) === finding;
+  return findings.filter(isFirst).map((finding) => ({ test, finding }));
 }
 
 /** The rule that such a finding is about, if there is one. */
@@ -76,16 +89,18 @@ function fixOf(sightings: Sighting[]): Fix {
 function urgencyOf({ rule, finding, test, tests }: Fix): number[] {
   return [
     TIERS.indexOf(tierOf(rule?.number ?? null)),
-    Number(test.findings[0] !== finding),
+    Number(test.findings.find(isOwn) !== finding),
     Math.sign(finding.preemptions),
     -tests.length,
   ];
 }
 
 /** `tests` are in the order of their rules. */
-export function fixesOf(tests: TestResult[]): Fix[] {
+function gather(tests: TestResult[], isWanted: typeof isOwn): Fix[] {
   const byKey = new Map<string, Sighting[]>();
-  for (const sighting of tests.flatMap((test) => (test.verdict === "fail" ? sightingsIn(test) : []))) {
+  for (const sighting of tests.flatMap((test) =>
+    test.verdict === "fail" ? sightingsIn(test, isWanted) : [],
+  )) {
     const key = keyOf(sighting.finding);
     byKey.set(key, [...(byKey.get(key) ?? []), sighting]);
   }
@@ -97,6 +112,14 @@ export function fixesOf(tests: TestResult[]): Fix[] {
         .find(Boolean) ?? 0
     );
   });
+}
+
+/** What is inherited is not the tree's to fix. */
+export const fixesOf = (tests: TestResult[]): Fix[] => gather(tests, isOwn);
+
+/** The fixes, and after them what is inherited, gathered in the same way. */
+export function explainedIn(tests: TestResult[]): Fix[] {
+  return [...fixesOf(tests), ...gather(tests, (finding) => !isOwn(finding))];
 }
 
 /** What to change. Where the finding is just what the test looks for, with nothing behind it, the hint says it all. */

@@ -1,7 +1,9 @@
 // The results.json of a Gradescope autograder. Every text is marked as plain, since the default for some is HTML.
 import { printable, printableLine } from "../text.ts";
-import type { CheckResult, TestResult, TreeResult } from "./result.ts";
-import { detailsOf, gapsOf, remarksOf, wasCutShort } from "./summary.ts";
+import { markLinesOf, submissionsOf } from "./marks.ts";
+import { total } from "./points.ts";
+import type { MarkedResult, MarkedTree, TestMark } from "./result.ts";
+import { detailsOf, gapsOf, remarksOf } from "./summary.ts";
 import { standingsOf } from "./tiers.ts";
 
 interface GradedTest {
@@ -13,44 +15,61 @@ interface GradedTest {
   tags: string[];
 }
 
-/** A slow machine must not cost a point, so a search that was cut short earns it once it has covered depth 1. */
-function earnsPoint(test: TestResult): boolean | undefined {
-  if (test.verdict === "skipped") return undefined;
-  if (test.verdict !== "incomplete") return test.verdict === "pass";
-  return wasCutShort(test) && (test.depthCovered ?? 0) >= 1 ? true : undefined;
-}
+const NEEDS_LOOK = "Needs a look: this test was not judged, so its 0 is not a mark.";
+const INHERITED = "Inherited: the base fails this test in the same way, so it costs no marks.";
+const HELD_BACK = "Its extra credit is held back until every required point is earned.";
+const CAPPED = "Extra credit has reached its cap.";
 
-function grade(test: TestResult, prefix: string): GradedTest {
-  const earns = earnsPoint(test);
-  const status = earns ? "passed" : "failed";
+function grade(mark: TestMark, tree: MarkedTree, prefix: string): GradedTest {
+  const { name, tier, points, outcome, score } = mark;
+  const test = tree.tests.find((each) => each.name === name);
+  const isExtra = tier !== "required";
+  const isEarned = outcome === "passed" || outcome === "inherited";
+  const needsLook = score === null && points > 0;
+  const remarks = [
+    ...(needsLook ? [NEEDS_LOOK] : []),
+    ...(outcome === "inherited" ? [INHERITED] : []),
+    ...(isEarned && score !== points ? [tree.heldBack > 0 ? HELD_BACK : CAPPED] : []),
+  ];
   return {
-    name: printableLine(`${prefix}${test.name}${test.extra ? " (extra)" : ""}: ${test.description}`),
-    ...(earns !== undefined && { score: Number(earns), max_score: test.extra ? 0 : 1, status }),
-    output: printable(detailsOf(test).join("\n")),
-    tags: [test.verdict, ...(test.extra ? ["extra"] : [])],
+    name: printableLine(`${prefix}${name}${isExtra ? " (extra)" : ""}${test ? `: ${test.description}` : ""}`),
+    ...(outcome !== "inapplicable" && { score: score ?? 0, max_score: isExtra ? 0 : points }),
+    ...(outcome !== "inapplicable" && score !== null && { status: isEarned ? "passed" : "failed" }),
+    output: printable([...remarks, ...(test ? detailsOf(test) : ["Not run."])].join("\n")),
+    tags: [
+      test?.verdict ?? tree.status,
+      ...(isExtra ? ["extra"] : []),
+      ...(outcome === "inherited" ? ["inherited"] : []),
+      ...(needsLook ? ["needs a look"] : []),
+    ],
   };
 }
 
 /** Gradescope grades one submission at a time. With several trees, each test's name starts with its tree's. */
-export function renderGradescope(result: CheckResult): string {
+export function renderGradescope(result: MarkedResult): string {
   const { trees } = result;
-  const prefixOf = ({ path }: TreeResult): string => (trees.length > 1 ? `${path}: ` : "");
-  const tests = trees.flatMap((tree) => tree.tests.map((test) => grade(test, prefixOf(tree))));
+  const submissions = submissionsOf(result);
+  const prefixOf = ({ path }: { path: string }): string => (submissions.length > 1 ? `${path}: ` : "");
+  const warnings = submissions
+    .filter(({ needsLook }) => needsLook.length > 0)
+    .map((each) => `NEEDS A LOOK, and the score is not final: ${prefixOf(each)}${each.needsLook.join("; ")}`);
   const remarks = trees.flatMap((tree) =>
     [
+      ...markLinesOf(tree),
       ...standingsOf(tree).map(({ text }) => text),
       ...remarksOf(tree),
       ...(tree.error ? [tree.error.message] : []),
     ].map((line) => prefixOf(tree) + line),
   );
   const results = {
-    score: tests.reduce((sum, { score = 0 }) => sum + score, 0),
+    // Gradescope refuses a file with no score.
+    score: total(trees.map(({ score }) => score)),
     execution_time: Math.ceil(trees.reduce((sum, { seconds }) => sum + seconds, 0)),
-    output: printable([...remarks, ...gapsOf(result)].join("\n")),
+    output: printable([...warnings, ...remarks, ...gapsOf(result)].join("\n")),
     output_format: "text",
     test_output_format: "text",
     test_name_format: "text",
-    tests,
+    tests: trees.flatMap((tree) => tree.marks.map((mark) => grade(mark, tree, prefixOf(tree)))),
   };
   return `${JSON.stringify(results, null, 2)}\n`;
 }

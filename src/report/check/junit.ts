@@ -1,6 +1,7 @@
 // JUnit XML: a testsuite for each tree, and a testcase for each test.
 import { excerpt } from "../run.ts";
 import { printable } from "../text.ts";
+import { isOwn } from "./inherited.ts";
 import type { CheckResult, TestResult, TreeResult } from "./result.ts";
 import { detailsOf, headlineOf, reachOf, remarksOf } from "./summary.ts";
 
@@ -41,10 +42,11 @@ function caseOf(test: TestResult): Case {
     return { name, seconds: 0, outcome: { tag: "skipped", message: test.reason, details: "" }, output: "" };
   const { verdict, error, findings, seconds } = test;
   const details = detailsOf(test).join("\n");
+  const lead = findings.find(isOwn) ?? findings[0];
   const outcome: Case["outcome"] = error
     ? { tag: "error", type: "not-run", message: reachOf(test), details }
     : verdict === "fail"
-      ? { tag: "failure", type: findings[0].kind, message: headlineOf(findings[0]), details }
+      ? { tag: "failure", type: lead.kind, message: headlineOf(lead), details }
       : verdict === "incomplete"
         ? { tag: "skipped", message: `incomplete: ${reachOf(test)}`, details }
         : undefined;

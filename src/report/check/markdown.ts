@@ -6,7 +6,9 @@ import type { ReportedFinding } from "../result.ts";
 import { excerpt, replayCommand } from "../run.ts";
 import { count, PLAIN, printable, printableLine } from "../text.ts";
 import { adviceOn, type Fix, fixesOf } from "./fixes.ts";
-import type { CheckResult, TestResult, TreeResult } from "./result.ts";
+import { shownVerdictOf, shownVerdictOfRule } from "./inherited.ts";
+import { lookLinesOf, markLinesOf } from "./marks.ts";
+import type { MarkedResult, MarkedTree, TestResult } from "./result.ts";
 import { coverageOf, gapsOf, headlineOf, notesOf, reachOf, remarksOf } from "./summary.ts";
 import { RULE_VERDICTS, standingsOf, TIER_NAMES } from "./tiers.ts";
 
@@ -41,6 +43,11 @@ function resultOf(test: TestResult): string {
     : [reachOf(test), ...notesOf(test)].join("; ");
 }
 
+function pointsOf({ name }: TestResult, { marks }: MarkedTree): string {
+  const { points, score } = marks.find((mark) => mark.name === name)!;
+  return points > 0 ? `${score ?? "?"} of ${points}` : "";
+}
+
 function findingParts(finding: ReportedFinding): string[] {
   const { stack, sides, trace } = finding;
   const cause = causeBehind(finding);
@@ -68,7 +75,7 @@ function findingParts(finding: ReportedFinding): string[] {
 }
 
 function testParts(test: TestResult): string[] {
-  const heading = [`### ${nameOf(test)}: ${test.verdict}`, `Checks that ${text(test.description)}.`];
+  const heading = [`### ${nameOf(test)}: ${shownVerdictOf(test)}`, `Checks that ${text(test.description)}.`];
   if (test.verdict === "skipped") return [...heading, `Skipped: ${text(test.reason)}.`];
   if (test.error) return [...heading, block(test.error.message)];
   const { findings, warnings, outcomes, schedules, cpus, assumptions, verdict } = test;
@@ -93,29 +100,33 @@ function fixItem(fix: Fix, index: number): string {
   return `${index + 1}. **${text(headlineOf(finding))}**: ${text(said.join(" "))}`;
 }
 
-function treeParts(tree: TreeResult): string[] {
+function treeParts(tree: MarkedTree): string[] {
   const { path, status, error, tests } = tree;
   const remarks = [...remarksOf(tree), ...(error ? [error.message] : [])];
   const rules = tree.rules.filter(({ number }) => tests.some(({ rule }) => rule === number));
   const fixes = fixesOf(tests).map(fixItem);
   return [
     `## ${text(path)}${status === "checked" ? "" : `: ${status}`}`,
-    ...standingsOf(tree).map((standing) => `**${text(standing.text)}**`),
+    ...[
+      ...standingsOf(tree).map((standing) => standing.text),
+      ...markLinesOf(tree),
+      ...lookLinesOf(tree),
+    ].map((line) => `**${text(line)}**`),
     remarks.length > 0 ? block(remarks.join("\n")) : "",
     table(
       ["rule", "verdict", "what it asks"],
-      rules.map((rule) => [rule.number, RULE_VERDICTS[rule.verdict], text(rule.text)]),
+      rules.map((rule) => [rule.number, RULE_VERDICTS[shownVerdictOfRule(rule, tests)], text(rule.text)]),
     ),
     ...(fixes.length > 0 ? ["To fix, starting from the first:", fixes.join("\n")] : []),
     table(
-      ["test", "verdict", "result"],
-      tests.map((test) => [nameOf(test), test.verdict, text(resultOf(test))]),
+      ["test", "verdict", "points", "result"],
+      tests.map((test) => [nameOf(test), shownVerdictOf(test), pointsOf(test, tree), text(resultOf(test))]),
     ),
     ...(status === "checked" ? tests.flatMap(testParts) : []),
   ];
 }
 
-export function renderMarkdown(result: CheckResult): string {
+export function renderMarkdown(result: MarkedResult): string {
   const parts = ["# Thread tests by xv6-explore", ...gapsOf(result), ...result.trees.flatMap(treeParts)];
   return `${parts.filter((part) => part !== "").join("\n\n")}\n`;
 }

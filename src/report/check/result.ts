@@ -26,6 +26,8 @@ export interface TestInfo {
   tier: Tier;
   /** Its tier is any but `required`. */
   extra: boolean;
+  /** Always `threads`. Every test of a marked tree has it. */
+  suite?: string;
 }
 
 export interface SkippedTest extends TestInfo {
@@ -37,6 +39,8 @@ export interface SkippedTest extends TestInfo {
 export interface SearchedTest extends TestInfo, RunResult {
   /** Set if the search could not be made, and the verdict is then `incomplete`. */
   error?: Trouble;
+  /** For each of `findings`, its story as `replay` tells it. Null for one that could not be told. */
+  stories?: (string | null)[];
 }
 
 export type TestResult = SkippedTest | SearchedTest;
@@ -81,6 +85,50 @@ export interface CheckResult {
   /** The trees that an interrupted check did not finish. */
   pending: string[];
   trees: TreeResult[];
+  /** What it was last marked by. It bears on no verdict, so it is not among `settings`. */
+  rubric?: Rubric;
+}
+
+export interface Rubric {
+  /** Points by the name of a test, and 0 for any other. Null for 1 each, and 0 for those beyond the assignment. */
+  tests: Record<string, number> | null;
+  extraCreditCap: number | null;
+}
+
+export const DEFAULT_RUBRIC: Rubric = Object.freeze({ tests: null, extraCreditCap: null });
+
+export interface TestMark extends Pick<TestInfo, "name" | "rule" | "tier"> {
+  /** What it is worth: as extra credit, unless it is required. */
+  points: number;
+  /** `passed` and `inherited` earn the points. */
+  outcome: "passed" | "inherited" | "failed" | "missing" | "inapplicable" | "unjudged";
+  /** What it adds to the tree's score. Null if it is unjudged. */
+  score: number | null;
+}
+
+export interface Marks {
+  /** With its extra credit. Null if nothing could be judged. */
+  score: number | null;
+  /** The required points. */
+  maxScore: number;
+  /** The part of the score that is extra credit. */
+  extraCredit: number;
+  /** Extra credit that would count if every required point were earned. */
+  heldBack: number;
+  /** Why a person should look before the score is handed out. Empty if there is no need. */
+  needsLook: string[];
+  /** One for each test that was asked for, whether or not it ran. */
+  marks: TestMark[];
+}
+
+/** Why a tree in `pending` needs a look. */
+export const UNFINISHED = "the check did not finish";
+
+export interface MarkedTree extends TreeResult, Marks {}
+
+export interface MarkedResult extends CheckResult {
+  rubric: Rubric;
+  trees: MarkedTree[];
 }
 
 export function missingShards({ shards }: CheckResult): number[] {

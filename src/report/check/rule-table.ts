@@ -5,6 +5,7 @@ import type { TextOptions } from "../finding.ts";
 import { replayCommand } from "../run.ts";
 import { indent, printable, printableLine, type Style, wrap } from "../text.ts";
 import { adviceOn, type Fix, fixesOf } from "./fixes.ts";
+import { isOwn, type ShownVerdict, shownVerdictOf, shownVerdictOfRule } from "./inherited.ts";
 import type { RuleResult, TestResult, TreeResult } from "./result.ts";
 import { headlineOf, notesOf, reachOf, whenOf } from "./summary.ts";
 import { RULE_VERDICTS, TIER_NAMES } from "./tiers.ts";
@@ -19,11 +20,12 @@ interface Layout extends Required<TextOptions> {
   verdictWidth: number;
 }
 
-export function colourOf(verdict: RuleResult["verdict"], style: Style): (text: string) => string {
+export function colourOf(verdict: ShownVerdict, style: Style): (text: string) => string {
   const colours: Partial<Record<typeof verdict, (text: string) => string>> = {
     pass: style.green,
     fail: style.red,
     incomplete: style.yellow,
+    inherited: style.yellow,
   };
   return colours[verdict] ?? style.dim;
 }
@@ -39,9 +41,12 @@ function resultOf(test: TestResult, { fixes, style }: Layout, width: number): st
   const aside = (text: string): string => wrap(printableLine(text), width).replace(/.+/g, style.dim);
   if (test.verdict === "skipped") return [aside(test.reason)];
   const numbers = fixes.flatMap((fix, i) => (fix.tests.includes(test) ? [i + 1] : []));
-  const [first] = test.findings;
+  const first = test.findings.find(isOwn);
+  const inherited = test.findings.filter((finding) => finding.inherited);
   return [
-    first ? `${whenOf(first)}  ${first.kind}  ${style.dim(`see fix ${numbers.join(", ")}`)}` : reachOf(test),
+    ...(first ? [`${whenOf(first)}  ${first.kind}  ${style.dim(`see fix ${numbers.join(", ")}`)}`] : []),
+    ...inherited.map((finding) => aside(headlineOf(finding))),
+    ...(test.verdict === "fail" ? [] : [reachOf(test)]),
     ...(test.error ? [printable(test.error.message)] : []),
     ...notesOf(test).map(aside),
     ...test.warnings.map(({ message }) => aside(`warning: ${message}`)),
@@ -50,7 +55,8 @@ function resultOf(test: TestResult, { fixes, style }: Layout, width: number): st
 
 function renderTest(test: TestResult, layout: Layout, margin: number): string[] {
   const { nameWidth, verdictWidth, style, width } = layout;
-  const verdict = colourOf(test.verdict, style)(RULE_VERDICTS[test.verdict].padEnd(verdictWidth));
+  const shown = shownVerdictOf(test);
+  const verdict = colourOf(shown, style)(RULE_VERDICTS[shown].padEnd(verdictWidth));
   const start = " ".repeat(margin) + printableLine(test.name).padEnd(nameWidth) + verdict;
   const used = margin + nameWidth + verdictWidth;
   return hang(start, used, resultOf(test, layout, width - used));
@@ -60,7 +66,8 @@ function renderRule(rule: RuleResult, tests: TestResult[], layout: Layout): stri
   const { style, width } = layout;
   const own = tests.filter((test) => test.rule === rule.number);
   if (own.length === 0) return [];
-  const words = wrap(printableLine(rule.text), width - 4).replace(/.+/g, colourOf(rule.verdict, style));
+  const colour = colourOf(shownVerdictOfRule(rule, own), style);
+  const words = wrap(printableLine(rule.text), width - 4).replace(/.+/g, colour);
   return [
     ...hang(`${String(rule.number).padStart(2)}. `, 4, [words]),
     ...own.flatMap((test) => renderTest(test, layout, 6)),
@@ -113,7 +120,7 @@ export function renderRules({ rules, tests }: TreeResult, options: Required<Text
     width: options.width - 2,
     fixes: fixesOf(tests),
     nameWidth: widest(tests.map(({ name }) => printableLine(name))),
-    verdictWidth: widest(tests.map(({ verdict }) => verdict)),
+    verdictWidth: widest(tests.map(shownVerdictOf)),
   };
   const tiers = TIERS.flatMap((tier) => {
     const rows = [

@@ -4,6 +4,7 @@ import { placeOf } from "../place.ts";
 import type { ReportedFinding } from "../result.ts";
 import { describeCoverage, replayCommand } from "../run.ts";
 import { count } from "../text.ts";
+import { shownVerdictOf } from "./inherited.ts";
 import {
   type CheckResult,
   missingShards,
@@ -22,7 +23,7 @@ export function headlineOf(finding: ReportedFinding): string {
   const cause = causeBehind(finding);
   const where =
     cause && placeOf(cause) ? `, caused at ${placeOf(cause)}` : placeOf(finding) && ` at ${placeOf(finding)}`;
-  return `${finding.kind}${where} (${whenOf(finding)})`;
+  return `${finding.kind}${where} (${whenOf(finding)}${finding.inherited ? ", inherited" : ""})`;
 }
 
 /** The cause, the advice and how it showed; or with no cause the finding, its sides and the advice. */
@@ -84,7 +85,7 @@ export function detailsOf(test: TestResult): string[] {
   const warnings = test.warnings.map(({ message }) => `warning: ${message}`);
   return [
     ...findings,
-    test.hint ? `Hint: ${test.hint}` : "",
+    test.hint && shownVerdictOf(test) !== "inherited" ? `Hint: ${test.hint}` : "",
     ...notesOf(test),
     ...warnings,
     coverageOf(test),

@@ -1,7 +1,9 @@
 // A check for the terminal: each tree's rules, and for a class a grid of them all.
 import type { TextOptions } from "../finding.ts";
 import { columns, count, duration, indent, printable, printableLine, type Style, wrap } from "../text.ts";
-import type { CheckResult, RuleResult, TreeResult } from "./result.ts";
+import { type ShownVerdict, shownVerdictOf, shownVerdictOfRule } from "./inherited.ts";
+import { lookLinesOf, markLinesOf } from "./marks.ts";
+import type { CheckResult, MarkedResult, MarkedTree, TreeResult } from "./result.ts";
 import { colourOf, renderRules } from "./rule-table.ts";
 import { gapsOf, remarksOf, wasCutShort } from "./summary.ts";
 import { standingsOf } from "./tiers.ts";
@@ -12,9 +14,10 @@ const LEGEND = [
 ];
 const SHALLOW = "Large tests stop at a depth of their own. `xv6-explore run TEST --depth N` goes further.";
 
-const CELLS: Record<RuleResult["verdict"], string> = {
+const CELLS: Record<ShownVerdict, string> = {
   pass: "ok",
   fail: "FAIL",
+  inherited: "base",
   incomplete: "?",
   skipped: "-",
   inapplicable: "n/a",
@@ -25,44 +28,62 @@ function renderStandings(tree: TreeResult, style: Style): string[] {
   return standingsOf(tree).map(({ text, verdict }) => style.bold(colourOf(verdict, style)(text)));
 }
 
-function renderTree(tree: TreeResult, options: Required<TextOptions>): string {
+function renderMarks(tree: MarkedTree, { style, width }: Required<TextOptions>): string[] {
+  const lines = (text: string): string[] => wrap(printableLine(text), width - 2, "  ").split("\n");
+  return [
+    ...markLinesOf(tree).flatMap(lines).map(style.bold),
+    ...lookLinesOf(tree).flatMap(lines).map(style.yellow),
+  ];
+}
+
+function renderTree(tree: MarkedTree, options: Required<TextOptions>): string {
   const { path, status, error, seconds, resumed } = tree;
   const { style, width } = options;
   const when = resumed ? "from an earlier check; --fresh checks again" : duration(seconds);
   const remarks = remarksOf(tree).map((line) => wrap(printable(line), width - 2, "  "));
   const body = [
     ...renderStandings(tree, style),
+    ...renderMarks(tree, options),
     ...remarks.flatMap((remark) => remark.split("\n")).map(style.dim),
     ...(error ? [printable(error.message)] : []),
   ];
   const state = status === "checked" ? "" : ` ${style.red(status)}`;
   return [
     `${style.bold(printableLine(path))}${state} ${style.dim(`(${when})`)}`,
-    ...(body.length > 0 ? [indent(body.join("\n"))] : []),
+    indent(body.join("\n")),
     ...(status === "checked" ? [renderRules(tree, options)] : []),
   ].join("\n");
 }
 
 /** The tree comes last, where a name of any width or direction cannot disturb the columns. */
-function renderGrid(trees: TreeResult[], style: Style): string {
+function renderGrid(trees: MarkedTree[], style: Style): string {
   const tested = trees.flatMap(({ tests }) => tests.flatMap(({ rule }) => rule ?? []));
   const numbers = [...new Set(tested)].sort((a, b) => a - b);
-  const rows = trees.map(({ path, status, rules }) => [
+  const cellOf = ({ rules, tests }: TreeResult, number: number): string => {
+    const rule = rules.find((each) => each.number === number);
+    return CELLS[rule ? shownVerdictOfRule(rule, tests) : "skipped"];
+  };
+  const rows = trees.map((tree) => [
     "",
-    ...numbers.map((number) => CELLS[rules.find((rule) => rule.number === number)?.verdict ?? "skipped"]),
-    status === "checked" ? path : `${path} (${status})`,
+    ...numbers.map((number) => cellOf(tree, number)),
+    `${tree.score ?? "?"}/${tree.maxScore}${tree.needsLook.length > 0 ? "!" : ""}`,
+    tree.status === "checked" ? tree.path : `${tree.path} (${tree.status})`,
   ]);
-  const heading = ["rule", ...numbers.map(String), "tree"];
+  const heading = ["rule", ...numbers.map(String), "score", "tree"];
   const [first, ...rest] = columns(
     [heading, ...rows].map((row) => row.map(printableLine)),
     " ",
   );
-  const legend = "?: nothing found, but not checked in full. -: skipped. n/a: not for this API.";
-  return [style.bold(first), ...rest, style.dim(legend)].join("\n");
+  const legend = [
+    "?: nothing found, but not checked in full. -: skipped. n/a: not for this API.",
+    ...(rows.some((row) => row.includes(CELLS.inherited)) ? ["base: fails only as the base does."] : []),
+    ...(trees.some(({ needsLook }) => needsLook.length > 0) ? ["!: the score needs a look."] : []),
+  ];
+  return [style.bold(first), ...rest, ...legend.map(style.dim)].join("\n");
 }
 
 function totalsOf(trees: TreeResult[]): string {
-  const verdicts = trees.flatMap(({ tests }) => tests.map(({ verdict }) => verdict));
+  const verdicts = trees.flatMap(({ tests }) => tests.map(shownVerdictOf));
   const tally = (all: string[], words: Record<string, string>): string[] =>
     Object.entries(words).flatMap(([key, word]) => {
       const number = all.filter((each) => each === key).length;
@@ -79,6 +100,7 @@ function totalsOf(trees: TreeResult[]): string {
   const ofTests = tally(verdicts, {
     pass: "passed",
     fail: "failed",
+    inherited: "inherited",
     incomplete: "incomplete",
     skipped: "skipped",
   });
@@ -95,7 +117,7 @@ function hasShallowPass({ trees, settings }: CheckResult): boolean {
   );
 }
 
-export function renderCheck(result: CheckResult, options: Required<TextOptions>): string {
+export function renderCheck(result: MarkedResult, options: Required<TextOptions>): string {
   const { trees } = result;
   const { style } = options;
   const verdicts = trees.flatMap(({ tests }) => tests.map(({ verdict }) => verdict));
@@ -105,8 +127,10 @@ export function renderCheck(result: CheckResult, options: Required<TextOptions>)
     ...(trees.some(({ tests }) => tests.some(wasCutShort))
       ? [style.dim("--time gives each tree longer.")]
       : []),
-    // One tree's table is longer than a screen, so its first line comes again.
-    ...(trees.length === 1 ? renderStandings(trees[0], style).slice(0, 1) : []),
+    // One tree's table is longer than a screen, so its first line and its marks come again.
+    ...(trees.length === 1
+      ? [...renderStandings(trees[0], style).slice(0, 1), ...renderMarks(trees[0], options)]
+      : []),
     style.bold(totalsOf(trees)),
     ...gapsOf(result),
   ];

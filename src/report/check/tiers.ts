@@ -1,7 +1,8 @@
 // How a tree stands in each tier, in words. The text is not escaped yet.
 import { type Tier, TIERS } from "../../assignment.ts";
 import { count } from "../text.ts";
-import type { RuleResult, TreeResult } from "./result.ts";
+import { type ShownVerdict, shownVerdictOf, shownVerdictOfRule } from "./inherited.ts";
+import type { TreeResult } from "./result.ts";
 
 export const TIER_NAMES: Record<Tier, string> = {
   required: "required",
@@ -9,9 +10,10 @@ export const TIER_NAMES: Record<Tier, string> = {
   beyond: "beyond the assignment",
 };
 
-export const RULE_VERDICTS: Record<RuleResult["verdict"], string> = {
+export const RULE_VERDICTS: Record<ShownVerdict, string> = {
   pass: "pass",
   fail: "FAIL",
+  inherited: "inherited",
   incomplete: "incomplete",
   skipped: "skipped",
   inapplicable: "n/a",
@@ -26,11 +28,11 @@ export interface TierStanding {
 }
 
 function standingIn(tier: Tier, { rules, tests }: TreeResult): TierStanding | undefined {
-  const verdicts = (tier === "beyond" ? tests : rules).flatMap((each) =>
-    each.tier === tier ? [each.verdict] : [],
-  );
-  const number = (verdict: RuleResult["verdict"]): number =>
-    verdicts.filter((each) => each === verdict).length;
+  const verdicts =
+    tier === "beyond"
+      ? tests.filter((test) => test.tier === tier).map(shownVerdictOf)
+      : rules.filter((rule) => rule.tier === tier).map((rule) => shownVerdictOfRule(rule, tests));
+  const number = (verdict: ShownVerdict): number => verdicts.filter((each) => each === verdict).length;
   const leftOut = number("inapplicable") + number("unchecked") + (tier === "beyond" ? number("skipped") : 0);
   const total = verdicts.length - leftOut;
   if (total === 0) {
@@ -41,6 +43,7 @@ function standingIn(tier: Tier, { rules, tests }: TreeResult): TierStanding | un
   }
   const remarks = (
     [
+      ["inherited", "inherited"],
       ["incomplete", "incomplete"],
       ["skipped", "skipped"],
       ["inapplicable", "more not for this API"],

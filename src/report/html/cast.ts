@@ -1,6 +1,5 @@
 // What every part of the page shows alike: the threads, each in its own colour, and the signs on the steps.
-import type { Story, StoryStep } from "../../trace/story/types.ts";
-import type { TimelineThread } from "../../trace/timeline/types.ts";
+import type { StoryStep } from "../../trace/story/types.ts";
 import { markup, type Content, type Markup } from "./markup.ts";
 
 /** The style sheet has this many. */
@@ -9,9 +8,8 @@ const COLOURS = 6;
 export class Cast {
   private readonly names: string[];
 
-  /** The story's threads get the first colours, so that no two of them are likely to share one. */
-  constructor({ lanes }: Story, threads: TimelineThread[]) {
-    this.names = [...new Set([...lanes, ...threads].map(({ name }) => name))];
+  constructor(names: string[]) {
+    this.names = [...new Set(names)];
   }
 
   /** The class that sets a thread's colour. */

@@ -1,11 +1,9 @@
-// A trace as one page of HTML that needs nothing else: it has no script, and may load nothing.
-import { createHash } from "node:crypto";
+// A trace as one page of HTML.
 import type { Finding } from "../../detect/finding.ts";
 import { Player } from "../../trace/player.ts";
 import { storyOfTimeline, type Story } from "../../trace/story/story.ts";
 import { Timeline } from "../../trace/timeline/timeline.ts";
 import type { Trace } from "../../trace/trace.ts";
-import { version } from "../../version.ts";
 import { adviceOf, causeBehind, leadOf, withCause } from "../cause-words.ts";
 import { isStackTold } from "../finding.ts";
 import { replayCommand } from "../run.ts";
@@ -13,18 +11,12 @@ import { count } from "../text.ts";
 import { badge, Cast } from "./cast.ts";
 import { renderCause } from "./cause.ts";
 import { renderChart } from "./chart.ts";
+import { renderDocument } from "./document.ts";
 import { renderEvents } from "./events.ts";
-import { clip, markup, trusted, type Content, type Markup } from "./markup.ts";
+import { clip, markup, type Content, type Markup } from "./markup.ts";
 import { Sources } from "./source.ts";
 import { renderNotes, renderSteps } from "./story.ts";
 import { STYLE } from "./style.ts";
-
-const POLICY = [
-  "default-src 'none'",
-  `style-src 'sha256-${createHash("sha256").update(STYLE).digest("base64")}'`,
-  "base-uri 'none'",
-  "form-action 'none'",
-].join("; ");
 
 const CONTEXT_LINES = 3;
 const MOST_SIDES = 6;
@@ -39,20 +31,14 @@ export function renderPage(trace: Trace, name: string): string {
   const { others, output } = timeline.player.outcome;
   const finding = withCause(timeline.player.outcome.finding, story);
   const cause = causeBehind(story);
-  const cast = new Cast(story, timeline.survey.threads);
+  // The story's threads get the first colours, so that no two of them are likely to share one.
+  const cast = new Cast([...story.lanes, ...timeline.survey.threads].map(({ name }) => name));
   const sources = new Sources(trace.setup.system.sources);
   const { start, end } = timeline.player;
   const section = (title: string, isWanted: unknown, content: () => Content): Content =>
     Boolean(isWanted) && markup`<section><h2>${title}</h2>${content()}</section>\n`;
 
-  return markup`<!doctype html>
-    <html lang="en"><head><meta charset="utf-8">
-    <meta http-equiv="Content-Security-Policy" content="${trusted(POLICY)}">
-    <meta name="viewport" content="width=device-width, initial-scale=1">
-    <meta name="generator" content="xv6-explore ${version()}">
-    <title>${clip(trace.command, 100)}: ${finding?.kind ?? "no finding"}</title>
-    <style>${trusted(STYLE)}</style></head><body>
-    ${renderHeader(trace, finding)}<main>
+  const body = markup`${renderHeader(trace, finding)}<main>
     ${section("The cause", cause, () => renderCause(cause!, cast, sources))}${section(cause ? "How it showed" : "What went wrong", finding, () => renderFinding(finding!, sources))}
     ${section("Why", story.notes.length, () => renderNotes(story, cast, sources))}
     ${section("How it happened", story.steps.length, () => [renderLegend(story), renderChart(timeline.survey, story, cast), markup`<p class="quiet">Step by step, with time running down. Only the steps that matter are here.</p>`, renderSteps(story, cast, sources)])}
@@ -67,7 +53,8 @@ export function renderPage(trace: Trace, name: string): string {
     ${renderEvents(timeline, story, cast, sources)}</section>
     <section><h2>See it again</h2><p>With the trace file, this run repeats exactly:</p>
     <pre>${replayCommand(name)}${"\n"}${replayCommand(name)} --gdb 1234</pre></section>
-    </main></body></html>`.text;
+    </main>`;
+  return renderDocument(`${clip(trace.command, 100)}: ${finding?.kind ?? "no finding"}`, STYLE, body);
 }
 
 function renderHeader(

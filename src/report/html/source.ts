@@ -11,6 +11,8 @@ export interface Place {
   function: string | null;
   file: string | null;
   line: number | null;
+  /** The text of that line, for when its file is not at hand. */
+  source?: string | null;
 }
 
 const LONGEST_LINE = 160;
@@ -31,7 +33,7 @@ export class Sources {
 
   /** The place and its line of code. */
   line(place: Place): Markup {
-    const text = this.linesOf(place)?.[place.line! - 1]?.trim();
+    const text = (this.linesOf(place)?.[place.line! - 1] ?? place.source)?.trim();
     return markup`${whereIs({ ...place, file: place.file && posix.basename(place.file) })} ${text && markup`<code>${clip(text, LONGEST_LINE)}</code>`}`;
   }
 
@@ -39,13 +41,15 @@ export class Sources {
   excerpt(place: Place, around: number): Content {
     const lines = this.linesOf(place);
     const line = place.line ?? 0;
-    if (lines?.[line - 1] === undefined) return undefined;
+    const render = (text: string, number: number): Markup => {
+      const row = markup`<i>${number}</i>${clip(text, LONGEST_LINE)}`;
+      return number === line ? markup`<mark>${row}</mark>` : markup`<span>${row}</span>`;
+    };
+    if (lines?.[line - 1] === undefined)
+      return place.source && markup`<pre class="excerpt">${render(place.source, line)}</pre>`;
     const first = Math.max(line - around, 1);
     const last = Math.min(line + around, lines.at(-1) === "" ? lines.length - 1 : Infinity);
-    const rows = lines.slice(first - 1, last).map((text, i) => {
-      const row = markup`<i>${first + i}</i>${clip(text, LONGEST_LINE)}`;
-      return first + i === line ? markup`<mark>${row}</mark>` : markup`<span>${row}</span>`;
-    });
+    const rows = lines.slice(first - 1, last).map((text, i) => render(text, first + i));
     return markup`<pre class="excerpt">${rows}</pre>`;
   }
 
