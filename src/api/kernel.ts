@@ -5,10 +5,13 @@ import { loadBundled } from "../tree/bundled.ts";
 import type { CompileOptions } from "../tree/compile-options.ts";
 import { isTree } from "../tree/discover.ts";
 import type { Skip, SystemWithProgram, ThreadApi, Tree, TreeOptions } from "../tree/index.ts";
+import type { Submission } from "../tree/submission/read.ts";
 
 export interface KernelOptions {
-  /** An xv6 source tree. Default: the current folder if it is one, else the bundled kernel. */
+  /** An xv6 source tree: a folder, an archive or a patch. Default: the current folder if it is one, else the bundled kernel. */
   kernel?: string;
+  /** The xv6 that the course gave out. Changed files and patches are laid over it. */
+  base?: string;
   /** The bundled kernel with this seeded bug. */
   bug?: string;
   /** False uses the tree's kernel, images and objects as they are. */
@@ -37,11 +40,11 @@ export interface Kernel {
 }
 
 /** The folder that the options name or imply. Undefined means the bundled kernel. */
-export function chosenFolder({ kernel, bug }: KernelOptions): string | undefined {
+export function chosenFolder({ kernel, bug, base }: KernelOptions): string | undefined {
   if (kernel !== undefined && bug !== undefined)
     throw new UserError("--bug picks a variant of the bundled kernel, so it cannot go with a tree");
   if (kernel === "") throw new UserError("--kernel needs the name of a folder");
-  return kernel ?? (bug === undefined && isTree(".") ? process.cwd() : undefined);
+  return kernel ?? (bug === undefined && (base !== undefined || isTree(".")) ? process.cwd() : undefined);
 }
 
 function treeOptions({ build, adapter, buildWrapper, buildTimeout, signal }: KernelOptions): TreeOptions {
@@ -50,11 +53,34 @@ function treeOptions({ build, adapter, buildWrapper, buildTimeout, signal }: Ker
 
 export async function openKernel(options: KernelOptions, onNote?: OnNote): Promise<Kernel> {
   const folder = chosenFolder(options);
-  if (folder === undefined && options.adapter === undefined) return bundledKernel(options);
-  const tree = await buildTree(folder, options);
+  if (folder !== undefined) {
+    const { readSubmission } = await import("../tree/submission/read.ts");
+    return openSubmission(await readSubmission(folder, options), options, onNote);
+  }
+  if (options.adapter === undefined) return bundledKernel(options);
+  return { ...kernelOf(await buildBundled(options), onNote), isBundled: true };
+}
+
+/** Builds what `readSubmission` gave. */
+export async function openSubmission(
+  submission: Submission,
+  options: KernelOptions,
+  onNote?: OnNote,
+): Promise<Kernel> {
+  const { treeOf } = await import("../tree/index.ts");
+  return kernelOf(await treeOf(submission, treeOptions(options)), onNote);
+}
+
+/** Refuses a `--base` that is not a whole x86 xv6. It builds nothing. */
+export async function requireBase(base: string): Promise<void> {
+  const { readBase } = await import("../tree/submission/read.ts");
+  await readBase(base);
+}
+
+function kernelOf(tree: Tree, onNote?: OnNote): Kernel {
   if (tree.workarounds.length > 0) onNote?.(`worked around: ${tree.workarounds.join(", ")}`);
   return {
-    isBundled: folder === undefined,
+    isBundled: false,
     system: tree.system,
     workarounds: tree.workarounds,
     stamp: () => tree.stamp,
@@ -64,11 +90,9 @@ export async function openKernel(options: KernelOptions, onNote?: OnNote): Promi
   };
 }
 
-async function buildTree(folder: string | undefined, options: KernelOptions): Promise<Tree> {
-  const { openBundledTree, openTree } = await import("../tree/index.ts");
-  return folder === undefined
-    ? openBundledTree(options.bug, treeOptions(options))
-    : openTree(folder, treeOptions(options));
+async function buildBundled(options: KernelOptions): Promise<Tree> {
+  const { openBundledTree } = await import("../tree/index.ts");
+  return openBundledTree(options.bug, treeOptions(options));
 }
 
 /** It is prebuilt with the suite on its disk, so only a program of the user's needs a compiler. */
@@ -80,8 +104,7 @@ function bundledKernel(options: KernelOptions): Kernel {
     workarounds: [],
     stamp: () => JSON.stringify(system.sources),
     threadApi: () => ({ kind: "recognised", lines: [] }),
-    withProgram: async (path, compiling) =>
-      (await buildTree(undefined, options)).withProgram(path, compiling),
+    withProgram: async (path, compiling) => (await buildBundled(options)).withProgram(path, compiling),
     withSuiteTest: async (name) => ({ system, name, leftOut: [] }),
   };
 }

@@ -42,8 +42,9 @@ export function addKernelOptions(command: Command): Command {
     .optionsGroup("The kernel:")
     .option(
       "--kernel <dir>",
-      "an xv6 source tree (default: this folder if it is one, else the bundled kernel)",
+      "an xv6 tree, archive or patch (default: this folder if it is a tree, else the bundled kernel)",
     )
+    .option("--base <dir>", "the xv6 that changed files and patches are laid over")
     .option("--bug <name>", "the bundled kernel with one seeded bug")
     .option("--no-build", "use the tree's kernel, images and objects as they are")
     .option("--adapter <file>", "a header that gives the tests the tree's thread API")

@@ -44,7 +44,7 @@ export async function learnKitAsBuilt(
   files: Files,
   programs: string[],
 ): Promise<Kit | undefined> {
-  const prepared = prepare(dir, files).files;
+  const prepared = prepare(files).files;
   for (const path of prepared.keys()) if (/\.d$|\.img$/.test(path)) prepared.delete(path);
   copyIn(space, prepared);
   const models = [...new Set(["echo", "cat", "init", "sh", ...programs])].filter((name) =>

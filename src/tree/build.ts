@@ -90,8 +90,8 @@ function readProducts(space: Workspace, name: string, log: string): Products {
   return { files, bootDisk, kernel };
 }
 
-export async function build(space: Workspace, name: string, dir: string, inputs: Files): Promise<Build> {
-  const { files: prepared, workarounds } = prepare(dir, inputs);
+export async function build(space: Workspace, name: string, inputs: Files): Promise<Build> {
+  const { files: prepared, workarounds } = prepare(inputs);
   copyIn(space, prepared);
   const targets = targetsFor(prepared, ["xv6.img", "fs.img"]);
   const { log, remedies } = await make(space, name, prepared, targets);
@@ -146,7 +146,8 @@ export function productsOf(
 ): Omit<Build, "workarounds" | "kit"> {
   const sparse = toSparse(fileDisk);
   return {
-    bootDisk: toSparse(bootDisk).data,
+    // A view would take the whole image with it to each worker.
+    bootDisk: Buffer.from(toSparse(bootDisk).data),
     fileDisk: sparse,
     kernel: kernel.elf,
     programs: findPrograms(files, sparse.data),

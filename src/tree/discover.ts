@@ -1,97 +1,99 @@
-import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { join, relative, sep } from "node:path";
-import { UserError } from "../errors.ts";
+// Which folders are xv6 trees. The rules see only an outline, so they hold for archives as for folders.
+import { statSync } from "node:fs";
+import { join } from "node:path";
+import { foldersAbove } from "./listing.ts";
+import { decodeText } from "./text.ts";
+import { chunksOfFile } from "./walk.ts";
 
 const MAX_DEPTH = 6;
 const MAKEFILES = ["GNUmakefile", "makefile", "Makefile"];
+const CALL_NUMBERS = ["syscall.h", "include/syscall.h", "kernel/syscall.h"];
+/** The files that tell of a tree by being there. */
+const MARKS = ["xv6.img", "fs.img", "kernel/riscv.h"];
+/** How much is read of the others. */
+export const LANDMARK_BYTES = 1 << 18;
+export const THREAD_CALL = /SYS_\w{0,40}(clone|thread|join)/i;
 
-/** Folders that hold nothing a build needs: version control, editors' state, archivers' litter. */
-export function isClutter(name: string): boolean {
-  return name.startsWith(".") || name === "node_modules" || name === "__MACOSX";
+const SIGNS = {
+  images: /\b(xv6|fs)\.img\b/,
+  riscV: /qemu-system-riscv/,
+  x64: /-mcmodel=(kernel|large)|elf_x86_64/,
+  i386: /elf_i386/,
+  /** It lists a kernel's objects, or leaves that to other makefiles. */
+  manyFiles: /^include\s+\w+\/|(\w\.o[\s\\]+\w*){8}/m,
+  threads: THREAD_CALL,
+};
+export type Sign = keyof typeof SIGNS;
+
+/** The files that tell of a tree, each with what its text shows. */
+export type Outline = Map<string, Sign[]>;
+
+/** Whether an outline has this file, and whether for its text or only for its name. */
+export function landmarkKind(path: string): "text" | "name" | undefined {
+  const isOneOf = (names: string[]): boolean => names.some((name) => `/${path}`.endsWith(`/${name}`));
+  return isOneOf([...MAKEFILES, ...CALL_NUMBERS]) ? "text" : isOneOf(MARKS) ? "name" : undefined;
 }
 
-function textOf(path: string): string {
-  try {
-    return statSync(path).isFile() ? readFileSync(path, "latin1") : "";
-  } catch {
-    return "";
-  }
+export function signsIn(path: string, content: Buffer): Sign[] {
+  const text = decodeText(content).toString("latin1");
+  const code = path.endsWith(".h") ? text : text.replace(/#.*/g, "");
+  return (Object.keys(SIGNS) as Sign[]).filter((sign) => SIGNS[sign].test(code));
 }
 
-function makefileOf(dir: string): string {
-  const text = MAKEFILES.map((name) => textOf(join(dir, name))).find(Boolean) ?? "";
-  return text.replace(/#.*/g, "");
+/** Here and below, a folder is "" or ends in `/`. */
+export function makefileShows(outline: Outline, folder: string, sign: Sign): boolean {
+  return MAKEFILES.some((name) => outline.get(folder + name)?.includes(sign));
 }
 
-function isRiscV(dir: string): boolean {
-  return existsSync(join(dir, "kernel", "riscv.h")) || /qemu-system-riscv/.test(makefileOf(dir));
+export function hasImages(outline: Outline, folder: string): boolean {
+  return outline.has(`${folder}xv6.img`) && outline.has(`${folder}fs.img`);
 }
 
-/** Whether `dir` is the top of an xv6, for any CPU: its sources, or only its images. */
-export function isTree(dir: string): boolean {
-  const has = (name: string): boolean => existsSync(join(dir, name));
-  return /\b(xv6|fs)\.img\b/.test(makefileOf(dir)) || (has("xv6.img") && has("fs.img")) || isRiscV(dir);
+export function hasThreadCalls(outline: Outline, folder: string): boolean {
+  return CALL_NUMBERS.some((path) => outline.get(folder + path)?.includes("threads"));
 }
 
-/** The outermost trees at or below `dir`. */
-export function findTrees(dir: string, depth = MAX_DEPTH): string[] {
-  if (isTree(dir)) return [dir];
-  if (depth === 0) return [];
-  try {
-    return readdirSync(dir, { withFileTypes: true })
-      .filter((entry) => entry.isDirectory() && !isClutter(entry.name))
-      .map((entry) => join(dir, entry.name))
-      .sort()
-      .flatMap((folder) => findTrees(folder, depth - 1));
-  } catch {
-    return [];
-  }
+/** Why an xv6 will not do, if it is for another CPU. */
+export function foreignnessOf(outline: Outline, folder: string): string | undefined {
+  const shows = (sign: Sign): boolean => makefileShows(outline, folder, sign);
+  if (outline.has(`${folder}kernel/riscv.h`) || shows("riscV"))
+    return "is xv6 for RISC-V; only x86 xv6 is supported";
+  return shows("x64") && !shows("i386") && shows("images")
+    ? "is a 64-bit xv6; only 32-bit x86 xv6 is supported"
+    : undefined;
 }
 
-function hasThreadCalls(dir: string): boolean {
-  const numbers = [".", "include", "kernel"].map((folder) => textOf(join(dir, folder, "syscall.h")));
-  return /SYS_\w*(clone|thread|join)/i.test(numbers.join());
-}
-
-function candidatesAmong(trees: string[]): string[] {
-  const withThreads = trees.filter(hasThreadCalls);
-  return withThreads.length > 0 ? withThreads : trees;
-}
-
-/** The tree at or inside `dir`. Of several it takes the one with threads, and otherwise asks. */
-export function findTree(dir: string): string | undefined {
-  const trees = candidatesAmong(findTrees(dir));
-  if (trees.length <= 1) return trees[0];
-  const names = trees.map((tree) => relative(dir, tree));
-  const list = names.slice(0, 8).join(", ") + (names.length > 8 ? ", ..." : "");
-  throw new UserError(
-    `${dir} holds several xv6 trees (${list}): name one of them, or each of them to \`check\``,
+/** Whether a folder is the top of an xv6, for any CPU: its sources, or only its images. */
+export function isTop(outline: Outline, folder: string): boolean {
+  return (
+    makefileShows(outline, folder, "images") ||
+    hasImages(outline, folder) ||
+    foreignnessOf(outline, folder) !== undefined
   );
 }
 
-/** Which folder within `dir` is built, and which other trees are there. Paths have forward slashes. */
-export function rootsIn(dir: string): { root: string | null; otherRoots: string[] } {
-  const name = (tree: string): string => relative(dir, tree).replaceAll(sep, "/") || ".";
-  const trees = findTrees(dir);
-  const chosen = candidatesAmong(trees);
-  if (chosen.length !== 1) return { root: null, otherRoots: trees.map(name) };
-  return { root: name(chosen[0]), otherRoots: trees.filter((tree) => tree !== chosen[0]).map(name) };
+/** The outermost trees. */
+export function findTrees(outline: Outline): string[] {
+  const tops = [...outline.keys()].map((path) =>
+    foldersAbove(path)
+      .slice(0, MAX_DEPTH + 1)
+      .find((folder) => isTop(outline, folder)),
+  );
+  return [...new Set(tops)].filter((top) => top !== undefined).sort();
 }
 
-/** As `findTree`, with an error that says why `dir` will not do. */
-export function requireX86Tree(dir: string): string {
-  if (!existsSync(dir)) throw new UserError(`${dir}: no such folder`);
-  if (!statSync(dir).isDirectory()) {
-    throw new UserError(`${dir} is a file: give the folder that holds xv6's Makefile`);
+/** `isTop` for a folder on the disk. */
+export function isTree(dir: string): boolean {
+  const outline: Outline = new Map();
+  for (const name of [...MAKEFILES, ...MARKS]) {
+    const path = join(dir, name);
+    try {
+      if (!statSync(path).isFile()) continue;
+      const end = MARKS.includes(name) ? 0 : LANDMARK_BYTES;
+      outline.set(name, signsIn(name, Buffer.concat([...chunksOfFile(path, 0, end)])));
+    } catch {
+      // It is not there, or not ours to read.
+    }
   }
-  const tree = findTree(dir);
-  if (tree === undefined) {
-    throw new UserError(`${dir} is not an xv6 tree: no Makefile in or below it builds xv6.img and fs.img`);
-  }
-  if (isRiscV(tree)) throw new UserError(`${tree} is xv6 for RISC-V; only x86 xv6 is supported`);
-  const makefile = makefileOf(tree);
-  if (/-mcmodel=(kernel|large)|elf_x86_64/.test(makefile) && !/elf_i386/.test(makefile)) {
-    throw new UserError(`${tree} is a 64-bit xv6; only 32-bit x86 xv6 is supported`);
-  }
-  return tree;
+  return isTop(outline, "");
 }

@@ -1,73 +1,59 @@
-import {
-  lstatSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  statSync,
-  writeFileSync,
-} from "node:fs";
-import { basename, dirname, join, posix, sep } from "node:path";
+import { lstatSync, mkdirSync, statSync, writeFileSync } from "node:fs";
+import { basename, dirname, join, posix } from "node:path";
 import { UserError } from "../errors.ts";
-import { isClutter, isTree } from "./discover.ts";
+import { IMAGE } from "./file-kinds.ts";
+import { inWords, LIMITS } from "./limits.ts";
+import { byPath, keeping, requireSound } from "./listing.ts";
+import { chunksOfFile, copyUnlessZero, reasonOf, walk } from "./walk.ts";
 
 /** Contents by path from the top of a tree, with `/` between folders on every system. */
 export type Files = Map<string, Buffer>;
 
-const MAX_FILES = 20_000;
-const MAX_FILE_BYTES = 128 << 20;
-const MAX_TREE_BYTES = 1 << 30;
 const MAX_SOURCE_BYTES = 2 << 20;
+/** Not its folder, whose name is random. */
+const BUILT = "what the build left";
 
 /**
- * Reads the files under `root` whose paths `wanted` accepts. Other trees nested in it are left out,
- * and so are links that lead out of it: a submission must not pull in the grader's files.
+ * Reads the files under `root` whose paths `wanted` accepts, as after a build. Links that lead out of it are left out: a
+ * submission must not pull in the grader's files.
  */
 export function readFiles(root: string, wanted: (path: string) => boolean = () => true): Files {
-  const top = realpathSync(root);
   const files: Files = new Map();
   let bytes = 0;
-
-  const visit = (folder: string, ancestors: string[]): void => {
-    const entries = readdirSync(join(top, folder), { withFileTypes: true });
-    for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
-      const path = posix.join(folder, entry.name);
-      if (isClutter(entry.name) || (entry.isFile() && !wanted(path))) continue;
-      const real = entry.isSymbolicLink() ? linkTarget(join(top, path)) : join(ancestors[0], entry.name);
-      if (!real?.startsWith(top + sep)) continue;
-      const stats = statSync(real, { throwIfNoEntry: false });
-      if (stats?.isDirectory()) {
-        if (!ancestors.includes(real) && !isNestedTree(real)) visit(path, [real, ...ancestors]);
-      } else if (stats?.isFile() && stats.size <= MAX_FILE_BYTES && wanted(path)) {
-        bytes += stats.size;
-        if (files.size >= MAX_FILES || bytes > MAX_TREE_BYTES) {
-          throw new UserError(`${root} is too large for an xv6 tree: over ${MAX_FILES} files or 1 GiB`);
-        }
-        files.set(path, readFileSync(real));
+  let bytesWithZeros = 0;
+  try {
+    const listing = keeping({ ...walk(root), name: BUILT }, wanted);
+    requireSound(listing);
+    for (const [path, { content, size }] of [...listing.files].sort(byPath)) {
+      if (size > LIMITS.imageBytes && !IMAGE.test(path)) continue;
+      const { whole, filled } = readSparse(content, size, path);
+      files.set(path, whole);
+      if ((bytes += filled) > LIMITS.builtBytes || (bytesWithZeros += size) > LIMITS.unpackedBytes) {
+        const limits = `${inWords(LIMITS.builtBytes)}, or ${inWords(LIMITS.unpackedBytes)} with runs of zeros`;
+        throw new UserError(`${BUILT} is too large: over ${limits}`);
       }
     }
-  };
-
-  try {
-    visit("", [top]);
   } catch (error) {
-    if (error instanceof UserError) throw error;
-    throw new UserError(`cannot read ${root}: ${(error as Error).message}`);
+    throw error instanceof UserError ? error : new UserError(`cannot read ${BUILT}: ${reasonOf(error)}`);
   }
   return files;
 }
 
-function linkTarget(path: string): string | undefined {
-  try {
-    return realpathSync(path);
-  } catch {
-    return undefined;
-  }
+export function requireImageFits(name: string, size: number): void {
+  if (size > LIMITS.imageBytes)
+    throw new UserError(`${name} is too large: over ${inWords(LIMITS.imageBytes)}`);
 }
 
-function isNestedTree(dir: string): boolean {
-  if (/[\\/](kernel|user)$/.test(dir) || !isTree(dir)) return false;
-  return ["user.h", "user"].some((name) => statSync(join(dir, name), { throwIfNoEntry: false }));
+/** A disk image is mostly zeros, which take no memory when read like this. */
+function readSparse(file: string | Buffer, size: number, name: string): { whole: Buffer; filled: number } {
+  requireImageFits(name, size);
+  const whole = Buffer.alloc(size);
+  let [at, filled] = [0, 0];
+  for (const chunk of chunksOfFile(file, 0, size)) {
+    filled += copyUnlessZero(chunk, whole, at);
+    at += chunk.length;
+  }
+  return { whole, filled };
 }
 
 /** Whether a relative path stays inside the folder that it starts from. */
@@ -91,10 +77,8 @@ export function requireNoLinks(root: string, path: string): string {
 export function readOutput(root: string, path: string): Buffer {
   const file = requireNoLinks(root, path);
   const stats = statSync(file, { throwIfNoEntry: false });
-  if (!stats?.isFile() || stats.size > MAX_FILE_BYTES) {
-    throw new UserError(`the build left no ${basename(path)}, or one of over 128 MiB`);
-  }
-  return readFileSync(file);
+  if (!stats?.isFile()) throw new UserError(`the build left no ${basename(path)}`);
+  return readSparse(file, stats.size, basename(path)).whole;
 }
 
 /** Writes files under `root`. All may be run, since archives and Windows lose the run bit. */

@@ -15,13 +15,12 @@ const PATCH = ".bug.patch";
  * out, since it would double the time.
  */
 export async function openBundledTree(bug?: string, options: TreeOptions = {}): Promise<Tree> {
-  const dir = bundledTreeDir();
-  const sources = [...readInputs(dir).files].filter(
+  const sources = [...readInputs(bundledTreeDir()).files].filter(
     ([path]) => !/^(bugs|prebuilt)\//.test(path) && !isAddedOnDemand(path),
   );
   const files = bug === undefined ? new Map(sources) : await withBug(new Map(sources), bug, options);
   const name = bug === undefined ? "the bundled kernel" : `the bundled kernel with the bug ${bug}`;
-  return openInputs(name, dir, { files, hadProducts: false }, options);
+  return openInputs(name, { files, workarounds: [] }, options);
 }
 
 async function withBug(files: Files, bug: string, options: TreeOptions): Promise<Files> {

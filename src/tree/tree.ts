@@ -6,12 +6,12 @@ import { BuildError } from "./build-error.ts";
 import { type Build, build } from "./build.ts";
 import { cached, fromSparse, hashOf } from "./cache.ts";
 import type { CompileOptions } from "./compile-options.ts";
-import { requireX86Tree } from "./discover.ts";
-import { type Files, readFiles, stemOf } from "./files.ts";
+import { type Files, stemOf } from "./files.ts";
 import type { Kit } from "./kit.ts";
-import { type Inputs, readInputs } from "./prepare.ts";
+import type { Inputs } from "./prepare.ts";
 import { addProgram, shownFolder } from "./program.ts";
 import { type Program, readProgram, readText } from "./read-program.ts";
+import { readSubmission, type Submission, type SubmissionOptions } from "./submission/read.ts";
 import { suiteTestPath, suiteTests } from "./suite.ts";
 import type { ThreadApi } from "./threads/api.ts";
 import { includesOf } from "./threads/c-file.ts";
@@ -22,9 +22,7 @@ import { readUserSpace, resolveInclude, type UserSpace } from "./threads/user-sp
 import { toolchainStamp } from "./toolchain.ts";
 import { inWorkspace, type RunOptions } from "./workspace.ts";
 
-export interface TreeOptions extends RunOptions {
-  /** False takes the tree's kernel, images and objects as they are. Default: true. */
-  build?: boolean;
+export interface TreeOptions extends RunOptions, SubmissionOptions {
   /** The path of a header that defines the tests' thread functions, in place of recognition. */
   adapter?: string;
 }
@@ -38,26 +36,22 @@ export interface SystemWithProgram {
   leftOut: string[];
 }
 
-/** Builds the xv6 at or inside `dir`. Nothing in that folder changes. */
-export async function openTree(dir: string, options: TreeOptions = {}): Promise<Tree> {
-  const top = requireX86Tree(dir);
-  if (options.build !== false) return openInputs(top, top, readInputs(top), options);
-  const files = readFiles(top, (path) => !/\.xv6(trace|check)$/.test(path));
-  return new Tree(top, top, takeAsBuilt(top, files), () => keyOf("as built", files), options, files);
+/** Builds the xv6 in a folder, an archive or a patch, which stays as it is. */
+export async function openTree(path: string, options: TreeOptions = {}): Promise<Tree> {
+  return treeOf(await readSubmission(path, options), options);
 }
 
-export async function openInputs(
-  name: string,
-  dir: string,
-  inputs: Inputs,
-  options: TreeOptions,
-): Promise<Tree> {
+export async function treeOf(submission: Submission, options: TreeOptions): Promise<Tree> {
+  const { name, files, isBuilt } = submission;
+  if (!isBuilt) return openInputs(name, submission, options);
+  return new Tree(name, takeAsBuilt(name, files), () => keyOf("as built", files), options, files);
+}
+
+export async function openInputs(name: string, inputs: Inputs, options: TreeOptions): Promise<Tree> {
   const key = keyOf("build", inputs.files);
-  const built = await cached(key, () =>
-    inWorkspace(options, (space) => build(space, name, dir, inputs.files)),
-  );
-  if (inputs.hadProducts) built.workarounds.push("objects from an earlier build");
-  return new Tree(name, dir, built, () => key, options);
+  const built = await cached(key, () => inWorkspace(options, (space) => build(space, name, inputs.files)));
+  built.workarounds.push(...inputs.workarounds);
+  return new Tree(name, built, () => key, options);
 }
 
 function keyOf(kind: string, files: Files): string {
@@ -65,8 +59,6 @@ function keyOf(kind: string, files: Files): string {
 }
 
 export class Tree {
-  /** The top of the tree. */
-  readonly dir: string;
   readonly system: System;
   /** A few words on each thing that kept the tree from building as it is. */
   readonly workarounds: string[];
@@ -79,16 +71,8 @@ export class Tree {
   #userSpace: UserSpace | undefined;
   #api: ThreadApi | undefined;
 
-  constructor(
-    name: string,
-    dir: string,
-    built: Build,
-    key: () => string,
-    options: TreeOptions,
-    asBuilt?: Files,
-  ) {
+  constructor(name: string, built: Build, key: () => string, options: TreeOptions, asBuilt?: Files) {
     const { bootDisk, kernel, programs, sources } = built;
-    this.dir = dir;
     this.system = { name, bootDisk, fileDisk: fromSparse(built.fileDisk), kernel, programs, sources };
     this.workarounds = built.workarounds;
     this.#build = built;
@@ -173,7 +157,7 @@ export class Tree {
     const programs = Object.keys(this.system.programs);
     const kit = files
       ? await cached(this.#key(), () =>
-          inWorkspace(this.#options, (space) => learnKitAsBuilt(space, this.dir, files, programs)),
+          inWorkspace(this.#options, (space) => learnKitAsBuilt(space, this.system.name, files, programs)),
         )
       : this.#build.kit;
     if (kit) return kit;

@@ -114,7 +114,7 @@ describe.runIf(tools)("a flat tree with every kind of problem", () => {
   });
 
   it("builds again after a change", async () => {
-    appendFileSync(join(tree.dir, "proc.c"), "#error changed\n");
+    appendFileSync(join(tree.system.name, "proc.c"), "#error changed\n");
     const error = await openTree(dir).catch((thrown) => thrown);
     expect(error).toBeInstanceOf(BuildError);
     expect(error.message).toMatch(

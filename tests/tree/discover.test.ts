@@ -1,33 +1,34 @@
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { UserError } from "../../src/errors.ts";
-import { rootsIn } from "../../src/tree/discover.ts";
-import { findTree, isTree, openTree, suiteTests } from "../../src/tree/index.ts";
+import { isTree } from "../../src/tree/discover.ts";
+import { openTree, suiteTests } from "../../src/tree/index.ts";
+import { readSubmission, rootsOfError } from "../../src/tree/submission/read.ts";
 import { write } from "./fixtures.ts";
 
 const Makefile = "xv6.img:\nfs.img:\n";
 
-it("finds a tree inside a submission, past an archiver's litter", () => {
+it("finds a tree inside a submission, past an archiver's litter", async () => {
   const dir = write({
     "تمرین ۲/my xv6/Makefile": Makefile,
     "__MACOSX/x/Makefile": Makefile,
     Makefile: "report.pdf:",
   });
   expect(isTree(dir)).toBe(false);
-  expect(findTree(dir)).toBe(join(dir, "تمرین ۲/my xv6"));
+  expect((await readSubmission(dir)).name).toBe(join(dir, "تمرین ۲/my xv6"));
 });
 
-it("takes the one tree with threads, and asks when there are two", () => {
+it("takes the one tree with threads, and asks when there are two", async () => {
   const course = {
     "p1/Makefile": Makefile,
     "p4/Makefile": Makefile,
     "p4/include/syscall.h": "#define SYS_clone 22",
   };
-  expect(findTree(write(course))).toMatch(/p4$/);
-  expect(rootsIn(write(course))).toEqual({ root: "p4", otherRoots: ["p1"] });
-  expect(() => findTree(write({ ...course, "p1/syscall.h": "#define SYS_join 22" }))).toThrow(
-    "several xv6 trees (p1, p4)",
-  );
+  expect(await readSubmission(write(course))).toMatchObject({ root: "p4", otherRoots: ["p1"] });
+  const both = write({ ...course, "p1/syscall.h": "#define SYS_join 22" });
+  const error = await readSubmission(both).catch((thrown) => thrown);
+  expect(error.message).toContain("several xv6 trees (p1, p4)");
+  expect(rootsOfError(error)).toEqual({ root: null, otherRoots: ["p1", "p4"] });
 });
 
 it.each([
