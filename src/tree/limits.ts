@@ -17,6 +17,8 @@ export const LIMITS = {
   unpackedBytes: 1 << 30,
   /** A .tar.gz may unpack to `unpackedBytes`, and this many times its own size. */
   gzipRatio: 100,
+  /** In a tar, between its files or after them. */
+  paddingBytes: 16 << 20,
   inputFiles: 20_000,
   inputBytes: 128 << 20,
   patchBytes: 32 << 20,

@@ -13,7 +13,7 @@ import { decodeText } from "../text.ts";
 /** A larger file is an attachment, such as a video or a copy of a disk, whatever its name. */
 const MOST_PLAIN_BYTES = 8 << 20;
 
-export interface ReadingOptions {
+interface ReadingOptions {
   /** The tree that these files will be laid over. */
   base?: Files;
   /** Whether products are kept, for `--no-build`. */

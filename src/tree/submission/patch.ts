@@ -81,7 +81,7 @@ function applyHunks(
   before: Buffer,
   spend: (steps: number) => void,
 ): Buffer {
-  const bare = (line: string): string => line.replace(/^\xef\xbb\xbf|\r$/g, "");
+  const bare = (line: string): string => line.replace(/^\xef\xbb\xbf/, "").trimEnd();
   const compareLine = (_number: number, line: string | undefined, _sign: string, wanted: string): boolean => {
     spend(1 + ((wanted.length + (line?.length ?? 0)) >> 6));
     return line !== undefined && (line === wanted || bare(line) === bare(wanted));

@@ -1,7 +1,7 @@
 import type { Transform } from "node:stream";
 import tar from "tar-stream";
 import { UserError } from "../../errors.ts";
-import { inWords } from "../limits.ts";
+import { inWords, LIMITS } from "../limits.ts";
 import { type Range, through } from "./bytes.ts";
 import { asRaw, type Header } from "./headers.ts";
 
@@ -22,10 +22,15 @@ const KINDS: Record<string, Header["kind"] | undefined> = {
 /** Reads no more than `most` bytes, and stops at the first header that would need more. */
 export async function* tarHeaders(name: string, range: Range, most: number): AsyncGenerator<Header> {
   const tooLarge = new UserError(`${name} is too large: it unpacks to over ${inWords(most)}`);
+  let claimed = 0;
   async function* bounded(): AsyncGenerator<Buffer> {
     let bytes = 0;
     for await (const chunk of range(0, Infinity)) {
       if ((bytes += chunk.length) > most) throw tooLarge;
+      if (bytes > claimed + LIMITS.paddingBytes)
+        throw new UserError(
+          `${name} is too large: it has over ${inWords(LIMITS.paddingBytes)} that belong to no file`,
+        );
       yield chunk;
     }
   }
@@ -33,7 +38,7 @@ export async function* tarHeaders(name: string, range: Range, most: number): Asy
 
   for await (const member of through<Member>(bounded(), parser as unknown as Transform)) {
     const { type, size, mode, byteOffset: offset, linkname, pax } = member.header;
-    if (offset + size > most) throw tooLarge;
+    if ((claimed = offset + size) > most) throw tooLarge;
     member.resume();
     const sparseName = pax?.["GNU.sparse.name"];
     // GNU's own sparse files have a type that tar-stream does not know.
