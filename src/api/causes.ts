@@ -1,5 +1,5 @@
 import type { Cause } from "../detect/cause.ts";
-import type { Warning } from "../detect/finding.ts";
+import type { Warning } from "../detect/detector.ts";
 import type { Session } from "../explore/session.ts";
 import { causeOf } from "../trace/cause/cause.ts";
 import { Player } from "../trace/player.ts";

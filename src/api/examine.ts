@@ -1,4 +1,5 @@
 // One search of one program, from power-on to its saved traces.
+import type { Cause } from "../detect/cause.ts";
 import type { Finding } from "../detect/finding.ts";
 import { UserError } from "../errors.ts";
 import type { Path } from "../explore/decision.ts";
@@ -18,6 +19,8 @@ const MOST_OUTCOME_TRACES = 20;
 export interface ExamineOptions extends FindOptions {
   /** List the data races that were seen. */
   races?: boolean;
+  /** Told of each finding's timeline once its cause is known, while that timeline is still good. */
+  onTimeline?: (timeline: Timeline, cause: Cause | undefined, index: number) => void;
 }
 
 export interface Examination {
@@ -63,6 +66,7 @@ export async function examine(
     const { causeIn, timelineOf } = await import("./causes.ts");
     timeline = timelineOf(trace, session);
     result.findings[i].cause = causeIn(timeline, warnings);
+    options.onTimeline?.(timeline, result.findings[i].cause, i);
   }
   const dissent = found.length === 0 && !test && search.judgement.expect === undefined && dissentIn(outcomes);
   if (dissent) {

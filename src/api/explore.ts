@@ -2,13 +2,15 @@ import { UserError } from "../errors.ts";
 import type { RunResult } from "../report/result.ts";
 import { checkCompileOptions, type CompileOptions } from "../tree/compile-options.ts";
 import { type Examination, examine, type ExamineOptions } from "./examine.ts";
-import { type KernelOptions, type OnNote, openKernel } from "./kernel.ts";
-import { searchOfRun } from "./options.ts";
+import { find } from "./find.ts";
+import { type Findings, markInherited } from "./inherited.ts";
+import { type KernelOptions, type OnNote, openBase, openKernel } from "./kernel.ts";
+import { type Search, searchOfRun } from "./options.ts";
 import { findTarget } from "./program.ts";
 import { type SearchSettings, validate } from "./settings.ts";
 
 export interface ExploreOptions
-  extends KernelOptions, CompileOptions, SearchSettings, Omit<ExamineOptions, "schedule"> {
+  extends KernelOptions, CompileOptions, SearchSettings, Omit<ExamineOptions, "schedule" | "onTimeline"> {
   /** A program on the disk, a test of the suite, or the path of a `.c` file. A schedule may name it instead. */
   program?: string;
   args?: string[];
@@ -36,8 +38,35 @@ export async function exploreInFull(options: ExploreOptions): Promise<Examinatio
   if (program === undefined) throw new UserError("name the program to run; `xv6-explore list` shows them");
 
   const kernel = await openKernel(options, options.onNote);
-  const target = await findTarget(kernel, [program, ...(options.args ?? [])], options.onNote, options);
+  const words = [program, ...(options.args ?? [])];
+  const target = await findTarget(kernel, words, options.onNote, options);
   const looksPast = target.test !== undefined && !kernel.isBundled && !schedule;
   const search = searchOfRun({ ...options, cpus: options.cpus ?? schedule?.cpus }, target.test, looksPast);
-  return examine(target, search, { ...options, schedule });
+  const examination = await examine(target, search, { ...options, schedule });
+  const { result } = examination;
+  if (options.base !== undefined && result.findings.length > 0) {
+    const inBase = await findingsInBase(words, search, result, options);
+    result.findings = markInherited({ findings: result.findings, sources: target.system.sources }, inBase);
+  }
+  return examination;
+}
+
+/** Undefined if the base cannot run the program. It is searched only as deep as the findings lie. */
+async function findingsInBase(
+  words: string[],
+  search: Search,
+  { findings }: RunResult,
+  options: ExploreOptions,
+): Promise<Findings | undefined> {
+  const kernel = await openBase({ ...options, onWarning: undefined });
+  if (!kernel) return undefined;
+  const depth = Math.min(Math.max(...findings.map(({ preemptions }) => preemptions)), search.depth);
+  try {
+    const target = await findTarget(kernel, words, undefined, options);
+    const { result } = await find(target, { ...search, depth, keepGoing: true }, { signal: options.signal });
+    return { findings: result.findings, sources: target.system.sources };
+  } catch (error) {
+    if (error instanceof UserError) return undefined;
+    throw error;
+  }
 }

@@ -1,7 +1,6 @@
 // One search of one program, from power-on to its verdict. It saves no trace and works out no cause.
 import { ruleNumbered } from "../assignment.ts";
-import { leavesPassOpen } from "../detect/detector.ts";
-import type { FindingKind, Warning } from "../detect/finding.ts";
+import { leavesPassOpen, type Warning } from "../detect/detector.ts";
 import { SAYS_PASS } from "../detect/verdict-words.ts";
 import type { SearchOptions } from "../explore/options.ts";
 import { type SearchHooks, type SearchResult, search as searchSchedules } from "../explore/search.ts";
@@ -88,7 +87,7 @@ async function searchAndCompare(
 /** Some rules are broken in ways that only a detector sees, so their tests prove nothing while it is off. */
 function blindSpotsOf(test: Target["test"], { monitor }: Session): Warning[] {
   return [...(ruleNumbered(test?.rule ?? null)?.owns ?? []), ...(test?.reliesOn ?? [])]
-    .filter((kind) => monitor.undetectable.has(kind as FindingKind))
+    .filter((kind) => monitor.undetectable.has(kind))
     .map((kind) => ({ kind: "unchecked", message: `this test needs the detector of ${kind}, which is off` }));
 }
 

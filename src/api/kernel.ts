@@ -7,6 +7,10 @@ import { isTree } from "../tree/discover.ts";
 import type { Skip, SystemWithProgram, ThreadApi, Tree, TreeOptions } from "../tree/index.ts";
 import type { Submission } from "../tree/submission/read.ts";
 
+const NO_SANDBOX =
+  "warning: bubblewrap does not work here, so each Makefile runs with your rights and can read the other submissions. " +
+  "Install bubblewrap, or use a throwaway machine; --no-sandbox leaves out this warning.";
+
 export interface KernelOptions {
   /** An xv6 source tree: a folder, an archive or a patch. Default: the current folder if it is one, else the bundled kernel. */
   kernel?: string;
@@ -22,6 +26,10 @@ export interface KernelOptions {
   buildWrapper?: string;
   /** The limit on one build, in seconds. */
   buildTimeout?: number;
+  /** Whether builds run under bubblewrap, where that works. Default: for an archive, a patch or more than one tree. */
+  sandbox?: boolean;
+  /** Told if that was wanted and cannot be had. */
+  onWarning?: OnNote;
   signal?: AbortSignal;
 }
 
@@ -47,8 +55,9 @@ export function chosenFolder({ kernel, bug, base }: KernelOptions): string | und
   return kernel ?? (bug === undefined && (base !== undefined || isTree(".")) ? process.cwd() : undefined);
 }
 
-function treeOptions({ build, adapter, buildWrapper, buildTimeout, signal }: KernelOptions): TreeOptions {
-  return { build, adapter, wrapper: buildWrapper, timeoutSeconds: buildTimeout, signal };
+function treeOptions(options: KernelOptions): TreeOptions {
+  const { build, adapter, buildWrapper, buildTimeout, sandbox, signal } = options;
+  return { build, adapter, wrapper: buildWrapper, timeoutSeconds: buildTimeout, sandbox, signal };
 }
 
 export async function openKernel(options: KernelOptions, onNote?: OnNote): Promise<Kernel> {
@@ -61,20 +70,27 @@ export async function openKernel(options: KernelOptions, onNote?: OnNote): Promi
   return { ...kernelOf(await buildBundled(options), onNote), isBundled: true };
 }
 
-/** Builds what `readSubmission` gave. */
+/** Builds what `readSubmission` gave. `hidden` are the paths that a sandbox must not show, wherever they lie. */
 export async function openSubmission(
   submission: Submission,
-  options: KernelOptions,
+  options: KernelOptions & { hidden?: string[] },
   onNote?: OnNote,
 ): Promise<Kernel> {
-  const { treeOf } = await import("../tree/index.ts");
-  return kernelOf(await treeOf(submission, treeOptions(options)), onNote);
+  const { canSandbox, treeOf } = await import("../tree/index.ts");
+  const { sandbox = submission.isArchive, buildWrapper, hidden } = options;
+  if (sandbox && buildWrapper === undefined && !canSandbox()) options.onWarning?.(NO_SANDBOX);
+  return kernelOf(await treeOf(submission, { ...treeOptions(options), sandbox, hidden }), onNote);
 }
 
-/** Refuses a `--base` that is not a whole x86 xv6. It builds nothing. */
-export async function requireBase(base: string): Promise<void> {
-  const { readBase } = await import("../tree/submission/read.ts");
-  await readBase(base);
+/** The `--base` itself. Undefined if it does not build, as a skeleton need not. */
+export async function openBase({ base, ...options }: KernelOptions): Promise<Kernel | undefined> {
+  const { BuildError, BuildLimitError } = await import("../tree/index.ts");
+  try {
+    return await openKernel({ ...options, kernel: base, build: true });
+  } catch (error) {
+    if (error instanceof BuildError && !(error instanceof BuildLimitError)) return undefined;
+    throw error;
+  }
 }
 
 function kernelOf(tree: Tree, onNote?: OnNote): Kernel {

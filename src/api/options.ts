@@ -1,9 +1,8 @@
 // From what the user gave to the options of one search. Every default, budget and time limit is chosen here.
-import { availableParallelism } from "node:os";
 import type { Judgement } from "../detect/detector.ts";
-import type { FindingKind } from "../detect/finding.ts";
 import { DEFAULT_SEARCH, type SearchOptions } from "../explore/options.ts";
 import { SAMPLERS } from "../explore/strategies/index.ts";
+import { resources } from "../resources.ts";
 import type { SuiteTest } from "../tree/suite.ts";
 import type { CheckSettings, SearchSettings } from "./settings.ts";
 
@@ -37,8 +36,19 @@ export const CHECK_TIME = {
   overrun: 120,
 };
 
-/** In MiB. A smaller cache can cost work, so a check's is the same on every machine. */
-const CHECK_CACHE = 64;
+/** In MiB. */
+const MEMORY = {
+  /** A machine whose kernel has touched all of its RAM, with its translations and its search. */
+  perJob: 450,
+  main: 150,
+  /** A smaller cache can cost work, so a check's is the same on every machine. */
+  checkCache: 64,
+  /** Of all memory, the most that `run`'s cache takes by default. */
+  cacheShare: 1 / 8,
+  mostHeap: 2048,
+};
+
+const memoryMib = (): number => resources().memoryBytes / 2 ** 20;
 
 /** All that one search is made from, but for the program. Plain data. */
 export interface Search extends SearchOptions {
@@ -50,8 +60,16 @@ export interface Search extends SearchOptions {
 
 export const cpusOf = ({ cpus = DEFAULT_CPUS }: SearchSettings): number => cpus;
 
-export const jobsOf = ({ jobs }: SearchSettings): number =>
-  jobs ?? Math.min(availableParallelism(), MOST_DEFAULT_JOBS);
+export function jobsOf({ jobs }: SearchSettings): number {
+  if (jobs !== undefined) return jobs;
+  const byMemory = (memoryMib() - MEMORY.main) / MEMORY.perJob;
+  return Math.max(Math.floor(Math.min(resources().cores, byMemory, MOST_DEFAULT_JOBS)), 1);
+}
+
+/** The cap on the heap of each of a check's jobs, in MiB. Past it, one test is lost and the process lives. */
+export function heapOf(jobs: number): number {
+  return Math.round(Math.min(Math.max(memoryMib() / jobs, MEMORY.perJob) / 2, MEMORY.mostHeap));
+}
 
 const isExhaustive = ({ strategy = "exhaustive" }: SearchSettings): boolean => strategy === "exhaustive";
 
@@ -64,7 +82,7 @@ export function judgementFor(test: SuiteTest | undefined, given: SearchSettings 
   const { expect, failOn, ignore = [] } = given;
   if (!test) return { expect, failOn, ignore };
   const { expects, trapsIn } = test;
-  const anywhere = expects.filter((kind) => kind !== "user-trap" || trapsIn.length === 0) as FindingKind[];
+  const anywhere = expects.filter((kind) => kind !== "user-trap" || trapsIn.length === 0);
   return { expect, failOn, ignore: [...ignore, ...anywhere], pass: "test", trapsIn };
 }
 
@@ -76,11 +94,11 @@ function withDefaults(given: SearchSettings, test: SuiteTest | undefined): Searc
     schedules = usual.schedules,
     time = usual.time,
   } = given;
-  const { reduce = usual.reduce, cacheSize = usual.cacheSize, keepGoing = usual.keepGoing } = given;
+  const { reduce = usual.reduce,  } = given;
   const { input = usual.input, preemptConsole = usual.preemptConsole, out = DEFAULT_OUT } = given;
   return {
     ...usual,
-    ...{ strategy, seed, schedules, time, reduce, cacheSize, keepGoing, input, preemptConsole, out },
+    ...{ strategy, seed, schedules, time, reduce, input, preemptConsole, out },
     depth: depthOf(given),
     limit: given.limit ?? (test ? SUITE_LIMIT : usual.limit),
     cpus: cpusOf(given),
@@ -92,6 +110,7 @@ function withDefaults(given: SearchSettings, test: SuiteTest | undefined): Searc
 export function searchOfRun(given: SearchSettings, test: SuiteTest | undefined, looksPast = false): Search {
   const search = {
     ...withDefaults(given, test),
+    cacheSize: given.cacheSize ?? Math.min(DEFAULT_SEARCH.cacheSize, memoryMib() * MEMORY.cacheShare),
     jobs: jobsOf(given),
     keepGoing: given.keepGoing ?? looksPast,
   };
@@ -121,7 +140,7 @@ export function searchOfCheck(given: CheckSettings, test: SuiteTest): Search {
     budget: { total: Math.min(total, Number.MAX_SAFE_INTEGER), afterFinding: BUDGET.afterFinding.check },
     time: Infinity,
     isTimeBackstop: true,
-    cacheSize: given.cacheSize ?? CHECK_CACHE,
+    cacheSize: given.cacheSize ?? MEMORY.checkCache,
     keepGoing: true,
   };
 }

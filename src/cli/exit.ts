@@ -1,4 +1,4 @@
-import { troubleOf } from "../api/trouble.ts";
+import { describeError } from "../api/describe-error.ts";
 import { printable, styleFor } from "../report/text.ts";
 
 export const EXIT = {
@@ -15,7 +15,7 @@ export const EXIT_OF_VERDICT = { pass: EXIT.ok, fail: EXIT.finding, incomplete: 
 export function explain(error: unknown): { message: string; code: number } {
   if (error instanceof Error && error.name === "AbortError")
     return { message: "interrupted", code: EXIT.noAnswer };
-  const { message, ourFault } = troubleOf(error);
+  const { message, ourFault } = describeError(error);
   return { message, code: ourFault ? EXIT.ourFault : EXIT.badInput };
 }
 

@@ -49,6 +49,8 @@ export function addKernelOptions(command: Command): Command {
     .option("--bug <name>", "the bundled kernel with one seeded bug")
     .option("--no-build", "use the tree's kernel, images and objects as they are")
     .option("--adapter <file>", "a header that gives the tests the tree's thread API")
+    .option("--sandbox", "build under bubblewrap (default for an archive, a patch or several trees)")
+    .option("--no-sandbox", "never do")
     .option("--build-wrapper <command>", "put this in front of every command of a build")
     .option("--build-timeout <time>", "the limit on one build (default: 180s)", seconds);
 }
@@ -77,7 +79,7 @@ export function addSearchOptions(command: Command, help: { time: string; jobs: s
     .option("--seed <n>", "for a strategy that samples (default: 1)", wholeNumber)
     .option("--schedules <n>", "stop after this many schedules", largeNumber)
     .option("--time <time>", help.time, seconds)
-    .option("--jobs <n>", `${help.jobs} (default: the cores, at most 4)`, wholeNumber)
+    .option("--jobs <n>", `${help.jobs} (default: as the cores and memory allow, at most 4)`, wholeNumber)
     .option("--ignore <kind>", "look past this kind of finding", names)
     .option(
       "--limit <n>",

@@ -10,8 +10,8 @@ export const STOPPING_KINDS: FindingKind[] = [...FATAL_KINDS, "deadlock", "hang"
 const CORRUPTION = FINDING_KINDS.filter((kind) => kind !== "sbrk-overlap");
 const UNFINISHED: FindingKind[] = ["deadlock", "hang", "zombie", "leak"];
 
-/** What may merely follow from each kind, later in the same run, and so would be no news. */
-const CONSEQUENCES: Record<FindingKind, readonly FindingKind[]> = {
+/** What may merely follow from each kind, later in the same run, and so would be no news. From any other, nothing does. */
+const CONSEQUENCES: Partial<Record<FindingKind, FindingKind[]>> = {
   "sbrk-overlap": ["output", "user-trap", "panic", "leak", "hang"],
   "pgdir-freed-in-use": FINDING_KINDS,
   "double-free": CORRUPTION,
@@ -20,9 +20,6 @@ const CONSEQUENCES: Record<FindingKind, readonly FindingKind[]> = {
   "user-trap": ["output", ...UNFINISHED],
   output: ["user-trap", ...UNFINISHED],
   zombie: ["leak"],
-  leak: [],
-  deadlock: [],
-  hang: [],
   panic: FINDING_KINDS,
   "triple-fault": FINDING_KINDS,
   spinlock: FINDING_KINDS,
@@ -49,7 +46,7 @@ export const bitsOf = (kinds: readonly FindingKind[]): number =>
 
 /** The kinds that are no news after a finding, its own among them. */
 export function explainedBy(kind: FindingKind, isIgnored: boolean): number {
-  return bitOf(kind) | (isIgnored && !describeUnchecked(kind) ? 0 : bitsOf(CONSEQUENCES[kind]));
+  return bitOf(kind) | (isIgnored && !describeUnchecked(kind) ? 0 : bitsOf(CONSEQUENCES[kind] ?? []));
 }
 
 /**
@@ -57,7 +54,7 @@ export function explainedBy(kind: FindingKind, isIgnored: boolean): number {
  * it. Programs expect traps and zombies by design, so whatever comes after those is a finding of its own.
  */
 export function obscuredBy(kind: FindingKind): number {
-  return kind === "user-trap" || kind === "zombie" ? 0 : bitsOf(CONSEQUENCES[kind]);
+  return kind === "user-trap" || kind === "zombie" ? 0 : bitsOf(CONSEQUENCES[kind] ?? []);
 }
 
 /** Why a run cannot be checked once it has gone past an ignored finding. Undefined if it can. */

@@ -8,8 +8,7 @@ import { runnerName, threadName } from "../guest/thread-name.ts";
 import type { UserLocks } from "../guest/user-locks.ts";
 import { type Wait, waitOf } from "../guest/waiting.ts";
 import { blame } from "./blame.ts";
-import { type Detector, NO_PROCESS_TABLE, type Report } from "./detector.ts";
-import type { Side } from "./finding.ts";
+import { type Detector, NO_PROCESS_TABLE, type Report, type Side } from "./detector.ts";
 import { hex, leading } from "./wording.ts";
 
 /** A thread or a CPU that cannot go on. */
@@ -113,7 +112,7 @@ function describeSleeping(guest: Guest, locks: UserLocks, pages: Pages | undefin
   return { ...report, sides: [...report.sides!, ...ended] };
 }
 
-export const deadlock: Detector = {
+export const deadlock: Detector<"deadlock"> = {
   kinds: ["deadlock"],
   attach(watch) {
     const { guest } = watch;

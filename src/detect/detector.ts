@@ -2,7 +2,6 @@ import type { Frame } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { Pages } from "../guest/pages.ts";
 import type { UserLocks } from "../guest/user-locks.ts";
-import type { Finding, FindingKind, Warning } from "./finding.ts";
 
 /** How the program's output is judged. Patterns are the sources of regular expressions. */
 export interface Judgement {
@@ -11,7 +10,7 @@ export interface Judgement {
   /** The output must not match this. Replaces the default words. */
   failOn?: string;
   /** Kinds of finding to look past. */
-  ignore: FindingKind[];
+  ignore: string[];
   /**
    * Why the program must print PASS. A `test` must, and must not print FAIL, whatever the fields above say. For any
    * other program it is `usual` once the default schedule has printed it.
@@ -20,7 +19,7 @@ export interface Judgement {
   /** The functions of the program in which a trap is meant to happen. */
   trapsIn?: string[];
   /** Only the detectors of these kinds are run. */
-  only?: FindingKind[];
+  only?: string[];
 }
 
 /** Whether nobody has said what the program should print, which leaves it to the program's other schedules. */
@@ -34,14 +33,37 @@ export function leavesPassOpen({ pass, expect, ignore }: Judgement): boolean {
  */
 export type Ending = "done" | "stuck" | "endless" | "input" | "crash" | "power-off";
 
-export type Report = Pick<Finding, "message" | "advice" | "stack"> &
-  Partial<Pick<Finding, "sides" | "address">> & {
-    /** The frame to blame. By default the innermost that is not plumbing. */
-    place?: Frame;
-  };
+/** Another party to a finding: who still used the page, which call got the bytes first, who holds the lock. */
+export interface Side {
+  /** A sentence. */
+  message: string;
+  stack: Frame[];
+}
+
+/** What a detector says of a finding. Its text may hold the guest's, unescaped. */
+export interface Report {
+  /** What went wrong, and then the usual cause, each in one sentence. */
+  message: string;
+  advice: string;
+  /** `stackOfCpu(guest)` is the running one. */
+  stack: Frame[];
+  /** The frame to blame. By default the innermost that is not plumbing. */
+  place?: Frame;
+  sides?: Side[];
+  /** The physical address of the memory that it is about, if there is one word to point at. */
+  address?: number;
+}
+
+/** Worth telling, but no reason to fail. One of the kind `unchecked` rules out a pass as well. */
+export interface Warning {
+  kind: string;
+  message: string;
+  /** The path of a trace that shows it, for the few that have one. */
+  trace?: string;
+}
 
 /** What a detector is given. Whatever it remembers must live in the machine's ledger, to go back with snapshots. */
-export interface Watch {
+export interface Watch<Kind extends string = string> {
   guest: Guest;
   judgement: Judgement;
   /** Followed from the end of boot, once a detector has asked. Undefined without `kalloc` and `kfree`. */
@@ -49,14 +71,14 @@ export interface Watch {
   /** Likewise followed once a detector has asked. */
   userLocks(): UserLocks;
   /** Something went wrong. It is described only if it is to be told, since that is slow. */
-  report(kind: FindingKind, describe: () => Report): void;
+  report(kind: Kind, describe: () => Report): void;
   /** Whether this run has already gone wrong in that way. */
-  hasSeen(kind: FindingKind): boolean;
+  hasSeen(kind: string): boolean;
   /** Something happened that the program declares to be part of its test. It excuses nothing else. */
-  allow(kind: FindingKind): void;
-  hasAllowed(kind: FindingKind): boolean;
+  allow(kind: string): void;
+  hasAllowed(kind: string): boolean;
   /** Whether a finding of this kind would now merely follow from an earlier one. */
-  isExplained(kind: FindingKind): boolean;
+  isExplained(kind: string): boolean;
   warn(warning: Warning): void;
   /** Says why this run cannot count towards a pass. Nothing is said of a run that has a finding. */
   leaveUnchecked(why: string): void;
@@ -76,10 +98,11 @@ export interface Watch {
   beforeReport(handler: () => void): void;
 }
 
-export interface Detector {
-  kinds: FindingKind[];
+export interface Detector<Kind extends string = string> {
+  /** The kinds of finding that it reports, by the names that users see. */
+  kinds: Kind[];
   /** Sets its hooks, before power-on. Returns why it is off, if the kernel lacks what it needs. */
-  attach(watch: Watch): string | undefined | void;
+  attach(watch: Watch<Kind>): string | undefined | void;
 }
 
 export const NO_ALLOCATOR = "the kernel has no symbols named kalloc and kfree";

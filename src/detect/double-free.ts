@@ -4,7 +4,7 @@ import { PAGE_SHIFT } from "../machine/layout.ts";
 import { NO_ALLOCATOR, type Detector } from "./detector.ts";
 import { hex, leading } from "./wording.ts";
 
-export const doubleFree: Detector = {
+export const doubleFree: Detector<"double-free"> = {
   kinds: ["double-free"],
   attach(watch) {
     const { guest } = watch;

@@ -2,8 +2,7 @@ import { stackOfCpu, stackOfThread } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { Pages } from "../guest/pages.ts";
 import { runnerName, threadName } from "../guest/thread-name.ts";
-import type { Watch, Report } from "./detector.ts";
-import type { FindingKind, Side } from "./finding.ts";
+import type { Report, Side, Watch } from "./detector.ts";
 import { leading } from "./wording.ts";
 
 /** Something that threads need in order to run, and that is being freed under them. */
@@ -65,7 +64,7 @@ export function describeLoss(guest: Guest, pages: Pages, { slots, cpus, field, w
 export function reportLosses(
   watch: Watch,
   pages: Pages,
-  kind: FindingKind,
+  kind: string,
   lossOf: (page: number) => Loss | undefined,
 ): void {
   const { guest } = watch;

@@ -120,7 +120,7 @@ function describe(guest: Guest, parties: Party[], isComputing: boolean): Report 
   };
 }
 
-export const hang: Detector = {
+export const hang: Detector<"hang"> = {
   kinds: ["hang"],
   attach(watch) {
     const { guest } = watch;

@@ -1,5 +1,4 @@
 import { deadlock } from "./deadlock.ts";
-import type { Detector } from "./detector.ts";
 import { doubleFree } from "./double-free.ts";
 import { hang } from "./hang.ts";
 import { leak } from "./leak.ts";
@@ -16,7 +15,7 @@ import { userTrap } from "./user-trap.ts";
 import { zombie } from "./zombie.ts";
 
 /** Where several report at the same moment, the earlier one here is nearer the cause. */
-export const DETECTORS: Detector[] = [
+export const DETECTORS = [
   spinlock,
   sbrkOverlap,
   pgdirFreed,
@@ -32,4 +31,4 @@ export const DETECTORS: Detector[] = [
   unstarted,
   zombie,
   leak,
-];
+] as const;

@@ -1,10 +1,9 @@
+import { framesOfBacktrace, nameOfBacktrace } from "../guest/backtrace.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { PageRecord, Pages } from "../guest/pages.ts";
-import { framesOfBacktrace, nameOfBacktrace } from "../guest/backtrace.ts";
 import { PAGE_SHIFT } from "../machine/layout.ts";
 import { blame } from "./blame.ts";
-import { NO_ALLOCATOR, NO_PROCESS_TABLE, type Detector, type Report } from "./detector.ts";
-import type { Side } from "./finding.ts";
+import { type Detector, NO_ALLOCATOR, NO_PROCESS_TABLE, type Report, type Side } from "./detector.ts";
 import { removeReachable } from "./reachable-pages.ts";
 import { StalePointers } from "./stale-pointers.ts";
 import { leading } from "./wording.ts";
@@ -81,7 +80,7 @@ function describe(guest: Guest, pages: Pages, lost: Set<number>): Report {
   };
 }
 
-export const leak: Detector = {
+export const leak: Detector<"leak"> = {
   kinds: ["leak"],
   attach(watch) {
     const { guest } = watch;

@@ -14,8 +14,8 @@ import {
   obscuredBy,
   STOPPING_KINDS,
 } from "./consequences.ts";
-import type { Detector, Ending, Judgement, Report, Watch } from "./detector.ts";
-import type { Finding, FindingKind, Warning } from "./finding.ts";
+import type { Detector, Ending, Judgement, Report, Warning, Watch } from "./detector.ts";
+import type { Finding, FindingKind } from "./finding.ts";
 
 const MOST_WARNINGS = 100;
 
@@ -25,16 +25,16 @@ interface Past {
   explained: number;
 }
 
-const UNTROUBLED: Past = { seen: 0, explained: 0 };
+const NO_PAST: Past = { seen: 0, explained: 0 };
 
 /** Runs the detectors over one guest, and holds what they report until it is taken. */
-export class Monitor implements Watch {
+export class Monitor implements Watch<FindingKind> {
   readonly guest: Guest;
   readonly judgement: Judgement;
   /** Each distinct warning of any run so far. */
   readonly warnings: Warning[] = [];
   /** The kinds whose detectors lack what they need. */
-  readonly undetectable = new Set<FindingKind>();
+  readonly undetectable = new Set<string>();
   /** Set by a fatal finding, ignored or not. Whoever takes the machine back to an earlier moment clears it. */
   crashed = false;
   /** The finding that a trace recorded. It is told again even if a newer detector has explained it. */
@@ -49,6 +49,7 @@ export class Monitor implements Watch {
   private mayGoOn = false;
   private isEnding = false;
   private recordedHangAt: number | undefined;
+  private readonly ignored: FindingKind[];
   private readonly past: Cell<Past>;
   private readonly allowed: Cell<number>;
   private readonly followed: { pages?: Pages; userLocks?: UserLocks } = {};
@@ -60,11 +61,12 @@ export class Monitor implements Watch {
   private readonly tripleFaulted: (() => void)[] = [];
   private readonly beforeReports: (() => void)[] = [];
 
-  constructor(guest: Guest, judgement: Judgement, detectors: Detector[]) {
+  constructor(guest: Guest, judgement: Judgement, detectors: readonly Detector[]) {
     const { machine } = guest;
     this.guest = guest;
     this.judgement = judgement;
-    this.past = machine.ledger.cell(UNTROUBLED, ({ seen }) => seen);
+    this.ignored = judgement.ignore as FindingKind[];
+    this.past = machine.ledger.cell(NO_PAST, ({ seen }) => seen);
     this.allowed = machine.ledger.cell<number>(0, (bits) => bits);
     for (const detector of detectors) {
       if (judgement.only && !detector.kinds.some((kind) => judgement.only!.includes(kind))) continue;
@@ -167,7 +169,7 @@ export class Monitor implements Watch {
   }
 
   leaveUnchecked(why: string): void {
-    if (this.past.value.seen & ~bitsOf(this.judgement.ignore)) return;
+    if (this.past.value.seen & ~bitsOf(this.ignored)) return;
     // Whatever else such a run lacks at its end, it lacks for having been stopped.
     if (this.isEnding && this.wasTooLong) return;
     if (this.mayGoOn) this.heldBack.push(why);
@@ -224,7 +226,7 @@ export class Monitor implements Watch {
   /** What the kernel lived through during boot excuses nothing that the command does. */
   command(): void {
     for (const handler of this.commanded) handler();
-    this.past.value = UNTROUBLED;
+    this.past.value = NO_PAST;
   }
 
   tick(): void {
@@ -269,6 +271,6 @@ export class Monitor implements Watch {
 
   /** An ignored finding of this run, from which one of this kind may follow. */
   private obscurerOf(kind: FindingKind): FindingKind | undefined {
-    return this.judgement.ignore.find((each) => this.hasSeen(each) && obscuredBy(each) & bitOf(kind));
+    return this.ignored.find((each) => this.hasSeen(each) && obscuredBy(each) & bitOf(kind));
   }
 }

@@ -148,7 +148,7 @@ function watchForSuccess(watch: Watch): void {
   });
 }
 
-export const output: Detector = {
+export const output: Detector<"output"> = {
   kinds: ["output"],
   attach(watch) {
     watchForFailure(watch);

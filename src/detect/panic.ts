@@ -53,7 +53,7 @@ function describeFault(guest: Guest, fault: KernelFault, message: string): Repor
   };
 }
 
-export const panic: Detector = {
+export const panic: Detector<"panic"> = {
   kinds: ["panic"],
   attach(watch) {
     const { guest } = watch;

@@ -51,7 +51,7 @@ function watchBootVictims(watch: Watch): Table<BootVictim> {
   return victims;
 }
 
-export const pgdirFreed: Detector = {
+export const pgdirFreed: Detector<"pgdir-freed-in-use"> = {
   kinds: ["pgdir-freed-in-use"],
   attach(watch) {
     const { guest } = watch;

@@ -1,13 +1,12 @@
+import { type Backtrace, framesOfBacktrace, nameOfBacktrace, takeBacktrace } from "../guest/backtrace.ts";
 import { addressOfBreak, lineThatUsesBreak } from "../guest/break.ts";
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { SystemCall } from "../guest/system-calls.ts";
-import { framesOfBacktrace, nameOfBacktrace, takeBacktrace, type Backtrace } from "../guest/backtrace.ts";
 import { lowTerm } from "../machine/hash.ts";
 import { PAGE_SHIFT } from "../machine/layout.ts";
 import { startOf } from "./blame.ts";
-import { NO_ALLOCATOR, type Detector, type Report } from "./detector.ts";
-import type { Side } from "./finding.ts";
+import { type Detector, NO_ALLOCATOR, type Report, type Side } from "./detector.ts";
 import { hex, leading } from "./wording.ts";
 
 /** The bytes that one call was given. */
@@ -65,7 +64,7 @@ function describe(guest: Guest, call: SystemCall, first: Grant, second: Grant): 
   };
 }
 
-export const sbrkOverlap: Detector = {
+export const sbrkOverlap: Detector<"sbrk-overlap"> = {
   kinds: ["sbrk-overlap"],
   attach(watch) {
     const { guest } = watch;

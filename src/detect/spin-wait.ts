@@ -38,7 +38,7 @@ function describe(guest: Guest, slot: number, call: SystemCall, waiting: Waiting
 }
 
 /** A thread that waits in a lock system call without going to sleep. A lock in a user library may spin. */
-export const spinWait: Detector = {
+export const spinWait: Detector<"spin-wait"> = {
   kinds: ["spin-wait"],
   attach(watch) {
     const { guest, judgement } = watch;

@@ -91,7 +91,7 @@ function follow(watch: Watch, fault: SpinlockFault): () => void {
     },
   });
 
-  /** What the spinlock has done to cause the trouble that is about to be reported, if anything. */
+  /** What the spinlock has done to cause what is about to be reported, if anything. */
   const cause = (): string | undefined => {
     const name = (lock: number): string => spinlockName(guest, lock >>> 0);
     const [[open] = []] = interrupted.entries();
@@ -153,7 +153,7 @@ function describeBoth(guest: Guest, fault: SpinlockFault, lock: number, first: B
   };
 }
 
-export const spinlock: Detector = {
+export const spinlock: Detector<"spinlock"> = {
   kinds: ["spinlock"],
   attach(watch) {
     watchBoot(watch, ADVICE.interrupts);

@@ -1,7 +1,7 @@
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Detector } from "./detector.ts";
 
-export const tripleFault: Detector = {
+export const tripleFault: Detector<"triple-fault"> = {
   kinds: ["triple-fault"],
   attach(watch) {
     const { guest } = watch;

@@ -1,7 +1,7 @@
 import type { Detector } from "./detector.ts";
 
 /** A program that the shell could not start does nothing wrong, and that is no pass. */
-export const unstarted: Detector = {
+export const unstarted: Detector<never> = {
   kinds: [],
   attach(watch) {
     const { calls, command, machine } = watch.guest;

@@ -65,7 +65,7 @@ function watchKernelStacks(watch: Watch, pages: Pages): void {
 }
 
 /** Guards every page that is freed. A touch is `stale-tlb` if only an old translation led there. */
-export const useAfterFree: Detector = {
+export const useAfterFree: Detector<"use-after-free" | "stale-tlb"> = {
   kinds: ["use-after-free", "stale-tlb"],
   attach(watch) {
     const { guest } = watch;

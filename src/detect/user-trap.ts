@@ -77,7 +77,7 @@ function isMeant(guest: Guest, { pc }: Exception, functions: string[] = []): boo
 }
 
 /** An exception in a program is a finding once the kernel ends the thread for it, since some it may handle. */
-export const userTrap: Detector = {
+export const userTrap: Detector<"user-trap"> = {
   kinds: ["user-trap"],
   attach(watch) {
     const { guest } = watch;

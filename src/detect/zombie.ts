@@ -31,7 +31,7 @@ function describe(guest: Guest, slots: number[]): Report {
   };
 }
 
-export const zombie: Detector = {
+export const zombie: Detector<"zombie"> = {
   kinds: ["zombie"],
   attach(watch) {
     const { guest } = watch;

@@ -1,4 +1,4 @@
-import type { Warning } from "../detect/finding.ts";
+import type { Warning } from "../detect/detector.ts";
 import type { Driver } from "./driver.ts";
 import type { PointSource } from "./points/points.ts";
 import type { StateCache } from "./state-cache.ts";

@@ -1,4 +1,4 @@
-import type { Warning } from "../detect/finding.ts";
+import type { Warning } from "../detect/detector.ts";
 import { isSpent } from "./budget.ts";
 import type { Found, Path } from "./decision.ts";
 import { Deepening } from "./deepening.ts";

@@ -35,7 +35,7 @@ export class Session {
   /** False where nothing will be replayed, so that a long run takes no memory. */
   isRecording = true;
 
-  constructor(setup: Setup, detectors: Detector[] = DETECTORS) {
+  constructor(setup: Setup, detectors: readonly Detector[] = DETECTORS) {
     const { system, cpus, judgement } = setup;
     this.setup = setup;
     const arch = createArchitecture({ cpus, bootDisk: system.bootDisk, fileDisk: system.fileDisk });

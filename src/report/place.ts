@@ -4,15 +4,15 @@ import { printableLine, type Style } from "./text.ts";
 
 const LONGEST_SOURCE_LINE = 160;
 
-type Place = Omit<SourcePlace, "source">;
+type Located = Omit<SourcePlace, "source">;
 
 /** "proc.c:163", or undefined where there is no debug information. Not yet escaped. */
-export function fileAndLine({ file, line }: Pick<Place, "file" | "line">): string | undefined {
+export function fileAndLine({ file, line }: Pick<Located, "file" | "line">): string | undefined {
   return file === null ? undefined : line === null ? file : `${file}:${line}`;
 }
 
 /** "proc.c:163", or else the function, or else "". Not yet escaped. */
-export function placeOf(place: Place): string {
+export function placeOf(place: Located): string {
   return fileAndLine(place) ?? place.function ?? "";
 }
 

@@ -1,5 +1,6 @@
 // What `run` comes to, as plain data. This is its JSON, so fields may be added and never renamed.
-import type { Finding, Warning } from "../detect/finding.ts";
+import type { Warning } from "../detect/detector.ts";
+import type { Finding } from "../detect/finding.ts";
 import type { SearchOptions } from "../explore/options.ts";
 import type { Shortfall } from "../explore/search.ts";
 

@@ -1,20 +1,10 @@
 // The report of `run`: each finding with its story, or else what was covered and what was assumed.
-import type { Warning } from "../detect/finding.ts";
+import type { Warning } from "../detect/detector.ts";
 import type { System } from "../system.ts";
 import { renderFinding, type TextOptions } from "./finding.ts";
 import { fileAndLine } from "./place.ts";
 import type { Race, ReportedFinding, RunResult } from "./result.ts";
-import {
-  columns,
-  count,
-  duration,
-  indent,
-  PLAIN,
-  printable,
-  printableLine,
-  shellWord,
-  wrap,
-} from "./text.ts";
+import { columns, count, duration, indent, PLAIN, printable, printableLine, shellWord, wrap } from "./text.ts";
 
 const MOST_OUTCOMES = 20;
 const MOST_OUTPUT_LINES = 20;

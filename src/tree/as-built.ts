@@ -5,13 +5,13 @@ import { UserError } from "../errors.ts";
 import { type Build, copyIn, make, productsOf, targetsFor } from "./build.ts";
 import { stripPrograms } from "./disk.ts";
 import { type Files, readFiles, stemOf } from "./files.ts";
-import { type Kit, learnDisk, learnKit } from "./kit.ts";
+import { type Recipes, learnDisk, learnRecipes } from "./recipes.ts";
 import { prepare } from "./prepare.ts";
 import { findImage, findKernel, isLoadedAstray } from "./products.ts";
 import { readCalls } from "./shims.ts";
 import type { Workspace } from "./workspace.ts";
 
-/** Needs no compiler, and so has no kit. */
+/** Needs no compiler, and so has no recipes. */
 export function takeAsBuilt(dir: string, files: Files): Build {
   const advice = "run make xv6.img fs.img there, or leave out --no-build";
   const [bootDisk, fileDisk] = ["xv6.img", "fs.img"].map((name) => {
@@ -31,19 +31,19 @@ export function takeAsBuilt(dir: string, files: Files): Build {
       `${kernel.path} in ${dir} would reset at boot, as its linker script is for older binutils: leave out --no-build`,
     );
   }
-  return { ...productsOf(files, kernel, bootDisk, fileDisk), workarounds: [], kit: undefined };
+  return { ...productsOf(files, kernel, bootDisk, fileDisk), workarounds: [], recipes: undefined };
 }
 
 /**
  * Learns the tree's commands by having make compile two programs and mkfs again in a private copy.
- * All else counts as up to date, and the kit gets the programs that were there before.
+ * All else counts as up to date, and the recipes gets the programs that were there before.
  */
-export async function learnKitAsBuilt(
+export async function learnRecipesAsBuilt(
   space: Workspace,
   dir: string,
   files: Files,
   programs: string[],
-): Promise<Kit | undefined> {
+): Promise<Recipes | undefined> {
   const prepared = prepare(files).files;
   for (const path of prepared.keys()) if (/\.d$|\.img$/.test(path)) prepared.delete(path);
   copyIn(space, prepared);
@@ -63,5 +63,5 @@ export async function learnKitAsBuilt(
     space,
     disk.contents.map(([path, content]) => [path, files.get(path) ?? content]),
   );
-  return learnKit(calls, built, disk);
+  return learnRecipes(calls, built, disk);
 }

@@ -1,12 +1,12 @@
 // Building a tree with its own Makefile, in a private copy.
 import { rmSync, utimesSync } from "node:fs";
-import { availableParallelism } from "node:os";
 import { join } from "node:path";
+import { resources } from "../resources.ts";
 import { BuildError } from "./build-error.ts";
 import { type SparseImage, toSparse } from "./cache.ts";
 import { capacityOf, makeDisk, stripPrograms } from "./disk.ts";
 import { type Files, readFiles, sourcesOf, writeFiles } from "./files.ts";
-import { type Kit, learnDisk, learnKit } from "./kit.ts";
+import { type Recipes, learnDisk, learnRecipes } from "./recipes.ts";
 import { prepare } from "./prepare.ts";
 import { findImage, findKernel, findPrograms, isLoadedAstray, type Kernel } from "./products.ts";
 import { applyRemedy, mendLinkerScripts } from "./remedies.ts";
@@ -22,7 +22,7 @@ export interface Build {
   sources: Record<string, string>;
   workarounds: string[];
   /** Missing if the Makefile's commands showed no way to add a program. */
-  kit: Kit | undefined;
+  recipes: Recipes | undefined;
 }
 
 const MAX_REMEDIES = 12;
@@ -60,15 +60,15 @@ export async function make(
   const command = ["make", "-s", "TOOLPREFIX=", "QEMU=true", ...args];
   const remedies: string[] = [];
   let log = "";
-  for (let jobs = Math.min(availableParallelism(), 8); ;) {
-    const outcome = await space.run([...command, `-j${jobs}`]);
-    log += outcome.log;
-    if (outcome.ok) return { log, remedies };
-    const remedy = remedies.length < MAX_REMEDIES && applyRemedy(outcome.log, space, files);
+  for (let jobs = Math.min(Math.ceil(resources().cores), 8); ;) {
+    const result = await space.run([...command, `-j${jobs}`]);
+    log += result.log;
+    if (result.ok) return { log, remedies };
+    const remedy = remedies.length < MAX_REMEDIES && applyRemedy(result.log, space, files);
     if (remedy) remedies.push(remedy);
     // A Makefile may rely on the order of its prerequisites, and one job's errors are easier to read.
     else if (jobs > 1) jobs = 1;
-    else throw new BuildError(`${name} does not build`, outcome.log);
+    else throw new BuildError(`${name} does not build`, result.log);
   }
 }
 
@@ -133,7 +133,7 @@ export async function build(space: Workspace, name: string, inputs: Files): Prom
   return {
     ...productsOf(files, kernel, bootDisk, fileDisk),
     workarounds,
-    kit: disk && learnKit(calls, files, disk),
+    recipes: disk && learnRecipes(calls, files, disk),
   };
 }
 
@@ -143,7 +143,7 @@ export function productsOf(
   kernel: Kernel,
   bootDisk: Buffer,
   fileDisk: Buffer,
-): Omit<Build, "workarounds" | "kit"> {
+): Omit<Build, "workarounds" | "recipes"> {
   const sparse = toSparse(fileDisk);
   return {
     // A view would take the whole image with it to each worker.

@@ -3,6 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { pack, unpack } from "msgpackr";
 import { cacheDir } from "../cache-dir.ts";
+import { usedPart } from "../zeros.ts";
 
 /** Raise this when an entry's shape changes. */
 const FORMAT = 1;
@@ -86,14 +87,12 @@ export interface SparseImage {
 }
 
 export function toSparse(image: Uint8Array): SparseImage {
-  const zeros = Buffer.alloc(512);
-  let end = image.length;
-  while (end >= zeros.length && zeros.equals(image.subarray(end - zeros.length, end))) end -= zeros.length;
-  return { data: image.subarray(0, end), size: image.length };
+  return { data: usedPart(image), size: image.length };
 }
 
+/** It is shared, so that a worker is given it without a copy, which would fill in the zeros. */
 export function fromSparse({ data, size }: SparseImage): Uint8Array {
-  const image = new Uint8Array(size);
+  const image = new Uint8Array(new SharedArrayBuffer(size));
   image.set(data);
   return image;
 }

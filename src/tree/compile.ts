@@ -5,11 +5,11 @@ import { BuildError } from "./build-error.ts";
 import { readOutput, writeFiles } from "./files.ts";
 import { explainHostIncludes, findHostIncludes, type HostInclude } from "./host-headers.ts";
 import { findIncludes } from "./includes.ts";
-import { pathOf, type ProgramRecipe } from "./kit.ts";
+import { pathOf, type ProgramRecipe } from "./recipes.ts";
 import type { Program } from "./read-program.ts";
 import type { Call } from "./shims.ts";
 import { resolveInclude } from "./threads/user-space.ts";
-import type { Outcome, Workspace } from "./workspace.ts";
+import type { CommandResult, Workspace } from "./workspace.ts";
 
 /** Where a program's files go in the workspace. */
 const FOLDER = ".added";
@@ -79,9 +79,9 @@ function adapt(step: Call, { recipe, sources, program, shown }: Compilation, wri
   ];
 }
 
-async function attempt(space: Workspace, job: Compilation, written: Written): Promise<Outcome> {
+async function attempt(space: Workspace, job: Compilation, written: Written): Promise<CommandResult> {
   writeFiles(join(space.tree, FOLDER), Object.entries({ ...job.program.files, ...written }));
-  let outcome: Outcome = { ok: true, log: "" };
+  let outcome: CommandResult = { ok: true, log: "" };
   for (const step of job.recipe.steps) {
     outcome = await space.run(adapt(step, job, written), step.folder);
     if (!outcome.ok) break;

@@ -3,7 +3,7 @@ import { rmSync } from "node:fs";
 import { join, posix } from "node:path";
 import { BuildError } from "./build-error.ts";
 import { readOutput, writeFiles } from "./files.ts";
-import { type DiskRecipe, pathOf } from "./kit.ts";
+import { type DiskRecipe, pathOf } from "./recipes.ts";
 import { isExecutable, nameOnDisk } from "./products.ts";
 import type { Workspace } from "./workspace.ts";
 

@@ -1,5 +1,6 @@
-export { BuildError } from "./build-error.ts";
+export { BuildError, BuildLimitError } from "./build-error.ts";
 export { openBundledTree } from "./own-tree.ts";
+export { canSandbox } from "./sandbox.ts";
 export { type SuiteTest, suiteTests } from "./suite.ts";
 export type { ThreadApi } from "./threads/api.ts";
 export { openTree, type SystemWithProgram, type Tree, treeOf, type TreeOptions } from "./tree.ts";

@@ -4,7 +4,7 @@ import { type SparseImage, toSparse } from "./cache.ts";
 import { compile, type Written } from "./compile.ts";
 import { makeDisk, stripPrograms } from "./disk.ts";
 import { writeFiles } from "./files.ts";
-import type { Kit } from "./kit.ts";
+import type { Recipes } from "./recipes.ts";
 import { isExecutable, nameOnDisk } from "./products.ts";
 import type { Program } from "./read-program.ts";
 import type { Workspace } from "./workspace.ts";
@@ -29,7 +29,7 @@ export function shownFolder({ main, files }: Program, sources: Record<string, st
 
 export async function addProgram(
   space: Workspace,
-  { program: recipe, disk }: Kit,
+  { program: recipe, disk }: Recipes,
   sources: Record<string, string>,
   program: Program,
   label: string,

@@ -26,7 +26,7 @@ export interface Program {
 }
 
 /** A file or folder of the user's, and its path among a program's files. */
-interface Place {
+interface UserPath {
   real: string;
   key: string;
 }
@@ -53,8 +53,8 @@ function diskName(path: string): string {
 }
 
 /** A folder below the C file's keeps its path. Any other is put beside the file, under a name that is free. */
-function placeFolders(home: string, folders: string[]): Place[] {
-  const places: Place[] = [];
+function placeFolders(home: string, folders: string[]): UserPath[] {
+  const places: UserPath[] = [];
   for (const real of new Set(folders.map((folder) => resolve(folder)))) {
     const outer = [{ real: home, key: "." }, ...places].find((each) =>
       staysInside(relative(each.real, real)),
@@ -69,7 +69,7 @@ function placeFolders(home: string, folders: string[]): Place[] {
   return places;
 }
 
-function findIn(folder: Place, name: string): Place | undefined {
+function findIn(folder: UserPath, name: string): UserPath | undefined {
   const [real, key] = [join(folder.real, name), posix.join(folder.key, name)];
   return staysInside(key) && existsSync(real) && statSync(real).isFile() ? { real, key } : undefined;
 }
@@ -98,7 +98,7 @@ export function readProgram(
     posix.join(posix.dirname(header), "test_growproc.c") in sources;
 
   const pending = [{ real: resolve(path), key: main, isSearched: false }];
-  const take = ({ real, key }: Place, isSearched: boolean): void => {
+  const take = ({ real, key }: UserPath, isSearched: boolean): void => {
     const earlier = origins.get(key);
     if (earlier === real) return;
     if (earlier) throw new UserError(`${earlier} and ${real} would both be ${key} in the build; rename one`);

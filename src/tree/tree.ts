@@ -1,16 +1,17 @@
 import { posix } from "node:path";
 import { UserError } from "../errors.ts";
 import type { System } from "../system.ts";
-import { learnKitAsBuilt, takeAsBuilt } from "./as-built.ts";
+import { learnRecipesAsBuilt, takeAsBuilt } from "./as-built.ts";
 import { BuildError } from "./build-error.ts";
-import { type Build, build } from "./build.ts";
+import { build, type Build } from "./build.ts";
 import { cached, fromSparse, hashOf } from "./cache.ts";
 import type { CompileOptions } from "./compile-options.ts";
 import { type Files, stemOf } from "./files.ts";
-import type { Kit } from "./kit.ts";
+import type { Recipes } from "./recipes.ts";
 import type { Inputs } from "./prepare.ts";
 import { addProgram, shownFolder } from "./program.ts";
 import { type Program, readProgram, readText } from "./read-program.ts";
+import { sandboxStamp } from "./sandbox.ts";
 import { readSubmission, type Submission, type SubmissionOptions } from "./submission/read.ts";
 import { suiteTestPath, suiteTests } from "./suite.ts";
 import type { ThreadApi } from "./threads/api.ts";
@@ -44,18 +45,18 @@ export async function openTree(path: string, options: TreeOptions = {}): Promise
 export async function treeOf(submission: Submission, options: TreeOptions): Promise<Tree> {
   const { name, files, isBuilt } = submission;
   if (!isBuilt) return openInputs(name, submission, options);
-  return new Tree(name, takeAsBuilt(name, files), () => keyOf("as built", files), options, files);
+  return new Tree(name, takeAsBuilt(name, files), () => keyOf("as built", files, options), options, files);
 }
 
 export async function openInputs(name: string, inputs: Inputs, options: TreeOptions): Promise<Tree> {
-  const key = keyOf("build", inputs.files);
+  const key = keyOf("build", inputs.files, options);
   const built = await cached(key, () => inWorkspace(options, (space) => build(space, name, inputs.files)));
   built.workarounds.push(...inputs.workarounds);
   return new Tree(name, built, () => key, options);
 }
 
-function keyOf(kind: string, files: Files): string {
-  return hashOf([kind, toolchainStamp(), ...[...files].flat()]);
+function keyOf(kind: string, files: Files, options: RunOptions): string {
+  return hashOf([kind, toolchainStamp(), sandboxStamp(options), ...[...files].flat()]);
 }
 
 export class Tree {
@@ -131,8 +132,8 @@ export class Tree {
     const { system } = this;
     const key = hashOf([this.#key(), JSON.stringify(program)]);
     const { elf, fileDisk, leftOut, written } = await cached(key, async () => {
-      const kit = await this.#kit();
-      return inWorkspace(this.#options, (space) => addProgram(space, kit, system.sources, program, label));
+      const recipes = await this.#recipes();
+      return inWorkspace(this.#options, (space) => addProgram(space, recipes, system.sources, program, label));
     });
     const folder = shownFolder(program, system.sources);
     const sources = Object.entries({ ...program.files, ...written }).map(([path, text]) => [
@@ -152,22 +153,22 @@ export class Tree {
     };
   }
 
-  async #kit(): Promise<Kit> {
+  async #recipes(): Promise<Recipes> {
     const files = this.#asBuilt;
     const programs = Object.keys(this.system.programs);
-    const kit = files
+    const recipes = files
       ? await cached(this.#key(), () =>
-          inWorkspace(this.#options, (space) => learnKitAsBuilt(space, this.system.name, files, programs)),
+          inWorkspace(this.#options, (space) => learnRecipesAsBuilt(space, this.system.name, files, programs)),
         )
-      : this.#build.kit;
-    if (kit) return kit;
+      : this.#build.recipes;
+    if (recipes) return recipes;
     throw new BuildError(
       `cannot add a program to ${this.system.name}: its Makefile does not compile one with gcc and give it to a mkfs built from C`,
     );
   }
 
   #userFolder(): string {
-    const model = this.#build.kit?.program.source;
+    const model = this.#build.recipes?.program.source;
     return posix.dirname(model ?? resolveInclude(Object.keys(this.system.sources), "sh.c", "user") ?? ".");
   }
 
@@ -181,7 +182,7 @@ export class Tree {
       stemOf(path) !== "sh" &&
       (stemOf(path) === "usys" ||
         ["\0", "/"].some((before) => model.includes(`${before}${posix.basename(path)}\0`)));
-    const linked = this.#build.kit?.program.librarySources ?? Object.keys(sources).filter(isLinked);
+    const linked = this.#build.recipes?.program.librarySources ?? Object.keys(sources).filter(isLinked);
     return (this.#userSpace ??= readUserSpace(sources, linked, this.#userFolder()));
   }
 }

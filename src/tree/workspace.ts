@@ -15,7 +15,7 @@ export interface RunOptions extends SandboxOptions, Partial<Limits> {
   signal?: AbortSignal;
 }
 
-export interface Outcome {
+export interface CommandResult {
   ok: boolean;
   /** Standard output and error, together. */
   log: string;
@@ -28,7 +28,7 @@ export interface Workspace {
   /** Where the shims keep their records. */
   records: string;
   /** Runs a command in a folder of `tree`. */
-  run(command: string[], folder?: string): Promise<Outcome>;
+  run(command: string[], folder?: string): Promise<CommandResult>;
 }
 
 const MAX_LOG_LENGTH = 1 << 20;
@@ -67,10 +67,10 @@ export async function inWorkspace<T>(
     XV6_REAL_PATH: PATH,
   };
 
-  const run = async (command: string[], folder = "."): Promise<Outcome> => {
+  const run = async (command: string[], folder = "."): Promise<CommandResult> => {
     options.signal?.throwIfAborted();
     mkdirSync(requireNoLinks(tree, folder), { recursive: true });
-    const outcome = await runGroup(
+    const result = await runGroup(
       [...sandbox, ...command],
       join(tree, folder),
       { root, env, limits, deadline },
@@ -78,9 +78,9 @@ export async function inWorkspace<T>(
     );
     options.signal?.throwIfAborted();
     for (const own of [tree, records]) requireNoLinks(own, ".");
-    const log = outcome.log.replaceAll(`${tree}/`, "").replaceAll(`${bin}/`, "");
-    if (outcome.limit) throw limitError(outcome.limit, limits, log);
-    return { ok: outcome.ok, log };
+    const log = result.log.replaceAll(`${tree}/`, "").replaceAll(`${bin}/`, "");
+    if (result.limit) throw limitError(result.limit, limits, log);
+    return { ok: result.ok, log };
   };
 
   try {
@@ -121,7 +121,7 @@ function runGroup(
   cwd: string,
   { root, env, limits, deadline }: Setting,
   { wrapper = "", signal }: RunOptions,
-): Promise<Outcome & { limit?: Limit }> {
+): Promise<CommandResult & { limit?: Limit }> {
   return new Promise((resolve, reject) => {
     const script = `${WATCHDOG}\n${ulimits(limits)}\n${wrapper.trim()} "$@"`;
     const child = spawn("/bin/sh", ["-c", script, "sh", ...command], {

@@ -22,7 +22,7 @@ export interface Subject {
   /** Functions of the kernel that those windows should include. */
   suspects?: string[];
   /** How many instructions they reach past the generated code. */
-  trail?: number;
+  reach?: number;
   /** Leaves most of the kernel's own instructions out of depth 1, since every program runs the same ones. */
   samplesDepth1?: boolean;
   /** About how many places of a run they may hold. */
@@ -89,7 +89,7 @@ export function startOracle({ system, command, cpus }: Subject) {
 
 /** The default schedule, those with one preemption, and a sample of those with two. */
 export function consultOracle(subject: Subject, depth: number) {
-  const { system, command, seed = 0, suspects = [], trail = 0, places = Infinity, samplesDepth1 } = subject;
+  const { system, command, seed = 0, suspects = [], reach = 0, places = Infinity, samplesDepth1 } = subject;
   const schedule = startOracle(subject);
   if (!schedule) throw new Error(`${command} never made a second thread`);
   const binaries = [new Binary(system.kernel), new Binary(system.programs[command.split(" ")[0]])];
@@ -102,10 +102,10 @@ export function consultOracle(subject: Subject, depth: number) {
   const oracle = new Oracle(schedule);
   oracle.explore([]);
   if (oracle.reached.has(ENDLESS)) depth = 0;
-  const wide = { seed, isOfInterest: isGenerated, trail: 50, elsewhere: 1 / 8, share: 1 };
+  const wide = { seed, isOfInterest: isGenerated, reach: 50, elsewhere: 1 / 8, share: 1 };
   if (depth >= 1) oracle.explore([samplesDepth1 ? sampled(wide) : everywhere]);
   if (depth >= 2) {
-    const sample = { ...wide, trail, elsewhere: 1 / 64 };
+    const sample = { ...wide, reach, elsewhere: 1 / 64 };
     const share = Math.min(1, places / oracle.count(sampled(sample)()));
     oracle.explore([sampled({ ...sample, share }), sampled({ ...sample, share, seed: ~seed })]);
   }

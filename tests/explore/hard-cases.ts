@@ -91,6 +91,6 @@ export function hardSubjects(workshop) {
     const { path, text } = workshop.kernelFile("spinlock.c");
     if (!text.includes(spinlock[0])) throw new Error(`${path} has no ${spinlock[0]}`);
     const system = workshop.build(all, { [path]: text.replace(...spinlock) });
-    return { system, command, cpus, trail: 25 };
+    return { system, command, cpus, reach: 25 };
   };
 }

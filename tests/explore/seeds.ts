@@ -10,7 +10,7 @@ import { Workshop } from "./workshop.ts";
 /** Seeds are built a batch at a time, and always in the same batch, so that one behaves the same when run alone. */
 const BATCH = 20;
 const CPUS = [1, 1, 1, 2, 2, 2, 2, 2, 2, 3];
-const TRAILS = [0, 0, 0, 25];
+const REACHES = [0, 0, 0, 25];
 const PLACES = 70;
 const MOST_DRAWS = 30;
 const Stream = { program: 0, setting: 1 };
@@ -42,7 +42,7 @@ export class Seeds {
       .filter(Boolean)
       .join(", ");
     const samplesDepth1 = kindOf(seed) !== "mutant" && seed % 3 !== 0;
-    return { ...rest, about, cpus, seed, samplesDepth1, trail: pick(TRAILS), places: PLACES };
+    return { ...rest, about, cpus, seed, samplesDepth1, reach: pick(REACHES), places: PLACES };
   }
 
   close(): void {

@@ -8,7 +8,7 @@ import { renderJunit } from "../../src/report/check/junit.ts";
 import { renderMarkdown } from "../../src/report/check/markdown.ts";
 import { renderCheck } from "../../src/report/check/table.ts";
 import { renderFinding } from "../../src/report/finding.ts";
-import { Cast } from "../../src/report/html/cast.ts";
+import { ThreadLabels } from "../../src/report/html/thread-labels.ts";
 import { renderCause } from "../../src/report/html/cause.ts";
 import { markup } from "../../src/report/html/markup.ts";
 import { Sources } from "../../src/report/html/source.ts";
@@ -154,7 +154,7 @@ describe("check", () => {
 
 describe("the page", () => {
   const sources = new Sources({ "proc.c": `${"\n".repeat(159)}sz = p->sz;\n` });
-  const html = (each) => markup`${renderCause(each, new Cast([]), sources)}`.text;
+  const html = (each) => markup`${renderCause(each, new ThreadLabels([]), sources)}`.text;
 
   test("marks the line to change, and tells the sides", () => {
     expect(html(cause())).toMatch(/<mark><i>160<\/i>sz = [^]*holding no lock[^]*Confirmed[^]*Hold one lock/);

@@ -2,19 +2,20 @@
 import { ToolError, UserError } from "../../errors.ts";
 import { type SuiteTest, suiteTests } from "../../tree/suite.ts";
 import type { Findings } from "../inherited.ts";
-import type { Kernel } from "../kernel.ts";
+import { type Kernel, type KernelOptions, openBase } from "../kernel.ts";
 import { type Search, searchOfCheck } from "../options.ts";
 import type { Pool } from "./pool.ts";
 
 type Searched = Findings & { isConcurrent: boolean };
 
 export class Base {
-  readonly kernel: Kernel;
+  private readonly options: KernelOptions;
+  private kernel: Promise<Kernel | undefined> | undefined;
   private readonly pool: Pool;
   private readonly searches = new Map<string, Promise<Searched | undefined>>();
 
-  constructor(kernel: Kernel, pool: Pool) {
-    this.kernel = kernel;
+  constructor(options: KernelOptions, pool: Pool) {
+    this.options = options;
     this.pool = pool;
   }
 
@@ -37,8 +38,9 @@ export class Base {
 
   /** Every tree's marks rest on it, so no one tree's clock stops it. */
   private async searchAnew(test: SuiteTest, search: Search): Promise<Searched | undefined> {
-    const added = await this.kernel.withSuiteTest(test.name);
-    if ("skipped" in added) return undefined;
+    const kernel = await (this.kernel ??= openBase(this.options));
+    const added = await kernel?.withSuiteTest(test.name);
+    if (!added || "skipped" in added) return undefined;
     const { system, name } = added;
     const { result, error, failedToBoot } = await this.pool.run({
       work: "find",

@@ -1,103 +1,91 @@
-// The suite on many trees: how many at once, and what is already known.
-import type { Tier } from "../../assignment.ts";
-import { CHECK_FORMAT, CHECK_VERSION, type CheckResult, type TreeResult } from "../../report/check/result.ts";
+// The suite on many trees: how many at once, and what they have in common.
+import { CHECK_FORMAT, CHECK_VERSION, type MarkedResult, type TreeResult } from "../../report/check/result.ts";
 import { hashOf } from "../../tree/cache.ts";
 import { readText } from "../../tree/read-program.ts";
+import { readBase } from "../../tree/submission/read.ts";
 import { suiteSources, suiteTests } from "../../tree/suite.ts";
 import { describeAdapter } from "../../tree/threads/header.ts";
 import { codeStamp } from "../../version.ts";
-import type { KernelOptions, OnNote } from "../kernel.ts";
-import { jobsOf, settingsOfCheck } from "../options.ts";
-import { type CheckSettings, validate } from "../settings.ts";
+import { DEFAULT_OUT, heapOf, jobsOf, settingsOfCheck } from "../options.ts";
+import { validate } from "../settings.ts";
+import { Base } from "./base.ts";
+import { marked } from "./marks.ts";
+import type { CheckOptions } from "./options.ts";
 import { inLanes, Pool } from "./pool.ts";
+import { readRubric } from "./rubric.ts";
 import { selectShard, selectSubjects, selectTests, type Subject } from "./select.ts";
 import { checkSubject, type ClassContext } from "./subject.ts";
 
-export interface CheckOptions extends KernelOptions, CheckSettings {
-  /** A folder, an archive or a patch for each tree, or a bulk download of many. Default: `kernel`, or else as for `explore`. */
-  trees?: string[];
-  /** Names from the suite. Default: all of it. */
-  tests?: string[];
-  /** Only the tests of this tier and those before it. Default: all. */
-  tier?: Tier;
-  /** Only every `count`th tree by sorted path, starting from the `index`th. The first is 1. */
-  shard?: { index: number; count: number };
-  /** Take no notice of saved results. */
-  fresh?: boolean;
-  onProgress?: (progress: CheckProgress) => void;
-  /** Told of each tree's result as soon as it is known. */
-  onTree?: (tree: TreeResult) => void;
-  /** Told of all that is known so far: before any work, and after each test. */
-  onPartial?: (result: CheckResult) => void;
-  /** Told of what holds for the whole check, such as that builds have no sandbox. */
-  onNote?: OnNote;
-}
-
-export interface CheckProgress {
-  treesDone: number;
-  trees: number;
-  /** The tree and the test that were last started. No test means the build. */
-  tree: string;
-  test: string | undefined;
-}
-
 /** Runs the thread tests on each tree, as `xv6-explore check` does. Nothing that is wrong with a tree is thrown. */
-export async function check(options: CheckOptions = {}): Promise<CheckResult> {
-  const { signal, shard = { index: 1, count: 1 }, adapter } = options;
+export async function check(options: CheckOptions = {}): Promise<MarkedResult> {
+  const { signal, shard = { index: 1, count: 1 }, adapter, base } = options;
   validate(options);
-  const jobs = jobsOf(options);
   const tests = selectTests(options);
-  const subjects = selectShard(await selectSubjects(options), options.shard);
+  const rubric = readRubric(options.rubric);
   if (adapter !== undefined) describeAdapter(adapter, readText(adapter));
-  const settings = settingsOfCheck(options);
-  const resultOf = (trees: TreeResult[], pending: string[]): CheckResult => ({
-    format: CHECK_FORMAT,
-    version: CHECK_VERSION,
-    settings: { ...settings, tests: tests.map(({ name }) => name) },
-    shards: { count: shard.count, included: [shard.index] },
-    pending,
-    trees,
-  });
-  const results = new Map<Subject, TreeResult>();
-  const finished = new Set<Subject>();
-  const soFar = (): CheckResult =>
-    resultOf(
-      subjects.flatMap((subject) => results.get(subject) ?? []),
-      subjects.filter((subject) => !finished.has(subject)).map(({ path }) => path),
-    );
-  options.onPartial?.(soFar());
+  const stamp = await stampOf(options);
+  const everyone = await selectSubjects(options);
+  const subjects = selectShard(everyone, options.shard);
+  const resultOf = (trees: TreeResult[], pending: string[]): MarkedResult => {
+    const settings = { ...settingsOfCheck(options), tests: tests.map(({ name }) => name) };
+    const shards = { count: shard.count, included: [shard.index] };
+    return marked({ format: CHECK_FORMAT, version: CHECK_VERSION, settings, shards, pending, trees }, rubric);
+  };
 
-  const pool = new Pool(jobs, 1024);
+  const jobs = jobsOf(options);
+  const treesAtOnce = Math.min(jobs, subjects.length);
+  const pool = new Pool(jobs, heapOf(jobs));
   const interrupt = (): void => pool.interrupt();
   signal?.addEventListener("abort", interrupt);
-  const treesAtOnce = Math.min(jobs, subjects.length);
+  const results = new Map<Subject, TreeResult>();
+  const finished = new Set<Subject>();
+  const building = { ...options, ...isolation(options, everyone) };
+  const context: ClassContext = {
+    ...{ options: building, tests, stamp, pool, resultOf },
+    base: base === undefined ? undefined : new Base(building, pool),
+    lanes: Math.floor(jobs / treesAtOnce),
+    onStart: ({ path: tree }, test) =>
+      options.onProgress?.({ treesDone: finished.size, trees: subjects.length, tree, test }),
+  };
   try {
-    const context: ClassContext = {
-      ...{ options, tests, pool, resultOf, base: undefined },
-      stamp: hashOf([
-        codeStamp(),
-        JSON.stringify({ ...settings, budget: undefined, cacheSize: options.cacheSize }),
-        ...suiteSources(suiteTests()),
-      ]),
-      lanes: Math.floor(jobs / treesAtOnce),
-      onStart: ({ path: tree }, test) =>
-        options.onProgress?.({ treesDone: finished.size, trees: subjects.length, tree, test }),
-      onPartial(subject, tree) {
-        results.set(subject, tree);
-        options.onPartial?.(soFar());
-      },
-    };
     await inLanes(subjects, treesAtOnce, async (subject) => {
       if (signal?.aborted) return;
       const tree = await checkSubject(subject, context);
       if (!signal?.aborted || tree.status === "checked") results.set(subject, tree);
       if (signal?.aborted) return;
       finished.add(subject);
-      options.onTree?.(tree);
+      options.onTree?.(resultOf([tree], []).trees[0]);
     });
   } finally {
     signal?.removeEventListener("abort", interrupt);
     await pool.close();
   }
-  return soFar();
+  return resultOf(
+    subjects.flatMap((subject) => results.get(subject) ?? []),
+    subjects.filter((subject) => !finished.has(subject)).map(({ path }) => path),
+  );
+}
+
+/** Changes with all that a result is made from, but for the tree, and the budget, which the store weighs test by test. */
+async function stampOf(options: CheckOptions): Promise<string> {
+  const { base, cacheSize, signal } = options;
+  const baseFiles = base === undefined ? [] : await readBase(base, signal);
+  const settings = JSON.stringify({ ...settingsOfCheck(options), budget: undefined, cacheSize });
+  return hashOf([codeStamp(), settings, ...suiteSources(suiteTests()), ...[...baseFiles].flat()]);
+}
+
+/** No build may see another submission. Where that cannot be had, it is said once. */
+function isolation(
+  { sandbox, onWarning, out = DEFAULT_OUT, trees = [] }: CheckOptions,
+  everyone: Subject[],
+): Pick<ClassContext["options"], "sandbox" | "hidden" | "onWarning"> {
+  let hasWarned = false;
+  return {
+    sandbox: sandbox ?? (everyone.length > 1 || undefined),
+    hidden: [out, ...trees],
+    onWarning(text) {
+      if (!hasWarned) onWarning?.(text);
+      hasWarned = true;
+    },
+  };
 }

@@ -1,7 +1,7 @@
 import { Piscina } from "piscina";
 import { ToolError } from "../../errors.ts";
 import { CHECK_TIME } from "../options.ts";
-import { troubleOf } from "../trouble.ts";
+import { describeError } from "../describe-error.ts";
 import type { Answer, Task } from "./worker.ts";
 
 /** Runs searches in threads, so that one that crashes or never returns costs only its own result. */
@@ -31,7 +31,7 @@ export class Pool {
       return (await this.piscina.run({ ...task, stop: this.stop }, { signal })) as Answer;
     } catch (error) {
       return {
-        error: troubleOf(
+        error: describeError(
           signal.aborted ? new ToolError("the search did not stop when its time was up") : error,
         ),
       };

@@ -68,7 +68,7 @@ const finding = z.looseObject({
   inherited: z.boolean().optional(),
 });
 
-const trouble = z
+const errorInfo = z
   .looseObject({ message: text, ourFault: z.boolean(), findings: z.array(finding).optional() })
   .optional();
 
@@ -76,7 +76,7 @@ const searched = z
   .looseObject({
     ...info,
     verdict: z.enum(["pass", "fail", "incomplete"]),
-    error: trouble,
+    error: errorInfo,
     depthCovered: number.nullable(),
     ...{ schedules: number, completeRuns: number, instructions: number, seconds: number },
     work: number.optional(),
@@ -108,7 +108,7 @@ const tree = z.looseObject({
   root: text.nullable().default(null),
   otherRoots: z.array(text).default([]),
   status: z.enum(TREE_STATUSES),
-  error: trouble,
+  error: errorInfo,
   workarounds: z.array(text),
   threadApi: z.array(text),
   warnings,

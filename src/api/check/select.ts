@@ -7,7 +7,7 @@ import { type SuiteTest, suiteTests } from "../../tree/suite.ts";
 import { chosenFolder } from "../kernel.ts";
 import { DEFAULT_OUT } from "../options.ts";
 import { requireOneOf } from "../settings.ts";
-import type { CheckOptions } from "./check.ts";
+import type { CheckOptions } from "./options.ts";
 import { MOST_SHARDS } from "./read.ts";
 import { folderFor } from "./store.ts";
 
@@ -37,17 +37,20 @@ export function selectTests({ tests: names, tier = "beyond" }: CheckOptions): Su
 
 /** The whole class, whichever shard is asked for. */
 export async function selectSubjects(options: CheckOptions): Promise<Subject[]> {
-  const { trees = [], kernel, bug, out = DEFAULT_OUT } = options;
+  const { trees = [], kernel, bug, base, out = DEFAULT_OUT } = options;
   const named = kernel === undefined ? trees : [kernel, ...trees];
-  if (chosenFolder({ kernel: named[0], bug }) === undefined) {
+  if (chosenFolder({ kernel: named[0], bug, base }) === undefined) {
     const path = bug === undefined ? "bundled" : `bundled-${bug}`;
     return [{ path, isBundled: true, folder: join(out, path) }];
   }
-  // `check *` takes in the folder of traces the second time.
-  const given = named.length > 1 ? named.filter((path) => resolve(path) !== resolve(out)) : named;
+  const { submissionsIn } = await import("../../tree/submission/bulk.ts");
+  // `check *` takes in the base, and the second time the folder of traces.
+  const isOurs = (path: string): boolean => [out, base].some((own) => own && resolve(own) === resolve(path));
+  const without = (paths: string[]): string[] => (paths.length > 1 ? paths.filter((path) => !isOurs(path)) : paths);
+  const given = without(named);
   const paths = new Map<string, string>();
   for (const each of given.length > 0 ? given : [process.cwd()])
-    for (const path of [each]) paths.set(resolve(path), path);
+    for (const path of without(await submissionsIn(each, options))) paths.set(resolve(path), path);
   return [...paths.values()].map((path) => ({ path, isBundled: false, folder: folderFor(out, path) }));
 }
 

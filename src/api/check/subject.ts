@@ -2,14 +2,14 @@
 import type { CheckResult, TreeResult } from "../../report/check/result.ts";
 import { causeOf } from "../../trace/read-file.ts";
 import { hashOf } from "../../tree/cache.ts";
-import { rootsIn } from "../../tree/discover.ts";
+import { readSubmission, type Roots, rootsOfError } from "../../tree/submission/read.ts";
 import type { SuiteTest } from "../../tree/suite.ts";
 import { Deadline } from "../deadline.ts";
-import { openKernel } from "../kernel.ts";
+import { openKernel, openSubmission } from "../kernel.ts";
 import { CHECK_TIME } from "../options.ts";
-import { troubleOf } from "../trouble.ts";
+import { describeError } from "../describe-error.ts";
 import type { Base } from "./base.ts";
-import type { CheckOptions } from "./check.ts";
+import type { CheckOptions } from "./options.ts";
 import type { Pool } from "./pool.ts";
 import { judgeRules } from "./rules.ts";
 import type { Subject } from "./select.ts";
@@ -18,7 +18,7 @@ import { checkKernel, type Verdicts } from "./tree.ts";
 
 /** What the submissions of one check have in common. */
 export interface ClassContext {
-  options: CheckOptions;
+  options: CheckOptions & { hidden: string[] };
   tests: SuiteTest[];
   /** Changes with all that results are made from, but for the tree. */
   stamp: string;
@@ -29,7 +29,6 @@ export interface ClassContext {
   resultOf(trees: TreeResult[], pending: string[]): CheckResult;
   /** With no test, it is the build that starts. */
   onStart(subject: Subject, test?: string): void;
-  onPartial(subject: Subject, tree: TreeResult): void;
 }
 
 export async function checkSubject(subject: Subject, context: ClassContext): Promise<TreeResult> {
@@ -37,14 +36,14 @@ export async function checkSubject(subject: Subject, context: ClassContext): Pro
   const { options, resultOf } = context;
   const { signal } = options;
   const deadline = new Deadline(options.time ?? CHECK_TIME.backstop);
-  const roots = isBundled ? { root: ".", otherRoots: [] } : rootsIn(path);
+  let roots: Roots | undefined;
   let workarounds: string[] = [];
   const treeOf = (verdicts: Verdicts): TreeResult => {
     const searched = verdicts.tests.filter((test) => test.verdict !== "skipped");
     const earlier = searched.filter(({ resumed }) => resumed);
     const seconds = earlier.reduce((sum, test) => sum + test.seconds, deadline.elapsed);
     return {
-      ...{ path, ...roots, ...verdicts, rules: judgeRules(verdicts.tests), workarounds },
+      ...{ path, ...roots!, ...verdicts, rules: judgeRules(verdicts.tests), workarounds },
       seconds: Math.round(seconds * 1000) / 1000,
       resumed: earlier.length > 0 && earlier.length === searched.length,
     };
@@ -52,7 +51,9 @@ export async function checkSubject(subject: Subject, context: ClassContext): Pro
 
   try {
     context.onStart(subject);
-    const kernel = await openKernel({ ...options, kernel: isBundled ? undefined : path });
+    const submission = isBundled ? undefined : await readSubmission(path, options);
+    roots = { root: submission?.root ?? ".", otherRoots: submission?.otherRoots ?? [] };
+    const kernel = await (submission ? openSubmission(submission, options) : openKernel(options));
     workarounds = kernel.workarounds;
     const store = new Store(folder, hashOf([context.stamp, kernel.stamp()]), options.fresh ?? false);
     deadline.keepShare(CHECK_TIME.shareOfTests);
@@ -60,11 +61,7 @@ export async function checkSubject(subject: Subject, context: ClassContext): Pro
       ...{ ...context, store, signal, deadline },
       settings: { ...options, out: folder },
       onStart: (test) => context.onStart(subject, test),
-      onSearched(soFar) {
-        const tree = treeOf(soFar);
-        store.save(resultOf([tree], [path]));
-        context.onPartial(subject, tree);
-      },
+      onSearched: (soFar) => store.save(resultOf([treeOf(soFar)], [path])),
     });
     const tree = treeOf(verdicts);
     if (!signal?.aborted && !tree.error) store.save(resultOf([tree], []));
@@ -75,9 +72,10 @@ export async function checkSubject(subject: Subject, context: ClassContext): Pro
     return tree;
   } catch (error) {
     if (isBundled && !signal?.aborted) throw error;
+    roots ??= rootsOfError(error);
     return treeOf({
       status: "build-failed",
-      error: troubleOf(error),
+      error: describeError(error),
       threadApi: [],
       warnings: [],
       tests: [],

@@ -1,6 +1,6 @@
 // One test of the suite on one tree.
 import type { FindingKind } from "../../detect/finding.ts";
-import type { SearchedTest, TestInfo, Trouble } from "../../report/check/result.ts";
+import type { SearchedTest, TestInfo, ErrorInfo } from "../../report/check/result.ts";
 import type { RunResult } from "../../report/result.ts";
 import type { SuiteTest } from "../../tree/suite.ts";
 import type { Deadline } from "../deadline.ts";
@@ -67,7 +67,7 @@ export function unsearched(
   test: SuiteTest,
   kernel: string,
   { cpus, strategy, depth }: Search,
-  why: Trouble | "time" | "interrupted",
+  why: ErrorInfo | "time" | "interrupted",
 ): SearchedTest {
   return {
     ...infoOf(test),

@@ -1,12 +1,12 @@
 // The suite on one tree that has been built.
 import { ruleNumbered } from "../../assignment.ts";
 import type { FindingKind } from "../../detect/finding.ts";
-import type { TestResult, TreeResult, Trouble } from "../../report/check/result.ts";
+import type { TestResult, TreeResult, ErrorInfo } from "../../report/check/result.ts";
 import type { SuiteTest } from "../../tree/suite.ts";
 import type { Kernel } from "../kernel.ts";
 import { CHECK_TIME, searchOfCheck } from "../options.ts";
 import type { CheckSettings } from "../settings.ts";
-import { troubleOf } from "../trouble.ts";
+import { describeError } from "../describe-error.ts";
 import { inLanes } from "./pool.ts";
 import type { Store } from "./store.ts";
 import { infoOf, searchTest, type TestContext, unsearched } from "./test.ts";
@@ -38,8 +38,8 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
   const { tests, settings, pool, store, signal, deadline } = context;
   const { kind, lines: threadApi } = kernel.threadApi();
   const results = new Map<SuiteTest, TestResult>();
-  const unbuilt: Trouble[] = [];
-  let bootError: Trouble | undefined;
+  const unbuilt: ErrorInfo[] = [];
+  let bootError: ErrorInfo | undefined;
   const without = (test: SuiteTest, why: Parameters<typeof unsearched>[3]): TestResult =>
     unsearched(test, kernel.system.name, searchOfCheck(settings, test), why);
   const verdicts = (): Verdicts => ({
@@ -56,7 +56,7 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
     context.onStart(test.name);
     // Each is built only when its turn comes, since each has a disk of its own.
     const added = await kernel.withSuiteTest(test.name).catch((error: unknown) => {
-      unbuilt.push(troubleOf(error));
+      unbuilt.push(describeError(error));
       throw error;
     });
     if ("skipped" in added)
@@ -69,7 +69,7 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
   const judgeAll = (chosen: SuiteTest[], excused: FindingKind[]): Promise<void> =>
     inLanes(chosen, context.lanes, async (test) => {
       if (bootError || signal?.aborted) return;
-      const result = await judge(test, excused).catch((error: unknown) => without(test, troubleOf(error)));
+      const result = await judge(test, excused).catch((error: unknown) => without(test, describeError(error)));
       // An interruption may have cut the search of the base, or the build.
       if (signal?.aborted && (context.base || (result.verdict !== "skipped" && result.error))) return;
       results.set(test, result);
@@ -89,7 +89,7 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
     HARMLESS.filter(isCharged),
   );
 
-  const failed = (status: Verdicts["status"], error: Trouble): Verdicts => ({
+  const failed = (status: Verdicts["status"], error: ErrorInfo): Verdicts => ({
     ...{ status, error, threadApi },
     ...{ warnings: [], tests: [] },
   });

@@ -1,14 +1,15 @@
 // The entry of a worker thread that makes one test's search at a time, apart from all the others.
 import { boot } from "../../explore/boot.ts";
 import { Session } from "../../explore/session.ts";
-import type { Trouble } from "../../report/check/result.ts";
+import type { SearchedTest, ErrorInfo } from "../../report/check/result.ts";
 import type { RunResult } from "../../report/result.ts";
 import { BootFailure, explainingBoot } from "../boot-failure.ts";
-import { examine } from "../examine.ts";
+import { examine, type ExamineOptions } from "../examine.ts";
 import { find } from "../find.ts";
 import type { Search } from "../options.ts";
 import type { Target } from "../program.ts";
-import { troubleOf } from "../trouble.ts";
+import { describeError } from "../describe-error.ts";
+import { storyIn } from "./stories.ts";
 
 /** To `examine` a program, only to `find` its verdict, or only to `boot` its kernel. */
 export interface Task {
@@ -20,8 +21,8 @@ export interface Task {
 }
 
 export interface Answer {
-  result?: RunResult;
-  error?: Trouble;
+  result?: RunResult & Pick<SearchedTest, "stories">;
+  error?: ErrorInfo;
   failedToBoot?: boolean;
 }
 
@@ -34,12 +35,17 @@ export default async function perform({ work, target, search, stop }: Task): Pro
       await explainingBoot(search.out, () => boot(new Session(setup)));
       return {};
     }
-    const hooks = { onProgress, signal: controller.signal };
+    const stories: (string | null)[] = [];
+    const hooks: ExamineOptions = {
+      onProgress,
+      signal: controller.signal,
+      onTimeline: (timeline, cause, index) => (stories[index] = storyIn(timeline, cause)),
+    };
     const { result, session } = await (work === "find" ? find : examine)(target, search, hooks);
     session.machine.ram.recycle();
-    return { result };
+    return { result: { ...result, ...(stories.length > 0 && { stories }) } };
   } catch (error) {
-    if (!(error instanceof BootFailure)) return { error: troubleOf(error) };
-    return { error: { ...troubleOf(error), findings: error.findings }, failedToBoot: true };
+    if (!(error instanceof BootFailure)) return { error: describeError(error) };
+    return { error: { ...describeError(error), findings: error.findings }, failedToBoot: true };
   }
 }

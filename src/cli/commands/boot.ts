@@ -53,7 +53,7 @@ async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void>
   checkCompileOptions(options);
   validate({ cpus: options.cpus });
   const cpus = cpusOf(options);
-  const kernel = await openKernel({ ...options, signal: interrupt }, note);
+  const kernel = await openKernel({ ...options, signal: interrupt, onWarning: note }, note);
   const target =
     options.exec === undefined ? undefined : await findTarget(kernel, [options.exec], note, options);
   const { system } = target ?? kernel;

@@ -1,11 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { CheckOptions, CheckProgress } from "../../api/check/check.ts";
+import type { CheckOptions, CheckProgress } from "../../api/check/options.ts";
+import { CHECK_FORMAT, CHECK_VERSION, type CheckResult } from "../../report/check/result.ts";
 import { duration } from "../../report/text.ts";
 import { ProgressLine } from "../../ui/progress.ts";
-import { addReportOptions, deliver, type ReportOptions, requireWritable } from "../check-output.ts";
+import { addReportOptions, deliver, type ReportOptions, requireWritable, writeGradescope } from "../check-output.ts";
 import { interruptibly } from "../interrupt.ts";
 import { addKernelOptions, addSearchOptions, largeNumber, names } from "../options.ts";
-import { examples } from "../output.ts";
+import { examples, note } from "../output.ts";
 
 const REDRAW_MS = 250;
 
@@ -19,7 +20,7 @@ export function registerCheck(program: Command): void {
   const command = program
     .command("check")
     .description("run the thread test suite on each tree")
-    .argument("[dirs...]", "a folder for each tree (default: as for --kernel)")
+    .argument("[trees...]", "a folder, archive or patch for each tree, or a bulk download (default: as for --kernel)")
     .option("--tests <a,b>", "only these tests", names)
     .option("--tier <name>", "only this tier and those before it: required, extra-credit or beyond")
     .option(
@@ -42,7 +43,7 @@ export function registerCheck(program: Command): void {
         ["check --report report.md", "the xv6 in this folder, with a report to hand in"],
         ["check --tier required", "only what the assignment requires"],
         ["check --tests test_lock --depth 3", "one test, deeper"],
-        ["check submissions/* --csv grades.csv", "a class; run it again to resume"],
+        ["check submissions.zip --base xv6-public --grades grades.csv", "a class; run it again to resume"],
         ["check submissions/* --shard 2/8 --json > shard2.json", "one machine's part of it"],
       ),
     )
@@ -53,14 +54,22 @@ function describe({ treesDone, trees, tree, test = "building" }: CheckProgress):
   return `${trees > 1 ? `${treesDone} of ${trees} trees, ` : ""}${duration(process.uptime())}, ${test}: ${tree}`;
 }
 
+/** What stands if the check is killed before its end. */
+function unfinished(trees: string[]): CheckResult {
+  const pending = trees.length > 0 ? trees : ["."];
+  const shards = { count: 1, included: [1] };
+  return { format: CHECK_FORMAT, version: CHECK_VERSION, settings: {}, shards, pending, trees: [] };
+}
+
 async function check(trees: string[], options: CheckOptions & ReportOptions): Promise<void> {
   requireWritable(options);
+  await writeGradescope(unfinished(trees), options);
   const api = await import("../../api/check/check.ts");
   const line = new ProgressLine();
   let latest: CheckProgress | undefined;
   const timer = setInterval(() => latest && line.show(describe(latest)), REDRAW_MS);
   const result = await interruptibly((signal) =>
-    api.check({ ...options, trees, signal, onProgress: (progress) => (latest = progress) }),
+    api.check({ ...options, trees, signal, onWarning: note, onProgress: (progress) => (latest = progress) }),
   ).finally(() => {
     clearInterval(timer);
     line.clear();

@@ -52,6 +52,7 @@ async function run(
       args,
       signal,
       onNote: note,
+      onWarning: note,
       onProgress: (progress) => line.show(describeProgress(progress)),
     }),
   ).finally(() => line.clear());

@@ -162,7 +162,7 @@ export class DefaultScheduler implements Scheduler {
     return undefined;
   }
 
-  /** A device's interrupt comes first, then a stall runs its course, and only then is the machine idle. */
+  /** A device's interrupt comes first, then a stall runs out, and only then is the machine idle. */
   private allParked(): SchedulerEvent {
     const { session, stall } = this;
     if (this.machine.board.heldFor === undefined) {

@@ -1,6 +1,7 @@
+import { usedPart } from "../../zeros.ts";
 import type { Ledger, Words } from "../ledger.ts";
 import { hex, Unmodelled } from "../unmodelled.ts";
-import { portRange, type InterruptLine, type PortDevice } from "./device.ts";
+import { type InterruptLine, type PortDevice, portRange } from "./device.ts";
 
 const BASE = 0x1f0;
 const CONTROL_PORT = 0x3f6;
@@ -61,7 +62,7 @@ export class Ide implements PortDevice {
       const copy = new Uint8Array(
         Math.max(Math.ceil(image.length / SECTOR) * SECTOR, drive ? 0 : SMALLEST_DISK),
       );
-      copy.set(image);
+      copy.set(usedPart(image));
       return ledger.words(new Int32Array(copy.buffer));
     });
   }

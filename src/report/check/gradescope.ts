@@ -4,7 +4,7 @@ import { markLinesOf, submissionsOf } from "./marks.ts";
 import { total } from "./points.ts";
 import type { MarkedResult, MarkedTree, TestMark } from "./result.ts";
 import { detailsOf, gapsOf, remarksOf } from "./summary.ts";
-import { standingsOf } from "./tiers.ts";
+import { tierSummariesOf } from "./tiers.ts";
 
 interface GradedTest {
   name: string;
@@ -56,7 +56,7 @@ export function renderGradescope(result: MarkedResult): string {
   const remarks = trees.flatMap((tree) =>
     [
       ...markLinesOf(tree),
-      ...standingsOf(tree).map(({ text }) => text),
+      ...tierSummariesOf(tree).map(({ text }) => text),
       ...remarksOf(tree),
       ...(tree.error ? [tree.error.message] : []),
     ].map((line) => prefixOf(tree) + line),

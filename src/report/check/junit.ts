@@ -6,12 +6,12 @@ import type { CheckResult, TestResult, TreeResult } from "./result.ts";
 import { detailsOf, headlineOf, reachOf, remarksOf } from "./summary.ts";
 
 type Attributes = Record<string, string | number>;
-type Outcome = "failure" | "error" | "skipped";
+type Problem = "failure" | "error" | "skipped";
 
 interface Case {
   name: string;
   seconds: number;
-  outcome?: { tag: Outcome; type?: string; message: string; details: string };
+  outcome?: { tag: Problem; type?: string; message: string; details: string };
   output: string;
 }
 
@@ -62,7 +62,7 @@ function casesOf({ status, error, seconds, tests }: TreeResult): Case[] {
 }
 
 function totals(cases: Case[], seconds: number): Attributes {
-  const number = (tag: Outcome): number => cases.filter(({ outcome }) => outcome?.tag === tag).length;
+  const number = (tag: Problem): number => cases.filter(({ outcome }) => outcome?.tag === tag).length;
   return {
     tests: cases.length,
     failures: number("failure"),

@@ -10,7 +10,7 @@ import { shownVerdictOf, shownVerdictOfRule } from "./inherited.ts";
 import { lookLinesOf, markLinesOf } from "./marks.ts";
 import type { MarkedResult, MarkedTree, TestResult } from "./result.ts";
 import { coverageOf, gapsOf, headlineOf, notesOf, reachOf, remarksOf } from "./summary.ts";
-import { RULE_VERDICTS, standingsOf, TIER_NAMES } from "./tiers.ts";
+import { RULE_VERDICTS, tierSummariesOf, TIER_NAMES } from "./tiers.ts";
 
 const MOST_OUTPUTS = 20;
 
@@ -108,7 +108,7 @@ function treeParts(tree: MarkedTree): string[] {
   return [
     `## ${text(path)}${status === "checked" ? "" : `: ${status}`}`,
     ...[
-      ...standingsOf(tree).map((standing) => standing.text),
+      ...tierSummariesOf(tree).map(({ text }) => text),
       ...markLinesOf(tree),
       ...lookLinesOf(tree),
     ].map((line) => `**${text(line)}**`),

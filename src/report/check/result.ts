@@ -1,6 +1,6 @@
 // What `check` comes to, as plain data. This is its JSON and what `merge` reads, so it has a version.
 import type { SkipCause, Tier } from "../../assignment.ts";
-import type { Warning } from "../../detect/finding.ts";
+import type { Warning } from "../../detect/detector.ts";
 import type { ReportedFinding, RunResult } from "../result.ts";
 
 export const CHECK_FORMAT = "xv6-explore check";
@@ -10,7 +10,7 @@ export const CHECK_VERSION = 1;
 export const TREE_STATUSES = ["checked", "build-failed", "boot-failed", "unknown-api"] as const;
 
 /** Why something has no result. */
-export interface Trouble {
+export interface ErrorInfo {
   message: string;
   /** A fault of xv6-explore itself, and not of the tree. */
   ourFault: boolean;
@@ -38,7 +38,7 @@ export interface SkippedTest extends TestInfo {
 
 export interface SearchedTest extends TestInfo, RunResult {
   /** Set if the search could not be made, and the verdict is then `incomplete`. */
-  error?: Trouble;
+  error?: ErrorInfo;
   /** Set if it was read back from an earlier check. */
   resumed?: boolean;
   /** For each of `findings`, its story as `replay` tells it. Null for one that could not be told. */
@@ -63,7 +63,7 @@ export interface TreeResult {
   otherRoots: string[];
   status: (typeof TREE_STATUSES)[number];
   /** Why it did not build or boot. */
-  error?: Trouble;
+  error?: ErrorInfo;
   workarounds: string[];
   /** The thread API, as it was recognised. */
   threadApi: string[];

@@ -6,7 +6,7 @@ import { lookLinesOf, markLinesOf } from "./marks.ts";
 import type { CheckResult, MarkedResult, MarkedTree, TreeResult } from "./result.ts";
 import { colourOf, renderRules } from "./rule-table.ts";
 import { gapsOf, remarksOf, wasCutShort } from "./summary.ts";
-import { standingsOf } from "./tiers.ts";
+import { tierSummariesOf } from "./tiers.ts";
 
 const LEGEND = [
   "always: fails with no preemption. race, depth N: takes N preemptions.",
@@ -24,8 +24,8 @@ const CELLS: Record<ShownVerdict, string> = {
   unchecked: "?",
 };
 
-function renderStandings(tree: TreeResult, style: Style): string[] {
-  return standingsOf(tree).map(({ text, verdict }) => style.bold(colourOf(verdict, style)(text)));
+function renderTierSummaries(tree: TreeResult, style: Style): string[] {
+  return tierSummariesOf(tree).map(({ text, verdict }) => style.bold(colourOf(verdict, style)(text)));
 }
 
 function renderMarks(tree: MarkedTree, { style, width }: Required<TextOptions>): string[] {
@@ -42,7 +42,7 @@ function renderTree(tree: MarkedTree, options: Required<TextOptions>): string {
   const when = resumed ? "from an earlier check; --fresh checks again" : duration(seconds);
   const remarks = remarksOf(tree).map((line) => wrap(printable(line), width - 2, "  "));
   const body = [
-    ...renderStandings(tree, style),
+    ...renderTierSummaries(tree, style),
     ...renderMarks(tree, options),
     ...remarks.flatMap((remark) => remark.split("\n")).map(style.dim),
     ...(error ? [printable(error.message)] : []),
@@ -129,7 +129,7 @@ export function renderCheck(result: MarkedResult, options: Required<TextOptions>
       : []),
     // One tree's table is longer than a screen, so its first line and its marks come again.
     ...(trees.length === 1
-      ? [...renderStandings(trees[0], style).slice(0, 1), ...renderMarks(trees[0], options)]
+      ? [...renderTierSummaries(trees[0], style).slice(0, 1), ...renderMarks(trees[0], options)]
       : []),
     style.bold(totalsOf(trees)),
     ...gapsOf(result),

@@ -20,14 +20,14 @@ export const RULE_VERDICTS: Record<ShownVerdict, string> = {
   unchecked: "unchecked",
 };
 
-export interface TierStanding {
+export interface TierSummary {
   tier: Tier;
   /** "required: 9 of 12 rules". */
   text: string;
   verdict: "pass" | "fail" | "incomplete";
 }
 
-function standingIn(tier: Tier, { rules, tests }: TreeResult): TierStanding | undefined {
+function summaryOfTier(tier: Tier, { rules, tests }: TreeResult): TierSummary | undefined {
   const verdicts =
     tier === "beyond"
       ? tests.filter((test) => test.tier === tier).map(shownVerdictOf)
@@ -59,6 +59,6 @@ function standingIn(tier: Tier, { rules, tests }: TreeResult): TierStanding | un
 }
 
 /** Of each tier in which something was checked. */
-export function standingsOf(tree: TreeResult): TierStanding[] {
-  return tree.status === "checked" ? TIERS.flatMap((tier) => standingIn(tier, tree) ?? []) : [];
+export function tierSummariesOf(tree: TreeResult): TierSummary[] {
+  return tree.status === "checked" ? TIERS.flatMap((tier) => summaryOfTier(tier, tree) ?? []) : [];
 }

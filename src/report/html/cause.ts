@@ -9,27 +9,27 @@ import {
   waitsOf,
 } from "../cause-words.ts";
 import { placeOf } from "../place.ts";
-import type { Cast } from "./cast.ts";
+import type { ThreadLabels } from "./thread-labels.ts";
 import { clip, markup, type Content, type Markup } from "./markup.ts";
 import type { Sources } from "./source.ts";
 
 const CONTEXT_LINES = 3;
 const LONGEST_DEED = 300;
 
-function renderSide(side: CauseSide, cast: Cast, sources: Sources): Markup {
+function renderSide(side: CauseSide, labels: ThreadLabels, sources: Sources): Markup {
   const holding = holdingOf(side);
-  return markup`<div class="side ${cast.colourOf(side.who)}">
-    <div>${cast.label(side.who)} <code class="act">${clip(side.did, LONGEST_DEED)}</code></div>
+  return markup`<div class="side ${labels.colourOf(side.who)}">
+    <div>${labels.label(side.who)} <code class="act">${clip(side.did, LONGEST_DEED)}</code></div>
     ${placeOf(side) !== "" && markup`<div>${sources.line(side)}</div>`}
     ${holding && markup`<div class="quiet">${holding}</div>`}</div>`;
 }
 
-export function renderCause(cause: Cause, cast: Cast, sources: Sources): Content {
+export function renderCause(cause: Cause, labels: ThreadLabels, sources: Sources): Content {
   const waits = waitsOf(cause).map(
     ({ waiter, awaited, closesCycle }) =>
-      markup`<div>${cast.label(waiter)} ─ waits for → ${cast.label(awaited)} ${closesCycle && CLOSES_CYCLE}</div>`,
+      markup`<div>${labels.label(waiter)} ─ waits for → ${labels.label(awaited)} ${closesCycle && CLOSES_CYCLE}</div>`,
   );
-  const sides = cause.sides.slice(0, MOST_CAUSE_SIDES).map((side) => renderSide(side, cast, sources));
+  const sides = cause.sides.slice(0, MOST_CAUSE_SIDES).map((side) => renderSide(side, labels, sources));
   return [
     placeOf(cause) !== "" && sources.figure(cause, CONTEXT_LINES, markup`<b>The line to change</b>`),
     waits.length > 0 && markup`<div class="waits">${waits}</div>`,

@@ -1,7 +1,7 @@
 // The whole run as one picture: a row for each thread, with time running to the right.
 import type { Story, StoryStep } from "../../trace/story/types.ts";
 import { lastBefore, type Span, type Survey, type TimelineThread } from "../../trace/timeline/timeline.ts";
-import { signOf, type Cast } from "./cast.ts";
+import { signOf, type ThreadLabels } from "./thread-labels.ts";
 import { clip, markup, type Content, type Markup } from "./markup.ts";
 
 const WIDTH = 1100;
@@ -66,7 +66,7 @@ function rowsOf({ threads, turns }: Survey, { lanes }: Story): { name: string; t
   return rest.length > 0 ? [...rows, { name: `${rest.length} others`, threads: rest }] : rows;
 }
 
-export function renderChart(survey: Survey, story: Story, cast: Cast): Content {
+export function renderChart(survey: Survey, story: Story, labels: ThreadLabels): Content {
   const rows = rowsOf(survey, story);
   if (rows.length === 0) return undefined;
   const signed = story.steps.filter((step) => signOf(step));
@@ -110,7 +110,7 @@ export function renderChart(survey: Survey, story: Story, cast: Cast): Content {
         markup`<text class="cpu" x="${round(labelAt + 5)}" y="${y}">CPU ${cpu}</text>`
       }`;
     });
-    return markup`<g class="${threads.length === 1 ? cast.colourOf(name) : "others"}"><text class="name" x="0" y="${y}">${clip(name, 14)}</text><path class="rail" d="M${LABELS} ${y}H${WIDTH}"/>${waits("sleep")}${waits("spin")}${turns}</g>`;
+    return markup`<g class="${threads.length === 1 ? labels.colourOf(name) : "others"}"><text class="name" x="0" y="${y}">${clip(name, 14)}</text><path class="rail" d="M${LABELS} ${y}H${WIDTH}"/>${waits("sleep")}${waits("spin")}${turns}</g>`;
   };
 
   const signs = signed.map((step, i) => {

@@ -6,9 +6,9 @@ import { describeCall, describeEnding, describeResult } from "../../trace/timeli
 import type { Call, Fold, Span, Timeline, Turn } from "../../trace/timeline/timeline.ts";
 import { fold } from "../../trace/timeline/zoom.ts";
 import { count, grouped } from "../text.ts";
-import { badge, signOf, type Cast } from "./cast.ts";
+import { badge, signOf, type ThreadLabels } from "./thread-labels.ts";
 import { clip, markup, type Content, type Markup } from "./markup.ts";
-import type { Place, Sources } from "./source.ts";
+import type { FileLine, Sources } from "./source.ts";
 
 interface Event extends Span {
   /** The same for events that a loop repeats. */
@@ -17,7 +17,7 @@ interface Event extends Span {
   cpu: number;
   step?: StoryStep;
   /** Words cost a trip through the trace, so only the events that are shown get them. */
-  describe(): { text: string; place: Place | undefined };
+  describe(): { text: string; place: FileLine | undefined };
 }
 
 /** How many folds are kept: at the start, at the end, and on each side of a step of the story. */
@@ -101,13 +101,13 @@ function stepEvents(timeline: Timeline, { steps, lanes }: Story): Event[] {
 }
 
 /** The lines that led up to a step, in its function and its callers. Calls that have returned are left out. */
-function linesBefore(timeline: Timeline, { at, place: last }: StoryStep): Place[] {
+function linesBefore(timeline: Timeline, { at, place: last }: StoryStep): FileLine[] {
   const turn = timeline.turnAt(at - 1);
   const call = timeline.callAt(turn.thread, at - 1);
   const from = Math.max(turn.from, call?.from ?? 0, at - LEAD_UP.instructions);
   const visits = timeline.lines({ from, to: at }).flatMap(({ items }) => items);
   const end = visits.findLastIndex(({ place }) => place.function === last?.function);
-  const places: Place[] = [];
+  const places: FileLine[] = [];
   let depth = Infinity;
   for (const { place, depth: own } of visits.slice(0, end + 1).reverse()) {
     depth = Math.min(depth, own);
@@ -135,7 +135,7 @@ function choose(folds: Fold<Event>[]): Set<number> {
   return new Set([...new Set(wanted)].filter((i) => (rows += rowsOf(i)) <= MOST_ROWS));
 }
 
-export function renderEvents(timeline: Timeline, story: Story, cast: Cast, sources: Sources): Markup {
+export function renderEvents(timeline: Timeline, story: Story, labels: ThreadLabels, sources: Sources): Markup {
   const told = new Set(story.steps.filter(({ kind }) => kind === "preemption").map(({ at }) => at));
   const events = [...callEvents(timeline), ...switchEvents(timeline, told), ...stepEvents(timeline, story)];
   const folds = fold(
@@ -149,7 +149,7 @@ export function renderEvents(timeline: Timeline, story: Story, cast: Cast, sourc
     const isTurning =
       step && step.lane !== undefined && (step.kind === "preemption" || step.kind === "finding");
     const leadUp = isTurning ? linesBefore(timeline, step) : [];
-    const summary = markup`<span class="moment">${grouped(from)}</span><span class="quiet">${thread !== undefined && `CPU ${cpu}`}</span><span>${thread !== undefined && cast.label(thread)}</span><span>${step && badge(step)}${clip(text, LONGEST_EVENT)}</span><span class="line">${place && sources.line(place)}</span>`;
+    const summary = markup`<span class="moment">${grouped(from)}</span><span class="quiet">${thread !== undefined && `CPU ${cpu}`}</span><span>${thread !== undefined && labels.label(thread)}</span><span>${step && badge(step)}${clip(text, LONGEST_EVENT)}</span><span class="line">${place && sources.line(place)}</span>`;
     const excerpt = place && sources.excerpt(place, CONTEXT_LINES);
     const before =
       leadUp.length > 0 &&

@@ -8,7 +8,7 @@ import { adviceOf, causeBehind, leadOf, withCause } from "../cause-words.ts";
 import { isStackTold } from "../finding.ts";
 import { replayCommand } from "../run.ts";
 import { count } from "../text.ts";
-import { badge, Cast } from "./cast.ts";
+import { badge, ThreadLabels } from "./thread-labels.ts";
 import { renderCause } from "./cause.ts";
 import { renderChart } from "./chart.ts";
 import { renderDocument } from "./document.ts";
@@ -32,16 +32,16 @@ export function renderPage(trace: Trace, name: string): string {
   const finding = withCause(timeline.player.outcome.finding, story);
   const cause = causeBehind(story);
   // The story's threads get the first colours, so that no two of them are likely to share one.
-  const cast = new Cast([...story.lanes, ...timeline.survey.threads].map(({ name }) => name));
+  const labels = new ThreadLabels([...story.lanes, ...timeline.survey.threads].map(({ name }) => name));
   const sources = new Sources(trace.setup.system.sources);
   const { start, end } = timeline.player;
   const section = (title: string, isWanted: unknown, content: () => Content): Content =>
     Boolean(isWanted) && markup`<section><h2>${title}</h2>${content()}</section>\n`;
 
   const body = markup`${renderHeader(trace, finding)}<main>
-    ${section("The cause", cause, () => renderCause(cause!, cast, sources))}${section(cause ? "How it showed" : "What went wrong", finding, () => renderFinding(finding!, sources))}
-    ${section("Why", story.notes.length, () => renderNotes(story, cast, sources))}
-    ${section("How it happened", story.steps.length, () => [renderLegend(story), renderChart(timeline.survey, story, cast), markup`<p class="quiet">Step by step, with time running down. Only the steps that matter are here.</p>`, renderSteps(story, cast, sources)])}
+    ${section("The cause", cause, () => renderCause(cause!, labels, sources))}${section(cause ? "How it showed" : "What went wrong", finding, () => renderFinding(finding!, sources))}
+    ${section("Why", story.notes.length, () => renderNotes(story, labels, sources))}
+    ${section("How it happened", story.steps.length, () => [renderLegend(story), renderChart(timeline.survey, story, labels), markup`<p class="quiet">Step by step, with time running down. Only the steps that matter are here.</p>`, renderSteps(story, labels, sources)])}
     ${section("What the program printed", output, () => renderOutput(output))}
     ${section("Also in this run", others.length, () =>
       others
@@ -50,7 +50,7 @@ export function renderPage(trace: Trace, name: string): string {
     )}
     <section><h2>Timeline</h2>
     <p class="quiet">The system calls and the switches in these ${count(end - start, "instruction")}, each with its count since power-on. Click one for its source.</p>
-    ${renderEvents(timeline, story, cast, sources)}</section>
+    ${renderEvents(timeline, story, labels, sources)}</section>
     <section><h2>See it again</h2><p>With the trace file, this run repeats exactly:</p>
     <pre>${replayCommand(name)}${"\n"}${replayCommand(name)} --gdb 1234</pre></section>
     </main>`;

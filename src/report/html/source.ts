@@ -7,7 +7,7 @@ import { fileAndLine } from "../place.ts";
 import { count } from "../text.ts";
 import { clip, markup, type Content, type Markup } from "./markup.ts";
 
-export interface Place {
+export interface FileLine {
   function: string | null;
   file: string | null;
   line: number | null;
@@ -19,7 +19,7 @@ const LONGEST_LINE = 160;
 const LONGEST_NAME = 100;
 const MOST_FRAMES = 16;
 
-function whereIs(place: Place): Markup {
+function whereIs(place: FileLine): Markup {
   return markup`<span class="where">${clip(fileAndLine(place) ?? place.function ?? "", LONGEST_NAME)}</span>`;
 }
 
@@ -32,13 +32,13 @@ export class Sources {
   }
 
   /** The place and its line of code. */
-  line(place: Place): Markup {
+  line(place: FileLine): Markup {
     const text = (this.linesOf(place)?.[place.line! - 1] ?? place.source)?.trim();
     return markup`${whereIs({ ...place, file: place.file && posix.basename(place.file) })} ${text && markup`<code>${clip(text, LONGEST_LINE)}</code>`}`;
   }
 
   /** The numbered lines around a place, with its own marked. Nothing where the source is not known. */
-  excerpt(place: Place, around: number): Content {
+  excerpt(place: FileLine, around: number): Content {
     const lines = this.linesOf(place);
     const line = place.line ?? 0;
     const render = (text: string, number: number): Markup => {
@@ -54,14 +54,14 @@ export class Sources {
   }
 
   /** An excerpt under a heading that says where it is. */
-  figure(place: Place, around: number, caption?: Content): Markup {
+  figure(place: FileLine, around: number, caption?: Content): Markup {
     const inside =
       place.file !== null && place.function && markup` in <code>${clip(place.function, LONGEST_NAME)}</code>`;
     return markup`<figure><figcaption>${caption}<div>${whereIs(place)}${inside}</div></figcaption>${this.excerpt(place, around)}</figure>`;
   }
 
   /** A row for each place: its function, and its line. */
-  table(places: Place[]): Markup {
+  table(places: FileLine[]): Markup {
     const rows = places.map(
       (place) =>
         markup`<tr><th scope="row"><code>${clip(place.function ?? "", LONGEST_NAME)}</code><td>${place.file !== null && this.line(place)}`,
@@ -74,7 +74,7 @@ export class Sources {
     return markup`${this.table(frames.slice(0, MOST_FRAMES))}${more > 0 && markup`<p class="quiet">and ${count(more, "more call")}</p>`}`;
   }
 
-  private linesOf({ file, line }: Place): string[] | undefined {
+  private linesOf({ file, line }: FileLine): string[] | undefined {
     if (file === null || line === null) return undefined;
     if (!this.files.has(file)) this.files.set(file, sourceLines(this.texts, file));
     return this.files.get(file);

@@ -10,7 +10,7 @@ import { headlineOf, notesOf, reachOf, remarksOf } from "../check/summary.ts";
 import { RULE_VERDICTS, TIER_NAMES } from "../check/tiers.ts";
 import { placeOf } from "../place.ts";
 import { replayCommand } from "../run.ts";
-import { Cast } from "./cast.ts";
+import { ThreadLabels } from "./thread-labels.ts";
 import { renderCause } from "./cause.ts";
 import { markup, type Content, type Markup } from "./markup.ts";
 import { Sources } from "./source.ts";
@@ -54,7 +54,7 @@ function renderFix(entry: Entry, fix: Fix, tell: Teller): Markup {
     <h3>${entry.fixes.indexOf(fix) + 1}. ${headlineOf(finding)}</h3>
     <p class="quiet">${finding.inherited && "The base has this finding too. "}Fails ${failed}.${tests.length > 1 && ` This is the run of ${test.name}.`}</p>
     <p><b>${leadOf(finding).message}</b></p>
-    ${cause && [renderCause(cause, new Cast(cause.sides.map(({ who }) => who)), sources), markup`<p>${symptomOf(finding)}</p>`]}
+    ${cause && [renderCause(cause, new ThreadLabels(cause.sides.map(({ who }) => who)), sources), markup`<p>${symptomOf(finding)}</p>`]}
     ${sides.map(renderSide)}${advice.map((line) => markup`<p>${line}</p>`)}
     ${story === null ? markup`<p class="quiet">${NO_STORY}</p>` : story && markup`<pre class="told" tabindex="0">${story}</pre>`}
     ${finding.trace && markup`<p>To see it again:</p><pre>${replayCommand(finding.trace)}</pre>`}</article>`;

@@ -99,13 +99,12 @@ const stuck: Explainer = (inquiry) => {
   );
 };
 
-/** In the order in which they are tried. */
-const EXPLAINERS: Record<FindingKind, Explainer[]> = {
+/** In the order in which they are tried. A kind that is not listed is its own cause. */
+const EXPLAINERS: Partial<Record<FindingKind, Explainer[]>> = {
   "sbrk-overlap": [findRace, staleInFailingCall, loweredBreak],
   "pgdir-freed-in-use": [unguardedRace],
   "double-free": [findRace],
   "use-after-free": [unguardedRace],
-  "stale-tlb": [],
   leak: [findRace, unfreedPages],
   zombie: [findRace, uncollected],
   deadlock: [freeOfWrongPointer, stuck],
@@ -122,8 +121,6 @@ const EXPLAINERS: Record<FindingKind, Explainer[]> = {
     stackBelowGiven,
   ],
   output: [freeOfWrongPointer, freeOfLiveStack, findRace, lockBreach, badStart, failedCheck, stackBelowGiven],
-  spinlock: [],
-  "spin-wait": [],
 };
 
 /**
@@ -142,7 +139,7 @@ export function causeOf(timeline: Timeline, onFault: (error: Error) => void = ()
       return undefined;
     }
   };
-  const explainers = player.guest.command.hasBegun ? EXPLAINERS[finding.kind] : [];
+  const explainers = (player.guest.command.hasBegun && EXPLAINERS[finding.kind]) || [];
   const itself: Explanation = { ...finding, kind: "finding", place: finding, sides: [] };
   const {
     kind,

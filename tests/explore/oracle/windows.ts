@@ -8,7 +8,7 @@ export interface Sample {
   /** The code to preempt before every instruction of. */
   isOfInterest: (eip: number, user: boolean) => boolean;
   /** How many instructions after one of those count too, which reaches into the functions that it calls. */
-  trail: number;
+  reach: number;
   /** The share of all other instructions that count too. */
   elsewhere: number;
   /** The share of all these places to keep. */
@@ -26,7 +26,7 @@ function scramble(a: number, b: number): number {
 }
 
 /** The code of interest, and a seeded sample of all the rest. */
-export function sampled({ seed, isOfInterest, trail, elsewhere, share }: Sample): () => Window {
+export function sampled({ seed, isOfInterest, reach, elsewhere, share }: Sample): () => Window {
   const interest = new Map<number, boolean>();
   return () => {
     const visits = new Map<number, number>();
@@ -36,7 +36,7 @@ export function sampled({ seed, isOfInterest, trail, elsewhere, share }: Sample)
       stepsSince = interest.get(eip) ? 0 : stepsSince + 1;
       // The stack pointer tells one call of a function from another.
       const place = eip ^ (esp << 16);
-      if (scramble(place, seed) >= (stepsSince <= trail ? share : share * elsewhere)) return false;
+      if (scramble(place, seed) >= (stepsSince <= reach ? share : share * elsewhere)) return false;
       visits.set(place, (visits.get(place) ?? 0) + 1);
       return visits.get(place) <= MOST_VISITS;
     };

@@ -1,8 +1,8 @@
 import { ToolError, UserError } from "../errors.ts";
-import type { Trouble } from "../report/check/result.ts";
+import type { ErrorInfo } from "../report/check/result.ts";
 
 /** Any error as one message that says whose fault it is. */
-export function troubleOf(error: unknown): Trouble {
+export function describeError(error: unknown): ErrorInfo {
   if (error instanceof UserError) return { message: error.message, ourFault: false };
   const cause = error instanceof ToolError ? error.message : `internal error: ${String(error)}`;
   const stack = process.env.XV6_EXPLORE_DEBUG && error instanceof Error ? error.stack : undefined;

@@ -5,7 +5,7 @@ import { markup, type Content, type Markup } from "./markup.ts";
 /** The style sheet has this many. */
 const COLOURS = 6;
 
-export class Cast {
+export class ThreadLabels {
   private readonly names: string[];
 
   constructor(names: string[]) {

@@ -26,7 +26,7 @@ export interface DiskRecipe {
 }
 
 /** With its sources, all that it takes to add a program to a tree: no make, and no copy of its build. */
-export interface Kit {
+export interface Recipes {
   program: ProgramRecipe;
   disk: DiskRecipe;
 }
@@ -59,7 +59,7 @@ export function learnDisk(calls: Call[], files: Files): DiskRecipe | undefined {
   return { call, mkfs, image, contents };
 }
 
-export function learnKit(calls: Call[], files: Files, disk: DiskRecipe): Kit | undefined {
+export function learnRecipes(calls: Call[], files: Files, disk: DiskRecipe): Recipes | undefined {
   const compiles = new Map(
     calls.filter((call) => call.args.includes("-c")).map((call) => [outputOf(call), call]),
   );
