@@ -2,7 +2,20 @@ import js from "@eslint/js";
 import tseslint from "typescript-eslint";
 
 /** Each folder of src/ may import from those before it. */
-const LAYERS = ["machine", "formats", "arch", "guest", "detect", "explore", "trace", "report", "tree", "api", "ui", "cli"];
+const LAYERS = [
+  "machine",
+  "formats",
+  "arch",
+  "guest",
+  "detect",
+  "explore",
+  "trace",
+  "report",
+  "tree",
+  "api",
+  "ui",
+  "cli",
+];
 /** These import from no other. */
 const APART = ["machine", "formats", "tree"];
 const KNOW_OF_TERMINALS = ["cli", "ui", "report"];
@@ -30,7 +43,10 @@ function rulesOf(folder) {
   const allowed = APART.includes(folder) ? [] : LAYERS.slice(0, LAYERS.indexOf(folder));
   const bans = [
     ...LAYERS.filter((other) => other !== folder && !allowed.includes(other)).flatMap((other) =>
-      forbidding(`^(\.\.\x2f)+${other}\x2f`, `Imports point one way: ${folder} may not import from ${other}.`),
+      forbidding(
+        `^(\.\.\x2f)+${other}\x2f`,
+        `Imports point one way: ${folder} may not import from ${other}.`,
+      ),
     ),
     ...(KNOW_OF_X86.includes(folder) ? [] : x86Bans()),
   ];

@@ -1,4 +1,5 @@
-import { availableParallelism } from "node:os";
+import { availableParallelism, tmpdir, userInfo } from "node:os";
+import { join } from "node:path";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
@@ -10,6 +11,16 @@ class SlowestFirst extends BaseSequencer {
   }
 }
 
+/** These boot and search many kernels, or drive QEMU, gdb or a terminal. `npm run test:slow` runs them. */
+const SLOW = [
+  "tests/{assignment,detect}/*.test.ts",
+  "tests/end-to-end/!(boot).test.ts",
+  "tests/explore/{agreement,preemptions}.test.ts",
+  "tests/trace/{gdb,schedule}.test.ts",
+  "tests/{cause/causes,cli/bad-input,tree/adapter,ui/terminal,xv6/qemu}.test.ts",
+];
+const ALL = ["tests/**/*.test.{ts,tsx}"];
+
 export default defineConfig({
   // Tests run the build, which emulates three times as fast as the sources do under Vitest.
   resolve: {
@@ -18,7 +29,12 @@ export default defineConfig({
   // Vitest leaves a core spare by default, which on two would run the files one at a time.
   test: {
     maxWorkers: Math.min(availableParallelism(), 4),
-    include: ["tests/**/*.test.{ts,tsx}"],
+    projects: [
+      { extends: true, test: { name: "quick", include: ALL, exclude: SLOW } },
+      { extends: true, test: { name: "slow", include: SLOW } },
+    ],
+    // Saved results are signed with a key that is kept there.
+    env: { XDG_STATE_HOME: join(tmpdir(), `xv6-explore-test-state-${userInfo().uid}`) },
     sequence: { sequencer: SlowestFirst },
     testTimeout: 180_000,
     hookTimeout: 180_000,

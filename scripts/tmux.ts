@@ -13,6 +13,9 @@ export class Tmux {
   constructor(columns: number, rows: number) {
     const size = ["-x", `${columns}`, "-y", `${rows}`];
     this.run("new-session", "-d", ...size, "-c", this.folder, "PS1='$ ' sh", ";", "set", "status", "off");
+    // What is typed before the prompt is echoed ahead of it, which shifts every line that follows.
+    for (const since = Date.now(); !this.screen().startsWith("$");)
+      if (Date.now() - since > PATIENCE_MS) throw new Error("The shell never showed its prompt.");
   }
 
   run(...args: string[]): string {

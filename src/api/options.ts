@@ -94,7 +94,7 @@ function withDefaults(given: SearchSettings, test: SuiteTest | undefined): Searc
     schedules = usual.schedules,
     time = usual.time,
   } = given;
-  const { reduce = usual.reduce,  } = given;
+  const { reduce = usual.reduce } = given;
   const { input = usual.input, preemptConsole = usual.preemptConsole, out = DEFAULT_OUT } = given;
   return {
     ...usual,

@@ -4,7 +4,17 @@ import type { System } from "../system.ts";
 import { renderFinding, type TextOptions } from "./finding.ts";
 import { fileAndLine } from "./place.ts";
 import type { Race, ReportedFinding, RunResult } from "./result.ts";
-import { columns, count, duration, indent, PLAIN, printable, printableLine, shellWord, wrap } from "./text.ts";
+import {
+  columns,
+  count,
+  duration,
+  indent,
+  PLAIN,
+  printable,
+  printableLine,
+  shellWord,
+  wrap,
+} from "./text.ts";
 
 const MOST_OUTCOMES = 20;
 const MOST_OUTPUT_LINES = 20;

@@ -10,7 +10,8 @@ const BINARY_MAGIC = /^(7f454c46|c[ef]faedfe|cafebabe|4d5a9000)/;
 /** A compiler or binutil with a folder, a target prefix or a version that only its author's machine has. */
 const FOREIGN_TOOL =
   /(?<=^|[\s=@])(?:[/~][\w./+-]*\/)?(?:(?:i[3-6]86|x86_64)-[\w-]+-)?(gcc|clang|ld|objcopy|objdump|ar)(?:-?\d[\d.]*)?(?=\s|$)/gm;
-const FOREIGN_PREFIX = /^((?:override +|export +)?\w+ *[:?]?=) *(?:\S*(?:i[3-6]86|x86_64)-[\w-]+-|(?<=(?:PREFIX|CROSS\w*) *[:?]?= *)[/~]\S*\/bin\/)[ \t]*$/gm;
+const FOREIGN_PREFIX =
+  /^((?:override +|export +)?\w+ *[:?]?=) *(?:\S*(?:i[3-6]86|x86_64)-[\w-]+-|(?<=(?:PREFIX|CROSS\w*) *[:?]?= *)[/~]\S*\/bin\/)[ \t]*$/gm;
 
 export interface Inputs {
   files: Files;

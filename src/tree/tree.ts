@@ -133,7 +133,9 @@ export class Tree {
     const key = hashOf([this.#key(), JSON.stringify(program)]);
     const { elf, fileDisk, leftOut, written } = await cached(key, async () => {
       const recipes = await this.#recipes();
-      return inWorkspace(this.#options, (space) => addProgram(space, recipes, system.sources, program, label));
+      return inWorkspace(this.#options, (space) =>
+        addProgram(space, recipes, system.sources, program, label),
+      );
     });
     const folder = shownFolder(program, system.sources);
     const sources = Object.entries({ ...program.files, ...written }).map(([path, text]) => [
@@ -158,7 +160,9 @@ export class Tree {
     const programs = Object.keys(this.system.programs);
     const recipes = files
       ? await cached(this.#key(), () =>
-          inWorkspace(this.#options, (space) => learnRecipesAsBuilt(space, this.system.name, files, programs)),
+          inWorkspace(this.#options, (space) =>
+            learnRecipesAsBuilt(space, this.system.name, files, programs),
+          ),
         )
       : this.#build.recipes;
     if (recipes) return recipes;

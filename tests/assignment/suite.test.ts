@@ -1,6 +1,6 @@
 // The model answer passes every test, with nothing to remark on.
 import { beforeAll, describe, expect, test } from "vitest";
-import { judgementFor } from "../../dist/api/program.js";
+import { judgementFor } from "../../dist/api/options.js";
 import { explore, loadShape, SHAPES, suiteTests } from "../detect/support.ts";
 import { needs } from "../support/tools.ts";
 

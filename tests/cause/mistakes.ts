@@ -1,6 +1,7 @@
 // The bundled kernel with one planted mistake each, and a program in which the search finds it.
 import { fileURLToPath } from "node:url";
 import { examine } from "../../dist/api/examine.js";
+import { searchOfRun } from "../../dist/api/options.js";
 import type { FindingKind, RunResult } from "../../dist/index.js";
 import { suiteTests } from "../../dist/tree/suite.js";
 import { type Changes, kernelWithProgram } from "../support/kernels.ts";
@@ -420,5 +421,5 @@ export async function find({ changes, program, options }: Mistake, out: string):
   const [command, source] = typeof program === "string" ? [program] : ["program", program.source];
   const system = await kernelWithProgram(changes, command, source);
   const test = suiteTests().find(({ name }) => name === command);
-  return (await examine({ system, command, test }, { ...options, jobs: 1, out })).result;
+  return (await examine({ system, command, test }, searchOfRun({ ...options, jobs: 1, out }, test))).result;
 }

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { judgementFor } from "../../dist/api/program.js";
+import { judgementFor } from "../../dist/api/options.js";
 import { functionsChangedBy } from "../cause/patches.ts";
 import { needs } from "../support/tools.ts";
 import { explore, loadShape, SHAPES, suiteTests } from "./support.ts";

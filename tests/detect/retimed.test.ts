@@ -12,7 +12,7 @@ test.runIf(needs("gcc", "make", "patch"))(
     const { trace, player } = result.played();
     const { machine, guest } = player;
     player.seek(player.end);
-    while (machine.cpu.eip >>> 0 !== guest.functionNamed("kfree").address) player.seek(player.position - 1);
+    while (machine.cpu.pc >>> 0 !== guest.functionNamed("kfree").address) player.seek(player.position - 1);
     expect(player.position).toBeLessThan(trace.at);
 
     const replayed = replayTrace({ ...trace, at: player.position, digest: machine.digest() });

@@ -5,7 +5,7 @@ import { Parking } from "../../dist/explore/schedulers/parking.js";
 import { RaceLearner } from "../../dist/explore/points/race-learner.js";
 import { StateCache } from "../../dist/explore/state-cache.js";
 import { Observers } from "../../dist/machine/cpu/observers.js";
-import { Machine } from "../../dist/machine/pc.js";
+import { Pc } from "../../dist/machine/pc.js";
 import { needs } from "../support/tools.ts";
 import { consultOracle, deepen, disagreements, startSearch } from "./compare.ts";
 import { HARD_CASES, hardSubjects } from "./hard-cases.ts";
@@ -64,7 +64,7 @@ describe.runIf(needs("gcc", "make"))("the search misses nothing", () => {
     const visits = vi.spyOn(StateCache.prototype, "visit");
     const roomy = await search(subject);
     const roomyVisits = visits.mock.calls.length;
-    expect(await search(subject, 2, { cacheBytes: 1024 })).toEqual(roomy);
+    expect(await search(subject, 2, { cacheSize: 1 / 1024 })).toEqual(roomy);
     expect(visits.mock.calls.length - roomyVisits).toBeGreaterThan(roomyVisits);
   });
 
@@ -100,7 +100,7 @@ describe.runIf(needs("gcc", "make"))("the search misses nothing", () => {
 
     test("a search that never splits an instruction", () =>
       expectNoticed("an add with no lock prefix", 2, () =>
-        vi.spyOn(Machine.prototype, "splittable", "get").mockReturnValue(undefined),
+        vi.spyOn(Pc.prototype, "splittable", "get").mockReturnValue(undefined),
       ));
 
     test("a search that takes no code to depend on its CPU", () =>
@@ -119,15 +119,16 @@ describe.runIf(needs("gcc", "make"))("the search misses nothing", () => {
       ]);
     });
 
-    test("a parking rule that never parks a busy wait", async () => {
+    test("a parking rule that never parks a busy wait", () => {
       const subject = hardSubject("three spinning threads", 2);
-      const sound = startSearch(subject);
-      await deepen(sound, 0);
-      expect(sound.usedQuantum).toBe(false);
+      const usesQuantum = () => {
+        const run = startSearch(subject);
+        run.start({ mode: "finishing" });
+        return run.play(({ kind }) => (kind === "overdue" ? "stop" : "go on")) === "stopped";
+      };
+      expect(usesQuantum()).toBe(false);
       vi.spyOn(Parking.prototype, "atJump").mockReturnValue("new");
-      const broken = startSearch(subject);
-      await deepen(broken, 0);
-      expect(broken.usedQuantum).toBe(true);
+      expect(usesQuantum()).toBe(true);
     });
   });
 });

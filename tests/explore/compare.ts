@@ -67,7 +67,7 @@ export function startSearch({ system, command, cpus }: Subject) {
 /** The product's own search. A run that ends with no result has failed, in whatever way. */
 export async function deepen(run, depth: number, options = {}): Promise<Costs> {
   const shared = createShared();
-  const driver = new Driver(run, { keepGoing: true, schedules: undefined, shared });
+  const driver = new Driver(run, { keepGoing: true, schedules: Infinity, shared });
   const deepening = new Deepening(driver, "", { ...OPTIONS, ...options }, shared);
   const costs = new Map();
   for (let bound = 0; bound <= depth; bound++) {

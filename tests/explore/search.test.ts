@@ -104,7 +104,9 @@ describe.runIf(needs("gcc", "make"))("with programs that wait", () => {
     test.each(["random", "pct"])(
       "%s finds a lost update, shrinks it, and repeats by its seed",
       async (strategy) => {
-        const [first, second] = [0, 1].map(() => explore(system, "waits add", { cpus, strategy, seed: 7 }));
+        const [first, second] = [0, 1].map(() =>
+          explore(system, "waits add", { cpus, strategy, seed: 7, schedules: 10_000 }),
+        );
         expect(summary(await first)).toEqual([["output", 1]]);
         expect((await second).found[0].decisions).toEqual((await first).found[0].decisions);
       },

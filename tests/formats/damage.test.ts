@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { UserError } from "../../src/errors.ts";
 import { Binary } from "../../src/formats/binary.ts";
 import { evaluate } from "../../src/formats/dwarf/expression.ts";
+import { frameStateOf } from "../../src/arch/x86/calling-convention.ts";
 import { unwind } from "../../src/arch/x86/unwind.ts";
 import { nameAccess, nameAddress } from "../../src/formats/variables.ts";
 import { needs } from "../support/tools.ts";
@@ -29,7 +30,7 @@ function askEverything(binary: Binary, intact: Binary) {
       eax: address,
     });
     expect(unwind(binary, registers, noise)[0].pc).toBe(registers.eip);
-    nameAccess(binary, registers, noise, address + 4, 4);
+    nameAccess(binary, frameStateOf(binary, registers, noise), noise, address + 4, 4);
   }
 }
 
@@ -68,7 +69,7 @@ test("says what is wrong with a file that it cannot load", () => {
 });
 
 test("any expression ends, with an unsigned answer or none", () => {
-  const context = { registers: registersWith({}), memory: noise };
+  const context = { register: () => 0, memory: noise };
   expect(evaluate(Buffer.of(0x2f, 0xfd, 0xff), context)).toBeUndefined();
   expect(evaluate(Buffer.of(0x33, 0x35, 0x1c, 0x9f), context)).toEqual({ value: 2 ** 32 - 2 });
   fc.assert(

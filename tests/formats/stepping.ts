@@ -1,4 +1,5 @@
-import { REGISTER_NAMES, type GeneralRegisters } from "../../src/formats/memory.ts";
+import { REGISTER_NAMES } from "../../src/arch/x86/registers.ts";
+import type { GeneralRegisters } from "../../src/machine/cpu/state.ts";
 import { type build, instructions, tool, wordMemory } from "./support.ts";
 
 const STACK_WORDS = 96;

@@ -5,7 +5,8 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll } from "vitest";
 import { Binary } from "../../src/formats/binary.ts";
-import type { GuestMemory, GeneralRegisters } from "../../src/formats/memory.ts";
+import type { GuestMemory } from "../../src/formats/memory.ts";
+import type { GeneralRegisters } from "../../src/machine/cpu/state.ts";
 
 const fixtures = fileURLToPath(new URL("fixtures", import.meta.url));
 const scratch = mkdtempSync(join(tmpdir(), "xv6-explore-guest-"));

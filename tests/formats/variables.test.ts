@@ -1,5 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { readBytes, readString, type GeneralRegisters } from "../../src/formats/memory.ts";
+import { readBytes, readString } from "../../src/formats/memory.ts";
+import { frameStateOf } from "../../src/arch/x86/calling-convention.ts";
+import type { GeneralRegisters } from "../../src/machine/cpu/state.ts";
 import { type Type, VOID } from "../../src/formats/types.ts";
 import { formatValue, nameAccess, nameAddress } from "../../src/formats/variables.ts";
 import { needs } from "../support/tools.ts";
@@ -50,7 +52,7 @@ describe.runIf(needs("gcc", "gdb", "objdump"))("names", () => {
         if (address === undefined) continue;
         const [frame] = built.binary.locate(registers.eip);
         const name = (line?: string) =>
-          `${frame.function}: ${nameAccess(built.binary, registers, memory, address, 4, line)?.name}`;
+          `${frame.function}: ${nameAccess(built.binary, frameStateOf(built.binary, registers, memory), memory, address, 4, line)?.name}`;
         names.alone.push(name());
         names.withLine.push(name(fixtureLines(frame.file!)[frame.line! - 1]));
       }

@@ -28,7 +28,9 @@ test("no file of the source imports itself, however indirectly, even for a type"
       .preProcessFile(readFileSync(join(src, file), "utf8"))
       .importedFiles.filter(({ fileName }) => fileName.startsWith("."))
       .map(({ fileName }) => relative(src, join(src, dirname(file), fileName)));
-  const files = readdirSync(src, { recursive: true, encoding: "utf8" }).filter((file) => /\.tsx?$/.test(file));
+  const files = readdirSync(src, { recursive: true, encoding: "utf8" }).filter((file) =>
+    /\.tsx?$/.test(file),
+  );
   expect(files.length).toBeGreaterThan(100);
   expect(cyclesIn(new Map(files.map((file) => [file, importsOf(file)])))).toEqual([]);
 });

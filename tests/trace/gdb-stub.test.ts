@@ -38,7 +38,7 @@ describe("moving through a recording", () => {
     const choices = fc.record({
       from: among(executed).map(({ at }) => at),
       breaks: fc.array(
-        among(kernel).map(({ eip }) => eip),
+        among(kernel).map(({ pc }) => pc),
         { maxLength: 2 },
       ),
       watched: fc.option(among(accesses), { nil: undefined }),
@@ -48,11 +48,11 @@ describe("moving through a recording", () => {
     });
     const property = fc.asyncProperty(choices, async ({ from, breaks, watched, kind, isForwards, only }) => {
       const debuggee = new Debuggee(player);
-      const atEnd = player.machine.cpu.eip >>> 0;
+      const atEnd = player.machine.cpu.pc >>> 0;
       fc.pre(!breaks.includes(atEnd));
       for (const address of breaks) debuggee.breakpoints.add(address);
       if (watched) debuggee.watches.set("", { address: 1, pieces: [{ ...watched, size: 1, kind }] });
-      const isBreak = ({ eip, text }: Executed) => breaks.includes(eip) && !/interrupt/.test(text);
+      const isBreak = ({ pc, text }: Executed) => breaks.includes(pc) && !/interrupt/.test(text);
       const isHit = (each: Executed) =>
         watched !== undefined &&
         each.accesses.some(
@@ -104,7 +104,7 @@ describe("the stub", () => {
     const stub = new Stub(player, NO_STORY, () => {});
     const [running, waiting] = [executed[0].cpu, executed[handover()].cpu];
     player.seek(player.start);
-    await stub.answer(`Z0,${hex(executed[5].eip)},1`);
+    await stub.answer(`Z0,${hex(executed[5].pc)},1`);
     expect(await stub.answer(`vCont;s:${waiting + 1}`)).toBe(`T05thread:${waiting + 1};`);
     expect(await stub.answer("vCont;c")).toBe(`T05thread:${running + 1};swbreak:;`);
     expect(player.position).toBe(executed[5].at);

@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
-import { FreeRun } from "../../dist/explore/schedulers/round-robin.js";
+import { boot } from "../../dist/explore/boot.js";
 import { Session } from "../../dist/explore/session.js";
 import { Pte } from "../../dist/machine/memory/tlb.js";
 import { scratch } from "../support/cli.ts";
@@ -16,7 +16,7 @@ describe.runIf(needs("gcc", "make"))("the classic shape, booted", () => {
   let guest;
   beforeAll(async () => {
     const session = new Session({ system: await loadShape("classic"), cpus: 2, judgement: { ignore: [] } });
-    new FreeRun(session).boot();
+    boot(session);
     ({ guest } = session);
   });
 

@@ -1,5 +1,10 @@
 // The suite on many trees: how many at once, and what they have in common.
-import { CHECK_FORMAT, CHECK_VERSION, type MarkedResult, type TreeResult } from "../../report/check/result.ts";
+import {
+  CHECK_FORMAT,
+  CHECK_VERSION,
+  type MarkedResult,
+  type TreeResult,
+} from "../../report/check/result.ts";
 import { hashOf } from "../../tree/cache.ts";
 import { readText } from "../../tree/read-program.ts";
 import { readBase } from "../../tree/submission/read.ts";

@@ -28,4 +28,3 @@ export interface CheckProgress {
   tree: string;
   test: string | undefined;
 }
-

@@ -46,7 +46,8 @@ export async function selectSubjects(options: CheckOptions): Promise<Subject[]> 
   const { submissionsIn } = await import("../../tree/submission/bulk.ts");
   // `check *` takes in the base, and the second time the folder of traces.
   const isOurs = (path: string): boolean => [out, base].some((own) => own && resolve(own) === resolve(path));
-  const without = (paths: string[]): string[] => (paths.length > 1 ? paths.filter((path) => !isOurs(path)) : paths);
+  const without = (paths: string[]): string[] =>
+    paths.length > 1 ? paths.filter((path) => !isOurs(path)) : paths;
   const given = without(named);
   const paths = new Map<string, string>();
   for (const each of given.length > 0 ? given : [process.cwd()])

@@ -69,7 +69,9 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
   const judgeAll = (chosen: SuiteTest[], excused: FindingKind[]): Promise<void> =>
     inLanes(chosen, context.lanes, async (test) => {
       if (bootError || signal?.aborted) return;
-      const result = await judge(test, excused).catch((error: unknown) => without(test, describeError(error)));
+      const result = await judge(test, excused).catch((error: unknown) =>
+        without(test, describeError(error)),
+      );
       // An interruption may have cut the search of the base, or the build.
       if (signal?.aborted && (context.base || (result.verdict !== "skipped" && result.error))) return;
       results.set(test, result);

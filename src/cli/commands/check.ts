@@ -3,7 +3,13 @@ import type { CheckOptions, CheckProgress } from "../../api/check/options.ts";
 import { CHECK_FORMAT, CHECK_VERSION, type CheckResult } from "../../report/check/result.ts";
 import { duration } from "../../report/text.ts";
 import { ProgressLine } from "../../ui/progress.ts";
-import { addReportOptions, deliver, type ReportOptions, requireWritable, writeGradescope } from "../check-output.ts";
+import {
+  addReportOptions,
+  deliver,
+  type ReportOptions,
+  requireWritable,
+  writeGradescope,
+} from "../check-output.ts";
 import { interruptibly } from "../interrupt.ts";
 import { addKernelOptions, addSearchOptions, largeNumber, names } from "../options.ts";
 import { examples, note } from "../output.ts";
@@ -20,7 +26,10 @@ export function registerCheck(program: Command): void {
   const command = program
     .command("check")
     .description("run the thread test suite on each tree")
-    .argument("[trees...]", "a folder, archive or patch for each tree, or a bulk download (default: as for --kernel)")
+    .argument(
+      "[trees...]",
+      "a folder, archive or patch for each tree, or a bulk download (default: as for --kernel)",
+    )
     .option("--tests <a,b>", "only these tests", names)
     .option("--tier <name>", "only this tier and those before it: required, extra-credit or beyond")
     .option(

@@ -107,11 +107,9 @@ function treeParts(tree: MarkedTree): string[] {
   const fixes = fixesOf(tests).map(fixItem);
   return [
     `## ${text(path)}${status === "checked" ? "" : `: ${status}`}`,
-    ...[
-      ...tierSummariesOf(tree).map(({ text }) => text),
-      ...markLinesOf(tree),
-      ...lookLinesOf(tree),
-    ].map((line) => `**${text(line)}**`),
+    ...[...tierSummariesOf(tree).map(({ text }) => text), ...markLinesOf(tree), ...lookLinesOf(tree)].map(
+      (line) => `**${text(line)}**`,
+    ),
     remarks.length > 0 ? block(remarks.join("\n")) : "",
     table(
       ["rule", "verdict", "what it asks"],

@@ -135,7 +135,12 @@ function choose(folds: Fold<Event>[]): Set<number> {
   return new Set([...new Set(wanted)].filter((i) => (rows += rowsOf(i)) <= MOST_ROWS));
 }
 
-export function renderEvents(timeline: Timeline, story: Story, labels: ThreadLabels, sources: Sources): Markup {
+export function renderEvents(
+  timeline: Timeline,
+  story: Story,
+  labels: ThreadLabels,
+  sources: Sources,
+): Markup {
   const told = new Set(story.steps.filter(({ kind }) => kind === "preemption").map(({ at }) => at));
   const events = [...callEvents(timeline), ...switchEvents(timeline, told), ...stepEvents(timeline, story)];
   const folds = fold(

@@ -1,6 +1,6 @@
 // The default schedule and the preemptions of docs/search.md, written again with nothing but the machine.
 import { Hash } from "../../../dist/machine/hash.js";
-import type { Machine, Snapshot } from "../../../dist/machine/pc.js";
+import type { Pc, Snapshot } from "../../../dist/machine/pc.js";
 import { Unmodelled } from "../../../dist/machine/unmodelled.js";
 import { Turn } from "./turn.ts";
 
@@ -35,7 +35,7 @@ export interface Moment {
 }
 
 export class Schedule {
-  readonly machine: Machine;
+  readonly machine: Pc;
   outcome: string | undefined;
   /** A hash of the machine and of which CPU runs, from which the rest of the default schedule follows. */
   state = 0;
@@ -45,7 +45,7 @@ export class Schedule {
   private readonly hash = new Hash();
 
   /** The machine's access log must be on. */
-  constructor(machine: Machine) {
+  constructor(machine: Pc) {
     this.machine = machine;
     this.begin();
   }

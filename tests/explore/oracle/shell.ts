@@ -1,7 +1,7 @@
 // From power-on to the system call that makes a program's second thread.
 import { Elf } from "../../../dist/formats/elf.js";
 import { SymbolTable } from "../../../dist/formats/symbols.js";
-import { Machine } from "../../../dist/machine/pc.js";
+import { Pc } from "../../../dist/machine/pc.js";
 import { FAILURE, type Moment, Schedule } from "./schedule.ts";
 
 const SYSTEM_CALL = 64;
@@ -12,7 +12,7 @@ const MOST_BOOT_SLICES = 8000;
 const MOST_LAUNCH_INSTRUCTIONS = 30_000_000;
 
 /** Each CPU gets a slice that is long enough to finish what it has to do, so boot is not what is being tested. */
-function bootToPrompt(machine: Machine, hasPanicked: () => boolean): boolean {
+function bootToPrompt(machine: Pc, hasPanicked: () => boolean): boolean {
   let screen = "";
   machine.board.uart.onOutput = (byte) => (screen += String.fromCharCode(byte));
   for (let slice = 0; slice < MOST_BOOT_SLICES && !screen.endsWith("$ "); slice++) {
@@ -26,7 +26,7 @@ function bootToPrompt(machine: Machine, hasPanicked: () => boolean): boolean {
 }
 
 /** The words of the `write` that has just been entered, if they go to standard output. */
-function wordsWritten(machine: Machine, frame: number): string | undefined {
+function wordsWritten(machine: Pc, frame: number): string | undefined {
   const userStack = machine.peek(frame + 12, 4);
   const [fd, buffer, bytes] = [1, 2, 3].map((i) => machine.peek(userStack + 4 * i, 4));
   if (fd !== 1) return undefined;
@@ -35,13 +35,13 @@ function wordsWritten(machine: Machine, frame: number): string | undefined {
 
 /** A machine at the shell's prompt, which can run one command after another from there. */
 export class Shell {
-  private readonly machine: Machine;
+  private readonly machine: Pc;
   private prompt: Moment | undefined;
   private schedule: Schedule | undefined;
   private stage: "shell" | "program" | "threads" = "shell";
 
   constructor({ bootDisk, fileDisk, kernel }, cpus: number) {
-    const machine = (this.machine = new Machine({ cpus, bootDisk, fileDisk }));
+    const machine = (this.machine = new Pc({ cpus, bootDisk, fileDisk }));
     let hasPanicked = false;
     machine.observers.breakAt(new SymbolTable(new Elf(kernel)).named("panic").address, () => {
       hasPanicked = true;
