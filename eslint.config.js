@@ -21,7 +21,7 @@ const APART = ["machine", "formats", "tree"];
 const KNOW_OF_TERMINALS = ["cli", "ui", "report"];
 const KNOW_OF_X86 = ["machine", "arch"];
 /** The parts of src/machine that any architecture would have. The rest is reached through src/arch. */
-const NEUTRAL = "layout|ledger|hash|unmodelled|memory\x2f(access|ram)";
+const NEUTRAL = "layout|ledger|hash|unmodelled|memory\\x2f(access|ram)";
 const X86_NAMES = "e[abcd]x|e[sb]p|e[sd]i|eip|eflags|cr[0-4]|privilege|CpuWord|RunWord";
 
 const forbidding = (source, message) =>
@@ -33,7 +33,7 @@ const forbidding = (source, message) =>
 function x86Bans() {
   const message = "Only machine and arch know of x86: ask `guest.arch`.";
   return [
-    ...forbidding(`\x2farch\x2fx86\x2f|^iced-x86|\x2fmachine\x2f(?!(${NEUTRAL})\.ts)`, message),
+    ...forbidding(`\\x2farch\\x2fx86\\x2f|^iced-x86|\\x2fmachine\\x2f(?!(${NEUTRAL})\\.ts)`, message),
     { selector: `Identifier[name=/^(${X86_NAMES})$/]`, message },
     { selector: `Literal[value=/^(${X86_NAMES})$/]`, message },
   ];
@@ -44,7 +44,7 @@ function rulesOf(folder) {
   const bans = [
     ...LAYERS.filter((other) => other !== folder && !allowed.includes(other)).flatMap((other) =>
       forbidding(
-        `^(\.\.\x2f)+${other}\x2f`,
+        `^(\\.\\.\\x2f)+${other}\\x2f`,
         `Imports point one way: ${folder} may not import from ${other}.`,
       ),
     ),

@@ -3,7 +3,7 @@ import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { Pages } from "../guest/pages.ts";
 import { runnerName } from "../guest/thread-name.ts";
-import type { GuardedAccess } from "../machine/cpu/observers.ts";
+import type { GuardedAccess } from "../arch/machine.ts";
 import { PAGE_SHIFT } from "../machine/layout.ts";
 import { isAllocatorEntry } from "../names.ts";
 import { blame } from "./blame.ts";

@@ -1,12 +1,10 @@
 import { createArchitecture } from "../arch/index.ts";
-import type { Machine } from "../arch/machine.ts";
+import type { Machine, Snapshot, Stop, Until } from "../arch/machine.ts";
 import type { Detector, Judgement } from "../detect/detector.ts";
 import { DETECTORS } from "../detect/index.ts";
 import { Monitor } from "../detect/monitor.ts";
 import { Guest } from "../guest/guest.ts";
 import { spinlockDebugFields } from "../guest/locks.ts";
-import type { Stop, Until } from "../machine/cpu/processor.ts";
-import type { Snapshot } from "../machine/pc.ts";
 import { Unmodelled } from "../machine/unmodelled.ts";
 import type { System } from "../system.ts";
 import { type Action, countPreemptions, type Decision, type Path, type Reason } from "./decision.ts";

@@ -1,6 +1,6 @@
 import type { ElfSymbol } from "../formats/binary.ts";
 import { contains } from "../formats/span.ts";
-import type { GuardedAccess } from "../machine/cpu/observers.ts";
+import type { GuardedAccess } from "../arch/machine.ts";
 import { PAGE_SHIFT, PAGE_SIZE, RAM_PAGES } from "../machine/layout.ts";
 import type { Table } from "../machine/ledger.ts";
 import { isRam } from "../machine/memory/ram.ts";

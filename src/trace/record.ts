@@ -1,7 +1,7 @@
 import { type Finding, findingKey } from "../detect/finding.ts";
 import type { Found, Path } from "../explore/decision.ts";
 import { Session, type Setup } from "../explore/session.ts";
-import { MACHINE_VERSION } from "../machine/pc.ts";
+import { MACHINE_VERSION } from "../arch/index.ts";
 import { Replayer } from "./replayer.ts";
 import { retimedFinding } from "./retimed.ts";
 import type { RecordedFinding, Trace, TraceMeta } from "./trace.ts";

@@ -7,7 +7,7 @@ import { Referee } from "../explore/referee.ts";
 import { PAUSE, Run, type Scheduler, type SchedulerEvent } from "../explore/run.ts";
 import type { Session } from "../explore/session.ts";
 import { MOST_LOGGED_INSTRUCTIONS } from "../machine/memory/access.ts";
-import { MACHINE_VERSION } from "../machine/pc.ts";
+import { MACHINE_VERSION } from "../arch/index.ts";
 import { FastForward } from "./fast-forward.ts";
 
 /** How long the patterns that judge the output may take. They come from the trace, and so from a stranger. */

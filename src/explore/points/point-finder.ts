@@ -1,6 +1,5 @@
-import type { Machine } from "../../arch/machine.ts";
+import type { Machine, Stop } from "../../arch/machine.ts";
 import type { Guest } from "../../guest/guest.ts";
-import type { Stop } from "../../machine/cpu/processor.ts";
 import { Hash, HashSlot } from "../../machine/hash.ts";
 import { ConsoleWrites } from "./console-writes.ts";
 import { Points } from "./points.ts";
