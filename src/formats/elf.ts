@@ -1,3 +1,4 @@
+// Follows the System V ABI's chapters "Object Files" and "Program Loading and Dynamic Linking", for ELF32.
 import { inflateSync } from "node:zlib";
 import { UserError } from "../errors.ts";
 import { Malformed, Reader, stringAt, unlessMalformed } from "./reader.ts";

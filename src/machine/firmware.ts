@@ -19,7 +19,7 @@ function withChecksum(bytes: number[], at: number): number[] {
   return bytes.with(at, -bytes.reduce((sum, byte) => sum + byte) & 0xff);
 }
 
-/** The MultiProcessor Specification 1.4 table, which is where xv6 counts its CPUs. */
+/** The table of the MultiProcessor Specification 1.4, chapter 4, which is where xv6 counts its CPUs. */
 function mpTable(cpus: number): number[] {
   const entries = [
     ...Array.from({ length: cpus }, (_, id) => [
@@ -51,6 +51,7 @@ function mpTable(cpus: number): number[] {
 export function runFirmware(ram: Ram, cpu: CpuState, { cpus, bootDisk }: Hardware): void {
   ram.bytes.set(u16(0x9fc0), 0x40e);
   ram.bytes.set(u16(639), 0x413);
+  // The floating pointer structure: MultiProcessor Specification 1.4, section 4.1.
   ram.bytes.set(withChecksum([...text("_MP_"), ...u32(MP_TABLE), 1, 4, ...zeros(6)], 10), MP_POINTER);
   ram.bytes.set(mpTable(cpus), MP_TABLE);
   ram.bytes.set(bootDisk.subarray(0, 512), BOOT_ADDRESS);

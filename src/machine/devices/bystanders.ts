@@ -41,7 +41,7 @@ function lacking([name, first, count]: (typeof LACKING)[number]): PortDevice {
   return { ports: portRange(first, count), read: access, write: access };
 }
 
-/** Only the floppy controller could start a transfer, so setting one up has no effect. */
+/** Two Intel 8237As. Only the floppy controller could start a transfer, so setting one up has no effect. */
 const DMA: PortDevice = {
   ports: [...portRange(0, 0x10), ...portRange(0xc0, 0x20)],
   read: (port) => refuse("reading the DMA controller", port),

@@ -1,3 +1,4 @@
+// Follows ATA/ATAPI-6: its registers, and the PIO data-in and data-out protocols, with 28-bit LBA.
 import { usedPart } from "../../zeros.ts";
 import type { Ledger, Words } from "../ledger.ts";
 import { hex, Unmodelled } from "../unmodelled.ts";

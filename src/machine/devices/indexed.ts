@@ -17,12 +17,13 @@ function indexed(ledger: Ledger, indexPort: number, initial: Record<number, numb
   };
 }
 
-/** The CGA controller, which holds the cursor. The screen itself is plain memory. */
+/** The CGA controller, a Motorola MC6845, which holds the cursor. The screen itself is plain memory. */
 export const createCga = (ledger: Ledger): PortDevice => indexed(ledger, 0x3d4, {});
 
 /** The CMOS. Its clock stands still at the start of 2020, since all time is virtual. */
 export function createCmos(ledger: Ledger, ramSize: number): PortDevice {
   const above16MiB = (ramSize - (16 << 20)) >> 16;
+  // Registers up to 0x0d follow Motorola's MC146818A data sheet. The rest are the BIOS's.
   const date = { 0x06: 4, 0x07: 1, 0x08: 1, 0x09: 0x20, 0x32: 0x20 };
   const status = { 0x0a: 0x26, 0x0b: 2, 0x0d: 0x80 };
   const kibibytes = { 0x15: 0x80, 0x16: 2, 0x17: 0xff, 0x18: 0xff, 0x30: 0xff, 0x31: 0xff };

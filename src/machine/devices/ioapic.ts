@@ -1,3 +1,4 @@
+// Follows Intel's 82093AA data sheet: IOREGSEL, IOWIN and the redirection table. The version is QEMU's.
 import type { Ledger, Words } from "../ledger.ts";
 
 export const IOAPIC_ADDRESS = 0xfec0_0000 | 0;

@@ -1,3 +1,4 @@
+// Follows the Intel SDM, volume 3, chapter "Advanced Programmable Interrupt Controller (APIC)", in xAPIC mode.
 import type { Words } from "../ledger.ts";
 import { NANOSECONDS_PER_READ } from "./device.ts";
 

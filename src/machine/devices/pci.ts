@@ -1,3 +1,4 @@
+// Follows the PCI Local Bus Specification: configuration mechanism #1, and the type 0 header.
 import type { Ledger, Words } from "../ledger.ts";
 import { hex, Unmodelled } from "../unmodelled.ts";
 import { portRange, type PortDevice } from "./device.ts";

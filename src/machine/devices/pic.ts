@@ -1,3 +1,4 @@
+// Follows Intel's 8259A data sheet: `Word` is its ICW2 to ICW4, `Initialise` its ICW1, and `Select` its OCW3.
 import type { Ledger, Words } from "../ledger.ts";
 import { Unmodelled } from "../unmodelled.ts";
 import type { PortDevice } from "./device.ts";

@@ -1,3 +1,4 @@
+// Follows Intel's 8254 data sheet for the control word and the counter latch. Without read-back, that is an 8253.
 import type { Ledger, Words } from "../ledger.ts";
 import { Unmodelled } from "../unmodelled.ts";
 import { NANOSECONDS_PER_READ, portRange, type PortDevice } from "./device.ts";

@@ -1,3 +1,4 @@
+// The registers and their bits follow National Semiconductor's PC16550D data sheet.
 import { hashText, type Cell, type Ledger, type Words } from "../ledger.ts";
 import { portRange, type InterruptLine, type PortDevice } from "./device.ts";
 

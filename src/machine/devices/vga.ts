@@ -1,3 +1,4 @@
+// The ports and registers are those of IBM's VGA technical reference.
 import type { Ledger, Words } from "../ledger.ts";
 import { Unmodelled } from "../unmodelled.ts";
 import { portRange, type PortDevice } from "./device.ts";
