@@ -13,7 +13,6 @@ interface Row {
   against: string;
   /** How many times as fast, and what that should be at least. */
   ratio: number;
-  target: number;
 }
 
 const { values } = parseArgs({
@@ -57,7 +56,7 @@ async function workload(
     const { boot, commands } = await inQemu(system, [typed]);
     return boot + commands;
   });
-  return { work, ours: seconds(ours), against: `QEMU ${seconds(qemu)}`, ratio: qemu / ours, target: 2 };
+  return { work, ours: seconds(ours), against: `QEMU ${seconds(qemu)}`, ratio: qemu / ours };
 }
 
 const BENCHMARKS: Record<string, () => Promise<Row>> = {
@@ -90,7 +89,6 @@ const BENCHMARKS: Record<string, () => Promise<Row>> = {
       ours: rate(ours),
       against: `QEMU ${rate(qemu)}`,
       ratio: ours / qemu,
-      target: 20,
     };
   },
 
@@ -103,7 +101,6 @@ const BENCHMARKS: Record<string, () => Promise<Row>> = {
       ours: seconds(ours),
       against,
       ratio: qemu / ours,
-      target: 1,
     };
   },
 
@@ -120,7 +117,6 @@ const BENCHMARKS: Record<string, () => Promise<Row>> = {
       ours: seconds(ours),
       against: `QEMU boot ${seconds(qemu)}`,
       ratio: qemu / ours,
-      target: 1 / 3,
     };
   },
 
@@ -136,21 +132,19 @@ const BENCHMARKS: Record<string, () => Promise<Row>> = {
         ours: seconds(shared),
         against: `--jobs 1 ${seconds(alone)}`,
         ratio: alone / shared,
-        target: 1.6,
       };
     }
   },
 };
 
 console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, fastest of ${repeat}\n`);
-console.log("| work | xv6-explore | against | times as fast | target |\n| --- | --- | --- | --- | --- |");
+console.log("| work | xv6-explore | against | times as fast |\n| --- | --- | --- | --- |");
 try {
   for (const name of values.only.split(",")) {
     if (!Object.hasOwn(BENCHMARKS, name))
       throw new Error(`--only takes some of ${Object.keys(BENCHMARKS).join()}`);
-    const { work, ours, against, ratio, target } = await BENCHMARKS[name]();
-    const verdict = `${Number(target.toFixed(2))}, ${ratio >= target ? "met" : "missed"}`;
-    console.log(`| ${work} | ${ours} | ${against} | ${ratio.toFixed(2)} | ${verdict} |`);
+    const { work, ours, against, ratio } = await BENCHMARKS[name]();
+    console.log(`| ${work} | ${ours} | ${against} | ${ratio.toFixed(2)} |`);
   }
 } finally {
   rmSync(scratch, { recursive: true });

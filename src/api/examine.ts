@@ -19,6 +19,8 @@ const MOST_OUTCOME_TRACES = 20;
 export interface ExamineOptions extends FindOptions {
   /** List the data races that were seen. */
   races?: boolean;
+  /** Boots once more after a finding, so that working out its cause never takes two machines at once. */
+  savesMemory?: boolean;
   /** Told of each finding's timeline once its cause is known, while that timeline is still good. */
   onTimeline?: (timeline: Timeline, cause: Cause | undefined, index: number) => void;
 }
@@ -35,7 +37,8 @@ export async function examine(
   search: Search,
   options: ExamineOptions = {},
 ): Promise<Examination> {
-  const { result, session, searched } = await find(target, search, options);
+  const { result, searched, ...first } = await find(target, search, options);
+  let { session } = first;
   const { command, test } = target;
   const { found, outcomes } = searched;
   const { warnings, strategy } = result;
@@ -60,6 +63,10 @@ export async function examine(
       path && i < MOST_OUTCOME_TRACES ? save(record(path)) : null,
     );
   for (const [i, trace] of traces.entries()) result.findings[i].trace = save(trace);
+  if (options.savesMemory && traces.length > 0) {
+    session.machine.recycle();
+    session = (await import("../trace/cause/program-calls.ts")).sessionAtStart(traces[0]);
+  }
   let timeline: Timeline | undefined;
   // The first finding goes last, so that its timeline is still good for telling its story.
   for (const [i, trace] of [...traces.entries()].reverse()) {

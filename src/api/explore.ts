@@ -1,4 +1,5 @@
 import { UserError } from "../errors.ts";
+import type { SearchHooks } from "../explore/search.ts";
 import type { RunResult } from "../report/result.ts";
 import { checkCompileOptions, type CompileOptions } from "../tree/compile-options.ts";
 import { type Examination, examine, type ExamineOptions } from "./examine.ts";
@@ -10,7 +11,7 @@ import { findTarget } from "./program.ts";
 import { type SearchSettings, validate } from "./settings.ts";
 
 export interface ExploreOptions
-  extends KernelOptions, CompileOptions, SearchSettings, Omit<ExamineOptions, "schedule" | "onTimeline"> {
+  extends KernelOptions, CompileOptions, SearchSettings, SearchHooks, Pick<ExamineOptions, "races"> {
   /** A program on the disk, a test of the suite, or the path of a `.c` file. A schedule may name it instead. */
   program?: string;
   args?: string[];

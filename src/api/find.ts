@@ -57,6 +57,16 @@ export async function find(
   return { result, session, searched };
 }
 
+/** A machine takes hundreds of megabytes, which the next one should not have to wait for the collector to free. */
+export async function recyclingOnError<T>(session: Session, work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    session.machine.recycle();
+    throw error;
+  }
+}
+
 /** Searches, and does so again, demanding PASS, if only other schedules show that the program should print it. */
 async function searchAndCompare(
   { system, command }: Target,
@@ -67,9 +77,11 @@ async function searchAndCompare(
   const { schedule } = options;
   const attempt = async (given: Schedule | undefined, pass = judgement.pass): Promise<Attempt> => {
     const session = new Session({ system, cpus, judgement: { ...judgement, pass } });
-    const searched = given
-      ? (await import("../trace/schedule/follow.ts")).runSchedule(session, command, given, search)
-      : await searchSchedules(session, command, search, options);
+    const searched = await recyclingOnError(session, async () =>
+      given
+        ? (await import("../trace/schedule/follow.ts")).runSchedule(session, command, given, search)
+        : await searchSchedules(session, command, search, options),
+    );
     return { session, searched };
   };
   const first = await attempt(schedule);

@@ -1,4 +1,5 @@
-// From what the user gave to the options of one search. Every default, budget and time limit is chosen here.
+// From what the user gave to the options of one search.
+// The defaults, the tests' budgets and the time limits are all chosen here.
 import type { Judgement } from "../detect/detector.ts";
 import { DEFAULT_SEARCH, type SearchOptions } from "../explore/options.ts";
 import { SAMPLERS } from "../explore/strategies/index.ts";

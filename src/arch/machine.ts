@@ -98,4 +98,6 @@ export interface Machine {
   checksum(): number;
   /** A strong hash of the count, the CPUs and every page that differs from the root. */
   digest(): string;
+  /** Leaves its memory to the next machine. Nothing may use this one afterwards. */
+  recycle(): void;
 }

@@ -87,6 +87,10 @@ export function addSearchOptions(command: Command, help: { time: string; jobs: s
       largeNumber,
     )
     .option("--preempt-console", "preempt inside console writes too")
-    .option("--cache-size <size>", "the cap on the state cache (default: 256M)", mebibytes)
+    .option(
+      "--cache-size <size>",
+      "the cap on the state cache (default: up to 256M for run, and 64M for check)",
+      mebibytes,
+    )
     .option("--no-reduce", "no state cache: the slow reference search");
 }

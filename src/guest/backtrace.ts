@@ -18,7 +18,7 @@ export function takeBacktrace(guest: Guest): Backtrace {
   return backtraceOf(guest, guest.arch.abi.guessReturns(user ? guest.memory() : guest.kernelMemory), user);
 }
 
-/** Where in its program the running thread made the system call that it is in. */
+/** While the running thread is still in the kernel: where in its program it made the system call. */
 export function takeUserBacktrace(guest: Guest): Backtrace {
   const registers = userRegisters(guest, guest.threads?.slotOn(guest.machine.cpu));
   return backtraceOf(guest, registers ? guest.arch.abi.guessReturns(guest.memory(), registers) : [], true);

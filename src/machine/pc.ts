@@ -213,6 +213,11 @@ export class Pc {
     return sha.digest("hex").slice(0, 32);
   }
 
+  recycle(): void {
+    this.processor.mmu.fast.clear();
+    this.ram.recycle();
+  }
+
   private capture(memory: HistoryMark | undefined): Snapshot {
     this.storedCpus[this.current].words.set(this.cpu.words);
     const tlbs = this.tlbs.map((tlb) => tlb.newest);

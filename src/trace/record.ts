@@ -113,5 +113,7 @@ export function recordUnsearched(setup: Setup, { finding, ...path }: Found): Tra
   const before = decisions.filter((each) => each.at <= rootAt && each.action.kind !== "end");
   new Replayer(session, { ...path, decisions: before, at: rootAt });
   const rooted = [...session.decisions, ...decisions.slice(before.length)];
-  return recordTrace(session, typed?.text ?? "", { ...path, decisions: rooted }, finding);
+  const trace = recordTrace(session, typed?.text ?? "", { ...path, decisions: rooted }, finding);
+  session.machine.recycle();
+  return trace;
 }

@@ -43,6 +43,11 @@ test.each([
   ["api", `process.stdout.write("hi");`, 1],
   ["api", `export * from "ink";`, 1],
   ["tree", `export * from "../api/kernel.ts";`, 1],
+  ["report", `export type { Kernel } from "../api/kernel.ts";`, 1],
+  ["guest", `export * from "../arch/x86/paging.ts";`, 1],
+  ["trace/cause", `export * from "../../machine/cpu/state.ts";`, 1],
+  ["detect", `export const { cr3 } = Object();`, 1],
+  ["detect", `export * from "../machine/ledger.ts";`, 0],
   ["api", `export * from "../tree/index.ts";`, 0],
   ["cli", `export * from "../ui/progress.ts"; process.stdout.write("hi");`, 0],
 ])("the lint rule in %s: %s", async (folder, code, errors) => {

@@ -16,7 +16,7 @@ export { changedKernel, loadShape, SHAPES } from "../support/kernels.ts";
 // The next test's machine boots three times as fast in memory that has been used.
 let latest: Session | undefined;
 afterEach(() => {
-  latest?.machine.ram.recycle();
+  latest?.machine.recycle();
   latest = undefined;
 });
 

@@ -112,8 +112,8 @@ describe.runIf(needs("gcc", "make", "patch"))("a class", () => {
   }, 400_000);
 
   test("a limit of our own is called ours, and costs only that tree", () => {
-    const strangePort = `main(void) { asm volatile("outb %%al, %%dx" : : "d"(0x4321));`;
-    submit("exotic", (sources) => edit(sources, "kernel/main.c", "main(void) {", strangePort));
+    const reset = `main(void) { asm volatile("outb %%al, $0x64" : : "a"(0xfe));`;
+    submit("exotic", (sources) => edit(sources, "kernel/main.c", "main(void) {", reset));
     const { status, json } = cliJson(["check", "exotic", "right", ...QUICK], { cwd });
     expect([status, ...json.trees.map(verdictsOf)]).toEqual([
       70,
@@ -122,8 +122,14 @@ describe.runIf(needs("gcc", "make", "patch"))("a class", () => {
     ]);
     expect(json.trees[0].tests[0].error).toEqual({
       ourFault: true,
-      message: expect.stringContaining("0x4321"),
+      message: expect.stringContaining("0x64"),
     });
+  });
+
+  test("a kernel that looks for COM2 finds nothing there, and is checked like any other", () => {
+    const probe = `main(void) { if (inb(0x2fd) != 0xff) panic("COM2"); outb(0x2f8, 1);`;
+    submit("com2", (sources) => edit(sources, "kernel/main.c", "main(void) {", probe));
+    expect(cli(["check", "com2", "--tests", "exit", "--depth", "0"], { cwd }).status).toBe(0);
   });
 
   test("shards cover the class once, and merge joins them", () => {

@@ -22,7 +22,7 @@ test("the oracle imports nothing of the product but the machine and the reader o
   const imports = readdirSync(folder).flatMap((name) =>
     Array.from(readFileSync(new URL(name, folder), "utf8").matchAll(/from "(.*)"/g), ([, path]) => path),
   );
-  const allowed = /^(\.\/|(\.\.\/){3}dist\/(machine\/|guest\/(elf|symbols)\.js))/;
+  const allowed = /^(\.\/|(\.\.\/){3}dist\/(machine\/|formats\/(elf|symbols)\.js))/;
   expect(imports.length).toBeGreaterThan(0);
   expect(imports.filter((path) => !allowed.test(path))).toEqual([]);
 });

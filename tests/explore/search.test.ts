@@ -32,7 +32,7 @@ describe("stopping early is never a pass", () => {
   });
 
   test("at a time", async () => {
-    const result = await explore(loadBundled(), "test_growproc", { depth: 9, seconds: 0.001 });
+    const result = await explore(loadBundled(), "test_growproc", { depth: 9, time: 0.001 });
     expect(result).toMatchObject({ verdict: "incomplete", shortfall: "time", depthCovered: null });
   });
 

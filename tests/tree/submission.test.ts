@@ -4,10 +4,9 @@ import { gzipSync } from "node:zlib";
 import iconv from "iconv-lite";
 import tar from "tar-stream";
 import { describe, expect, it } from "vitest";
-import { requireBase } from "../../src/api/kernel.ts";
 import { readFiles, readOutput } from "../../src/tree/files.ts";
 import { submissionsIn } from "../../src/tree/submission/bulk.ts";
-import { readSubmission } from "../../src/tree/submission/read.ts";
+import { readBase, readSubmission } from "../../src/tree/submission/read.ts";
 import { write } from "./fixtures.ts";
 import {
   BASE,
@@ -117,8 +116,8 @@ describe("--base", () => {
   });
 
   it("must be whole, and is never graded in a submission's place", async () => {
-    await expect(requireBase(write(CHANGES))).rejects.toThrow(/^--base must be a whole x86 xv6: .*\)$/);
-    await expect(requireBase(join(base, "absent"))).rejects.toThrow("no such folder");
+    await expect(readBase(write(CHANGES))).rejects.toThrow(/^--base must be a whole x86 xv6: .*\)$/);
+    await expect(readBase(join(base, "absent"))).rejects.toThrow("no such folder");
     expect(await refusal(write({ "report.pdf": PDF }), { base })).toContain("no code, only report.pdf");
     expect(await refusal(write(CHANGES), { base, build: false })).toContain("leave out --no-build");
     expect(await refusal(write({ Makefile: "fs.img:", "kernel/riscv.h": "" }), { base })).toContain("RISC-V");

@@ -1,14 +1,14 @@
 // The entry of a worker thread that makes one test's search at a time, apart from all the others.
 import { boot } from "../../explore/boot.ts";
 import { Session } from "../../explore/session.ts";
-import type { SearchedTest, ErrorInfo } from "../../report/check/result.ts";
+import type { ErrorInfo, SearchedTest } from "../../report/check/result.ts";
 import type { RunResult } from "../../report/result.ts";
 import { BootFailure, explainingBoot } from "../boot-failure.ts";
+import { describeError } from "../describe-error.ts";
 import { examine, type ExamineOptions } from "../examine.ts";
-import { find } from "../find.ts";
+import { find, recyclingOnError } from "../find.ts";
 import type { Search } from "../options.ts";
 import type { Target } from "../program.ts";
-import { describeError } from "../describe-error.ts";
 import { storyIn } from "./stories.ts";
 
 /** To `examine` a program, only to `find` its verdict, or only to `boot` its kernel. */
@@ -32,17 +32,20 @@ export default async function perform({ work, target, search, stop }: Task): Pro
   try {
     if (work === "boot") {
       const setup = { system: target.system, cpus: search.cpus, judgement: { ignore: [] } };
-      await explainingBoot(search.out, () => boot(new Session(setup)));
+      const session = new Session(setup);
+      await explainingBoot(search.out, () => recyclingOnError(session, () => boot(session)));
+      session.machine.recycle();
       return {};
     }
     const stories: (string | null)[] = [];
     const hooks: ExamineOptions = {
       onProgress,
+      savesMemory: true,
       signal: controller.signal,
       onTimeline: (timeline, cause, index) => (stories[index] = storyIn(timeline, cause)),
     };
     const { result, session } = await (work === "find" ? find : examine)(target, search, hooks);
-    session.machine.ram.recycle();
+    session.machine.recycle();
     return { result: { ...result, ...(stories.length > 0 && { stories }) } };
   } catch (error) {
     if (!(error instanceof BootFailure)) return { error: describeError(error) };

@@ -14,7 +14,7 @@ export interface Point {
   kind: "switch" | "interrupt";
   /** What the race learner watches if the run is preempted here. */
   stretch: Stretch;
-  /** It is at a racing access, and not at the kernel's ordinary locking. */
+  /** It is at an access that has been seen to race, which is learned by preempting at the other points. */
   isRace: boolean;
 }
 

@@ -85,6 +85,7 @@ export class History {
 
   beforeWrite(page: number): void {
     const state = this.pageStates[page];
+    this.ram.written[page] = 1;
     if (state === PageState.dirty || !this.mirrors) return;
     const { root, settled, hashed } = this.mirrors;
     if (state === PageState.untouched) spread(this.ram.words, page, [root, settled, hashed]);

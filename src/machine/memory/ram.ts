@@ -1,4 +1,4 @@
-import { MEMORY_BYTES, RAM, RAM_PAGES, RAM_SIZE } from "../layout.ts";
+import { ACCESS_LOG, MEMORY_BYTES, PAGE_SHIFT, RAM, RAM_PAGES, RAM_SIZE } from "../layout.ts";
 
 /** Reasons why accesses to a physical page must take the slow path. */
 export const PageFlag = {
@@ -8,37 +8,31 @@ export const PageFlag = {
   guarded: 2,
 } as const;
 
-const CHUNK_BYTES = 1 << 16;
+/** The firmware writes only here. */
+const LOW_PAGES = 256;
 
-/** One that a machine has finished with. */
-let spare: WebAssembly.Memory | undefined;
-
-/** Two thirds of a boot goes on the host's first touch of each page, which a used memory has behind it. */
-function zeroedMemory(): WebAssembly.Memory {
-  if (!spare) return new WebAssembly.Memory({ initial: MEMORY_BYTES >> 16 });
-  const [memory, zeros] = [spare, Buffer.alloc(CHUNK_BYTES)];
-  spare = undefined;
-  for (let at = 0; at < MEMORY_BYTES; at += CHUNK_BYTES) {
-    const chunk = Buffer.from(memory.buffer, at, CHUNK_BYTES);
-    // Writing to a page that was never used would make the host commit it.
-    if (!chunk.equals(zeros)) chunk.fill(0);
-  }
-  return memory;
-}
+/** Those that machines have finished with. Two thirds of a boot goes on the host's first touch of each page. */
+const spares: WebAssembly.Memory[] = [];
 
 /** The WebAssembly memory, and views of the guest's physical memory within it. */
 export class Ram {
-  readonly memory = zeroedMemory();
+  readonly memory = spares.pop() ?? new WebAssembly.Memory({ initial: MEMORY_BYTES >> 16 });
   /** The shared words below RAM, as `layout.ts` indexes them. */
   readonly shared = new Int32Array(this.memory.buffer, 0, RAM >> 2);
   readonly bytes = new Uint8Array(this.memory.buffer, RAM);
   readonly words = new Int32Array(this.memory.buffer, RAM);
   readonly pageFlags = new Uint8Array(RAM_PAGES);
+  /** By page: whether it has ever been written. To look at any other would make some hosts commit it. */
+  readonly written = new Uint8Array(RAM_PAGES).fill(1, 0, LOW_PAGES);
   private readonly view = new DataView(this.memory.buffer, RAM);
 
-  /** Leaves the memory to the next machine. Nothing may use this one afterwards. */
+  /** Leaves the memory to the next machine. The fast TLB must be empty, and the log may hold anything. */
   recycle(): void {
-    spare = this.memory;
+    this.shared.fill(0, 0, ACCESS_LOG >> 2);
+    this.bytes.fill(0, RAM_SIZE);
+    for (let page = 0; page < RAM_PAGES; page++)
+      if (this.written[page]) this.bytes.fill(0, page << PAGE_SHIFT, (page + 1) << PAGE_SHIFT);
+    spares.push(this.memory);
   }
 
   /** Zero-extended below four bytes, signed at four. */

@@ -35,16 +35,6 @@ function accountOf(finding: ReportedFinding): string[] {
     : [finding.message, ...sides, adviceOf(finding)];
 }
 
-/** Whether a test is `incomplete` only because its search stopped, and not because of what a run did. */
-export function wasCutShort(test: TestResult): boolean {
-  return (
-    test.verdict === "incomplete" &&
-    !test.error &&
-    test.stoppedBy !== "input" &&
-    test.stoppedBy !== "unchecked"
-  );
-}
-
 /** How far the search of a test with no finding got, in a few words. */
 export function reachOf({ error, stoppedBy, depthCovered, schedules, strategy }: SearchedTest): string {
   if (error) return error.ourFault ? "a fault of xv6-explore" : "does not run";

@@ -5,7 +5,7 @@ import { type ShownVerdict, shownVerdictOf, shownVerdictOfRule } from "./inherit
 import { lookLinesOf, markLinesOf } from "./marks.ts";
 import type { CheckResult, MarkedResult, MarkedTree, TreeResult } from "./result.ts";
 import { colourOf, renderRules } from "./rule-table.ts";
-import { gapsOf, remarksOf, wasCutShort } from "./summary.ts";
+import { gapsOf, remarksOf } from "./summary.ts";
 import { tierSummariesOf } from "./tiers.ts";
 
 const LEGEND = [
@@ -13,6 +13,8 @@ const LEGEND = [
   "`xv6-explore run TEST` runs one test again, and tells how it failed.",
 ];
 const SHALLOW = "Large tests stop at a depth of their own. `xv6-explore run TEST --depth N` goes further.";
+
+const MORE = { time: "--time gives each tree longer.", budget: "--budget lets each test do more work." };
 
 const CELLS: Record<ShownVerdict, string> = {
   pass: "ok",
@@ -109,6 +111,12 @@ function totalsOf(trees: TreeResult[]): string {
   return `${sentence(trees.length, "tree", ofTrees)} ${sentence(verdicts.length, "test", ofTests)}`;
 }
 
+function ranOutOf(trees: TreeResult[], limit: string): boolean {
+  return trees.some(({ tests }) =>
+    tests.some((test) => test.verdict === "incomplete" && test.stoppedBy === limit),
+  );
+}
+
 function hasShallowPass({ trees, settings }: CheckResult): boolean {
   return trees.some(({ tests }) =>
     tests.some(
@@ -124,9 +132,7 @@ export function renderCheck(result: MarkedResult, options: Required<TextOptions>
   const closing = [
     ...(verdicts.includes("fail") ? LEGEND.map(style.dim) : []),
     ...(hasShallowPass(result) ? [style.dim(SHALLOW)] : []),
-    ...(trees.some(({ tests }) => tests.some(wasCutShort))
-      ? [style.dim("--time gives each tree longer.")]
-      : []),
+    ...Object.entries(MORE).flatMap(([limit, advice]) => (ranOutOf(trees, limit) ? [style.dim(advice)] : [])),
     // One tree's table is longer than a screen, so its first line and its marks come again.
     ...(trees.length === 1
       ? [...renderTierSummaries(trees[0], style).slice(0, 1), ...renderMarks(trees[0], options)]

@@ -61,10 +61,10 @@ export class Inquiry {
     return (this.gathered ??= gather(this.timeline));
   }
 
-  /** The program's calls from its very beginning, which costs a boot. */
+  /** The program's calls from its very beginning, which may cost a boot. */
   get allProgramCalls(): ProgramCall[] {
     const main = this.timeline.survey.threads.find(({ isOwn }) => isOwn)?.id;
-    this.earlierCalls ??= callsBeforeStart(this.player.trace, main);
+    this.earlierCalls ??= callsBeforeStart(this.player, main);
     return [...this.earlierCalls, ...this.evidence.programCalls];
   }
 

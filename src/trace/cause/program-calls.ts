@@ -7,6 +7,7 @@ import type { Guest } from "../../guest/guest.ts";
 import { Listening } from "../../guest/listening.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import { freesBlock, isC, isOfHarness, lockRoleOf } from "../../names.ts";
+import type { Player } from "../player.ts";
 import { Replayer } from "../replayer.ts";
 import type { Trace } from "../trace.ts";
 
@@ -91,14 +92,26 @@ export function listenToProgram(
   }
 }
 
-/** Those from before the trace's start, when the program had only its `main` thread. It boots a machine of its own. */
-export function callsBeforeStart(trace: Trace, main: number | undefined): ProgramCall[] {
-  const session = new Session(trace.setup, []);
+const earlierCalls = new WeakMap<Session, ProgramCall[]>();
+
+/** Boots a session and takes it to the start of a trace, noting the program's calls on the way. */
+export function sessionAtStart(trace: Trace): Session {
+  const session = new Session(trace.setup);
   const [calls, hooks] = [[] as ProgramCall[], new Listening()];
-  listenToProgram(session.guest, trace.command.split(/\s/)[0], () => main, calls, hooks);
+  listenToProgram(session.guest, trace.command.split(/\s/)[0], () => undefined, calls, hooks);
   hooks.during(() => new Replayer(session, trace));
-  session.machine.ram.recycle();
-  return calls;
+  earlierCalls.set(session, calls);
+  return session;
+}
+
+/** Those from before the start, when the program had only its `main` thread. Any other session needs a second machine. */
+export function callsBeforeStart({ session, trace }: Player, main: number | undefined): ProgramCall[] {
+  if (!earlierCalls.has(session)) {
+    const second = sessionAtStart(trace);
+    earlierCalls.set(session, earlierCalls.get(second)!);
+    second.machine.recycle();
+  }
+  return earlierCalls.get(session)!.map((call) => ({ ...call, thread: main }));
 }
 
 /** The calls by which a thread took the locks that it holds at a moment. */
