@@ -59,7 +59,9 @@ export async function openArchive(
     return await listingOf(name, nesting + 1, headersOf(name, stoppable, entry.size));
   } catch (error) {
     signal?.throwIfAborted();
-    if (error instanceof UserError) throw error;
+    // A broken install is no fault of the archive.
+    if (error instanceof UserError || (error as NodeJS.ErrnoException).code === "ERR_MODULE_NOT_FOUND")
+      throw error;
     const reason = reasonOf(error).split(". ")[0];
     if ((error as NodeJS.ErrnoException).syscall) throw new UserError(`cannot read ${name}: ${reason}`);
     if (/encryption/.test(reason))
