@@ -128,7 +128,10 @@ export class Shell implements Scheduler {
     if (guest.threads) return event;
     const isWaiting = guest.command.isAtPrompt && !machine.board.uart.hasInput;
     this.roundsAtPrompt = isWaiting ? this.roundsAtPrompt + 1 : 0;
-    return this.roundsAtPrompt > ROUNDS_TO_SETTLE ? roundRobin.idle : PAUSE;
+    if (this.roundsAtPrompt <= ROUNDS_TO_SETTLE) return PAUSE;
+    // What is typed now needs as long again to be read.
+    this.roundsAtPrompt = 0;
+    return roundRobin.idle;
   }
 
   private runTo(goal: Goal): Run {

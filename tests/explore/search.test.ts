@@ -36,6 +36,20 @@ describe("stopping early is never a pass", () => {
     expect(result).toMatchObject({ verdict: "incomplete", shortfall: "time", depthCovered: null });
   });
 
+  test("at a budget, in the same place whether or not the clock runs", async () => {
+    const budget = { total: 3_000_000, afterFinding: Infinity };
+    const effort = async () => {
+      const { shortfall, schedules, work } = await explore(loadBundled(), "test_growproc", {
+        depth: 9,
+        budget,
+      });
+      return { shortfall, schedules, work };
+    };
+    const usual = await effort();
+    const clock = vi.spyOn(performance, "now").mockReturnValue(0);
+    expect(await effort().finally(() => clock.mockRestore())).toEqual({ ...usual, shortfall: "budget" });
+  });
+
   test("at the limit on instructions, while the program makes progress", async () => {
     expect(await explore(loadBundled(), "selftest", { limit: 10e6 })).toMatchObject({
       verdict: "incomplete",

@@ -64,6 +64,18 @@ describe.each(Object.entries(PROGRAMS))("a program of %s", (_, build) => {
     }
   });
 
+  test("leaves no trace in the memory that it hands on", () => {
+    const used = bareMachine(build());
+    runTo(used, Infinity);
+    used.recycle();
+    const next = bareMachine(build());
+    expect(next.ram.memory).toBe(used.ram.memory);
+    const start = ({ ram }: Pc) => Buffer.from(ram.bytes.buffer, ram.bytes.byteOffset, 16 << 20);
+    expect(start(next).equals(start(bareMachine(build())))).toBe(true);
+    runTo(next, Infinity);
+    expect(next.count).toBe(length);
+  });
+
   test("stops loosely at the same counts, whether or not its code is already translated", () => {
     const stops = (fresh: Pc) =>
       Array.from({ length: 300 }, () => {

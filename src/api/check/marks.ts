@@ -31,13 +31,14 @@ const OUR_FAULT = "a fault of xv6-explore";
 const unjudged = (doubt: string): Ruling => ({ outcome: "unjudged", doubt });
 
 /** For a tree whose tests say nothing. */
-function rulingOnTree({ status, error }: TreeResult, isPending: boolean): Ruling | undefined {
+function rulingOnTree({ status, error, root }: TreeResult, isPending: boolean): Ruling | undefined {
   // Which of its tests had ended is a matter of chance.
   if (isPending) return unjudged(UNFINISHED);
   if (error?.ourFault) return unjudged(OUR_FAULT);
   if (status === "unknown-api") return unjudged("no thread API was recognised");
   if (status === "checked") return undefined;
-  return { outcome: "failed", doubt: status === "build-failed" ? "does not build" : "does not boot" };
+  if (status === "boot-failed") return { outcome: "failed", doubt: "does not boot" };
+  return { outcome: "failed", doubt: root === null ? "cannot be read or built" : "does not build" };
 }
 
 function rulingOnTest(test: TestResult | undefined): Ruling {

@@ -1,6 +1,6 @@
 // A submission can hold any file, a saved result too. Only those that were signed with this user's key are believed.
 import { createHmac, randomBytes, randomUUID } from "node:crypto";
-import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, linkSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join } from "node:path";
 import { cacheDir } from "../../cache-dir.ts";
@@ -21,11 +21,11 @@ function keyIn(folder: string): Buffer {
     try {
       // A link never replaces a file, so shards that start together all end up with the first one's key.
       linkSync(draft, file);
-    } catch (error) {
-      if (!existsSync(file)) throw error;
-    } finally {
-      rmSync(draft);
+    } catch {
+      // Some file systems have no links.
+      if (!existsSync(file)) renameSync(draft, file);
     }
+    rmSync(draft, { force: true });
   }
   const key = readFileSync(file);
   if (key.length !== KEY_BYTES) throw new Error(`${file} is damaged`);
