@@ -46,7 +46,7 @@ test.each([
   ["report", `export type { Kernel } from "../api/kernel.ts";`, 1],
   ["guest", `export * from "../arch/x86/paging.ts";`, 1],
   ["trace/cause", `export * from "../../machine/cpu/state.ts";`, 1],
-  ["detect", `export const { cr3 } = Object();`, 1],
+  ["detect", `export const root = Object().cr3;`, 1],
   ["detect", `export * from "../machine/ledger.ts";`, 0],
   ["api", `export * from "../tree/index.ts";`, 0],
   ["cli", `export * from "../ui/progress.ts"; process.stdout.write("hi");`, 0],
