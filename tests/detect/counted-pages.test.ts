@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
+import { halvedInCi } from "../support/sample.ts";
 import { needs } from "../support/tools.ts";
 import { countingKernel } from "./counting-kernel.ts";
 import { explore } from "./support.ts";
@@ -7,12 +8,14 @@ const canBuild = needs("gcc", "make", "patch");
 const PASS = { verdict: "pass", findings: [], warnings: [] };
 
 // Each way of counting, with each shape twice.
-describe.runIf(canBuild).each([
-  ["classic", "-DIN_KFREE -DPER_CPU -O0"],
-  ["default", "-DCALLS_KFREE -DJUNK -O0"],
-  ["default", "-DWRAPPED -DPER_CPU -foptimize-sibling-calls"],
-  ["classic", "-DINLINED -DJUNK -foptimize-sibling-calls"],
-])("copy-on-write in the %s shape, built with %s", (shape, flags) => {
+describe.runIf(canBuild).each(
+  halvedInCi([
+    ["classic", "-DIN_KFREE -DPER_CPU -O0"],
+    ["default", "-DCALLS_KFREE -DJUNK -O0"],
+    ["default", "-DWRAPPED -DPER_CPU -foptimize-sibling-calls"],
+    ["classic", "-DINLINED -DJUNK -foptimize-sibling-calls"],
+  ]),
+)("copy-on-write in the %s shape, built with %s", (shape, flags) => {
   let system;
   beforeAll(async () => (system = await countingKernel(shape, flags)));
   const share = (words, depth = 0) => explore(system, `share ${words}`, { depth });

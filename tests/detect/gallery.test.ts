@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { judgementFor } from "../../dist/api/options.js";
 import { functionsChangedBy } from "../cause/patches.ts";
+import { halvedInCi } from "../support/sample.ts";
 import { needs } from "../support/tools.ts";
 import { explore, loadShape, SHAPES, suiteTests } from "./support.ts";
 
@@ -60,7 +61,7 @@ test("the seeded bugs are all in the gallery, with the test that their patch nam
 });
 
 describe.each(shapes)("in the %s shape", (shape) => {
-  test.each(GALLERY)("%s is found by %s, and replays", isFound);
+  test.each(halvedInCi(GALLERY, SHAPES.indexOf(shape)))("%s is found by %s, and replays", isFound);
 
   async function isFound(bug, name, kinds, isRace, line) {
     const system = await loadShape(shape, bug);
@@ -80,7 +81,7 @@ describe.each(shapes)("in the %s shape", (shape) => {
   }
 });
 
-describe.each(shapes)("looking past a finding, in the %s shape", (shape) => {
+describe.each(halvedInCi(shapes))("looking past a finding, in the %s shape", (shape) => {
   test.each([
     ["early-free", "test_exit", "pgdir-freed-in-use"],
     ["sbrk-stale-break", "test_growproc", "sbrk-overlap"],

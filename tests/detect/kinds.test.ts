@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { scratch } from "../support/cli.ts";
+import { halvedInCi } from "../support/sample.ts";
 import { needs } from "../support/tools.ts";
 import { changedKernel, explore, loadShape, SHAPES } from "./support.ts";
 
@@ -21,7 +22,7 @@ async function build(shape, edits = []) {
 const canBuild = needs("gcc", "make", "patch");
 const OPTIONS = { depth: 1, keepGoing: true, limit: 20_000_000 };
 
-describe.runIf(canBuild).each(SHAPES)("each kind of finding, in the %s shape", (shape) => {
+describe.runIf(canBuild).each(halvedInCi(SHAPES, 1))("each kind of finding, in the %s shape", (shape) => {
   let system;
   beforeAll(async () => (system = await build(shape)));
   const act = (words, options) => explore(system, `act ${words}`, { ...OPTIONS, ...options });

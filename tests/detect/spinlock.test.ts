@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import type { Changes, Edit } from "../support/kernels.ts";
+import { type Changes, type Edit, kernelWithProgram } from "../support/kernels.ts";
 import { needs } from "../support/tools.ts";
-import { changedKernel, explore, loadShape, SHAPES } from "./support.ts";
+import { explore, loadShape, SHAPES } from "./support.ts";
 
 const OPEN = "  __atomic_store_n(&lk->locked, 0, __ATOMIC_RELEASE);\n";
 const TAKE = "xchg(&lk->locked, 1)";
@@ -11,7 +11,7 @@ describe.runIf(needs("gcc", "make", "patch")).each(SHAPES)("the spinlock of the 
   const file = shape === "classic" ? "kernel/classic/spinlock.c" : "kernel/spinlock.c";
   const edit = (from: string, to: string): Edit => [file, from, to];
   const run = async (changes: Changes, options = {}) =>
-    explore((await changedKernel({ shape, ...changes })).system, "test_clone", options);
+    explore(await kernelWithProgram({ shape, ...changes }, "test_clone"), "test_clone", options);
   /** `locked` stays, for `holding`, and two counters do the waiting. */
   const ticket = (draw: string): Edit[] => [
     ["kernel/lock.h", "  const char *name;", "  const char *name;\n  volatile uint next, serving;"],
@@ -60,7 +60,7 @@ describe.runIf(needs("gcc", "make", "patch")).each(SHAPES)("the spinlock of the 
 
   test.runIf(shape === "default")("is named when it has no xchg", async () => {
     const patch = join(import.meta.dirname, "../explore/fixtures/spinlock-no-xchg.patch");
-    const { system } = await changedKernel({ patches: [patch] });
+    const system = await kernelWithProgram({ patches: [patch] }, "test_growproc");
     const { findings, textAt } = await explore(system, "test_growproc");
     expect(findings[0]).toMatchObject({ kind: "spinlock", function: "acquire" });
     expect(textAt(findings[0])).toContain("locked = 1");
