@@ -6,6 +6,7 @@ import tar from "tar-stream";
 import { describe, expect, it } from "vitest";
 import { readFiles, readOutput } from "../../src/tree/files.ts";
 import { submissionsIn } from "../../src/tree/submission/bulk.ts";
+import { listingOf } from "../../src/tree/submission/headers.ts";
 import { readBase, readSubmission } from "../../src/tree/submission/read.ts";
 import { write } from "./fixtures.ts";
 import {
@@ -337,6 +338,24 @@ describe("an untrusted archive", () => {
     ],
   ])("%s", async (message, make) => {
     expect(await refusal(saved("a.zip", await make()))).toContain(message);
+  });
+
+  it.each([
+    ["over 250000 files", "x.c", 250_001],
+    ["over 1000000 files", "__MACOSX/x", 1_000_001],
+    ["names come to over 32 MiB", "x".repeat(1 << 10), (32 << 10) + 1],
+  ])("is refused as soon as it has %s", async (message, name, most) => {
+    let read = 0;
+    async function* headers() {
+      while (read++ < 2 * most) yield { name, target: "" };
+    }
+    await expect(listingOf("a.tar", 1, headers())).rejects.toThrow(message);
+    expect(read).toBe(most);
+  });
+
+  it("may not be a patch of any size", async () => {
+    const path = saved("a.patch", `--- a/x.c\n+++ b/x.c\n@@ -1 +1 @@\n-a\n+${"b".repeat(32 << 20)}\n`);
+    expect(await refusal(path, { base })).toContain("over 32 MiB of patches");
   });
 
   it("has its links followed only within the tree", async () => {
