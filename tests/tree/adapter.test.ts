@@ -12,19 +12,27 @@ interface Variant {
   start: string;
   /** Where in `a` the kernel stores the new thread's id, which it then does not return. */
   storesId?: number;
+  /** `join` waits for the thread that its argument names, and for no other. */
+  joinsById?: boolean;
   library?: string;
 }
 
 const CALL = (stack: string, fn: string, arg: string) =>
   `uint *sp = (uint *)(${stack}); *--sp = ${arg}; *--sp = -1; tf->esp = (uint)sp; tf->eip = ${fn};`;
 
-function reshape({ prototypes, start, storesId, library = "" }: Variant): Sources {
+function reshape({ prototypes, start, storesId, joinsById, library = "" }: Variant): Sources {
   const sources = ownSources();
   edit(sources, "include/user.h", /int clone\(.*\nint join\(.*/, prototypes);
   edit(sources, "include/user.h", /int thread_create.*/, "");
   edit(sources, "user/init.c", "join()", "((int (*)(void))join)()");
   sources["user/uthread.c"] = `#include "user.h"\n${library}\n`;
   edit(sources, "kernel/sysproc.c", /int sys_clone[^]*?\n}/, "int sys_clone(void) { return clone(0); }");
+  if (joinsById) {
+    const other =
+      "int id;\n      fetch_args(&id, sizeof id);\n      if (want_thread && child->pid != id)\n        continue;";
+    const next = "if (child->is_thread != want_thread)";
+    edit(sources, "kernel/proc.c", next, `${other}\n      ${next}`);
+  }
   sources["kernel/thread.c"] = `#include "kernel.h"
 int clone(char *unused) {
   uint a[5];
@@ -104,6 +112,7 @@ const VARIANTS: Record<string, Variant> = {
       "typedef int thread_t; int clone(thread_t *, void *(*)(void *), void *, void *stack); int join(thread_t);",
     start: CALL("a[3] + PGSIZE", "a[1]", "a[2]"),
     storesId: 0,
+    joinsById: true,
   },
 };
 
