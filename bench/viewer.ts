@@ -53,8 +53,8 @@ function longTrace(): string {
   const scratch = mkdtempSync(join(tmpdir(), "xv6-bench-"));
   process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
   writeFileSync(join(scratch, "long.c"), PROGRAM);
-  const { json } = runCli(["run", "long.c", "--depth", "0", "--out", scratch, "--json"], scratch);
-  return json!.findings[0].trace;
+  const { stdout } = runCli(["run", join(scratch, "long.c"), "--depth", "0", "--out", scratch, "--json"]);
+  return JSON.parse(stdout).findings[0].trace;
 }
 
 /** The built code, which is what users run. */
