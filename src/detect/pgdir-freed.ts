@@ -19,7 +19,7 @@ function isInHand(guest: Guest, pages: Pages, directory: number): boolean {
   const { cpu, ram } = guest.machine;
   const slot = guest.threads!.slotOn(cpu);
   const top = slot === undefined ? (cpu.sp | (PAGE_SIZE - 1)) + 1 : guest.stackTopOf(slot);
-  const stack = ram.words.subarray((cpu.sp + guest.toPhysical) >> 2, (top + guest.toPhysical) >> 2);
+  const stack = ram.wordsAt((cpu.sp + guest.toPhysical) | 0, (top - cpu.sp) | 0);
   return [...guest.arch.abi.registers().all, ...stack].some((word) => pages.pageAt(word) === directory);
 }
 

@@ -83,7 +83,7 @@ function followStack(guest: Guest, pages: Pages, marker: Marker, slot: number): 
   const [context, top] = [threads!.field(slot, "context") ?? 0, guest.stackTopOf(slot)];
   if ((top - context) >>> 0 > threads!.stackSize) return;
   const call = guest.callOf(slot);
-  const live = machine.ram.words.subarray((context + toPhysical) >> 2, (top + toPhysical) >> 2);
+  const live = machine.ram.wordsAt((context + toPhysical) | 0, top - context);
   marker.follow(live, (page) => {
     const { backtrace, at = -1 } = pages.records.get(page)!;
     return !call || (backtrace.slot === slot && at >= call.at);

@@ -14,6 +14,8 @@ export type { Segment } from "./elf.ts";
 export type { ElfSymbol } from "./symbols.ts";
 export type * from "./types.ts";
 
+const opened = new WeakMap<Uint8Array, Binary>();
+
 /**
  * A kernel or a user program, read from its ELF file. Each part is read when first asked for.
  * Only the constructor throws: where debug information is absent or damaged, the symbols answer.
@@ -32,6 +34,12 @@ export class Binary {
   private readonly structs = new Map<string, StructType | undefined>();
   private readonly signatures = new Map<string, Signature | undefined>();
   private readonly places = new Map<number, SourceFrame[]>();
+
+  /** One for each array, so that what is read from a file is read once. */
+  static of(file: Uint8Array): Binary {
+    if (!opened.has(file)) opened.set(file, new Binary(file));
+    return opened.get(file)!;
+  }
 
   /** Throws a `UserError` unless `file` is a 32-bit x86 ELF file. */
   constructor(file: Uint8Array) {

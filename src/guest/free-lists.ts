@@ -82,7 +82,7 @@ export class FreeLists {
   }
 
   private after(page: number): number {
-    return this.pageOf(this.guest.machine.ram.words[(page << (PAGE_SHIFT - 2)) + this.link]);
+    return this.pageOf(this.guest.machine.ram.word((page << PAGE_SHIFT) + 4 * this.link));
   }
 
   private startsChain(pointer: number): boolean {

@@ -9,7 +9,6 @@ import { checkSpinlock, type SpinlockModel } from "./spinlock-model.ts";
 export class Guest extends KernelView {
   readonly console = new Console(this);
   readonly command = new Command(this, this.console);
-  private readonly programs = new Map<string, Binary>();
   private checkedSpinlock: SpinlockModel | undefined;
 
   /** To be asked first at the prompt, before any snapshot is taken. */
@@ -24,9 +23,7 @@ export class Guest extends KernelView {
 
   program(name: string): Binary | undefined {
     const { programs } = this.system;
-    if (!this.programs.has(name) && Object.hasOwn(programs, name))
-      this.programs.set(name, new Binary(programs[name]));
-    return this.programs.get(name);
+    return Object.hasOwn(programs, name) ? Binary.of(programs[name]) : undefined;
   }
 
   /** The user program whose code is at `pc`. It is told by its bytes, since threads often go unnamed. */

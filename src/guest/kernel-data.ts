@@ -45,6 +45,5 @@ export function* pointersIn({ address, type }: Part): Iterable<Part> {
 
 /** A view of a variable's words in RAM. */
 export function wordsOf({ machine, toPhysical }: Guest, { address, size }: ElfSymbol): Int32Array {
-  const first = (address + toPhysical) >> 2;
-  return machine.ram.words.subarray(first, first + (size >> 2));
+  return machine.ram.wordsAt((address + toPhysical) | 0, size);
 }

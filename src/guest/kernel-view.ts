@@ -27,7 +27,7 @@ export class KernelView {
     this.arch = arch;
     this.machine = machine;
     this.system = system;
-    this.kernel = new Binary(system.kernel);
+    this.kernel = Binary.of(system.kernel);
     const segment = this.kernel.segments.find(({ executable }) => executable);
     this.toPhysical = segment ? (segment.paddr - segment.vaddr) | 0 : 0;
     this.kernelMemory = {

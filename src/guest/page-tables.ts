@@ -1,11 +1,9 @@
 import { PAGE_SHIFT, PAGE_SIZE } from "../machine/layout.ts";
 import type { Guest } from "./guest.ts";
 
-const PAGE_WORDS = PAGE_SIZE / 4;
-
 /** A view of a physical page. */
 export const wordsOfPage = ({ machine }: Guest, page: number): Int32Array =>
-  machine.ram.words.subarray(page * PAGE_WORDS, (page + 1) * PAGE_WORDS);
+  machine.ram.wordsAt(page * PAGE_SIZE, PAGE_SIZE);
 
 /** Whether a page maps the kernel's code, as every page directory does. */
 export function isDirectory({ machine, kernel, toPhysical }: Guest, page: number): boolean {

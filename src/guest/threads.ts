@@ -94,6 +94,9 @@ export class ThreadTable {
     this.toPhysical = toPhysical;
     this.stateAt = slots.map((_, slot) => this.addressOf(slot, "state")! + toPhysical);
     this.kstackAt = slots.map((_, slot) => (this.addressOf(slot, "kstack")! + toPhysical) >> 2);
+    // They are read straight from the memory, many times at each point.
+    for (const { address, type } of slots.flatMap((_, slot) => this.structsOf(slot)))
+      machine.ram.bytesAt((address + toPhysical) | 0, type.size);
     const [{ type, outer }] = slots;
     this.states = statesOf(memberOf(type, "state")!.type);
     this.outerStates = outer && statesOf(memberOf(outer.type, "state")!.type);

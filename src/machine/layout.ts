@@ -83,7 +83,12 @@ export const DISPATCH_ENTRY_BYTES = 32;
 
 export const ACCESS_LOG = 0x10_0000;
 export const ACCESS_LOG_BYTES = FAST_TLB - ACCESS_LOG;
-export const RAM = FAST_TLB + 4 * FAST_TLB_BYTES;
+
+/** Lists that only TypeScript uses. As arrays of their own, those of each new machine would set off a full collection. */
+export const FAST_TLB_SLOTS = FAST_TLB + 4 * FAST_TLB_BYTES;
+export const cpuTlb = (cpu: number): number => FAST_TLB_SLOTS + (2 + cpu) * FAST_TLB_BYTES;
+
+export const RAM = cpuTlb(MAX_CPUS);
 
 /** Each local APIC's registers sit in a page after RAM, so that translated code reads them like memory. */
 export const lapicPage = (cpu: number): number => RAM_SIZE + cpu * PAGE_SIZE;

@@ -53,7 +53,7 @@ export class Pc {
     this.storedCpus = Array.from({ length: hardware.cpus }, (_, i) => {
       return new CpuState(this.stored.subarray(i * CpuWord.count, (i + 1) * CpuWord.count));
     });
-    this.tlbs = this.storedCpus.map((_, i) => new Tlb(i));
+    this.tlbs = this.storedCpus.map((_, i) => new Tlb(i, this.ram.memory.buffer));
     this.board = new PcBoard(hardware, this.ram, this.ledger, {
       reset: (cpu) => this.resetCpu(cpu),
       start: (cpu, page) => this.startCpu(cpu, page),
@@ -215,6 +215,8 @@ export class Pc {
 
   recycle(): void {
     this.processor.mmu.fast.clear();
+    for (const tlb of this.tlbs) tlb.replace(undefined);
+    this.history.recycle();
     this.ram.recycle();
   }
 

@@ -26,7 +26,12 @@ export interface Answer {
   failedToBoot?: boolean;
 }
 
+/** What is known of a kernel goes with its array, and each task arrives with a copy. */
+let latestKernel: Uint8Array = new Uint8Array();
+
 export default async function perform({ work, target, search, stop }: Task): Promise<Answer> {
+  if (Buffer.compare(latestKernel, target.system.kernel) === 0) target.system.kernel = latestKernel;
+  latestKernel = target.system.kernel;
   const controller = new AbortController();
   const onProgress = (): void => void (Atomics.load(stop, 0) !== 0 && controller.abort());
   try {

@@ -15,9 +15,10 @@ const pageOf = (entry: number): number => entry >>> PAGE_SHIFT;
 const isUserPage = (entry: number): boolean => (entry & USER_PAGE) === USER_PAGE;
 
 export function paging(machine: Pc): Paging {
-  const { words } = machine.ram;
+  const { ram } = machine;
+  const { words } = ram;
   const entryOf = (table: number, index: number): number =>
-    table < RAM_PAGES ? words[table * ENTRIES + index] : 0;
+    table < RAM_PAGES ? ram.word(table * PAGE_SIZE + 4 * index) : 0;
   const tableOf = (root: number, index: number): number => {
     const entry = entryOf(root, index);
     return (entry & (Pte.present | Pte.large)) === Pte.present ? pageOf(entry) : NO_TABLE;
@@ -32,10 +33,14 @@ export function paging(machine: Pc): Paging {
       const isKernelMap = (entry: number, address: number): boolean =>
         (entry & USER_PAGE) === Pte.present &&
         ((entry & Pte.frame) === ((address + toPhysical) | 0) || pageOf(entry) >= RAM_PAGES);
-      for (let i = 0; i < ENTRIES; i++) {
-        const table = tableOf(root, i);
+      if (root >= RAM_PAGES) return;
+      ram.use(root);
+      // A freed directory is full of one junk entry, which would lead to the same table a thousand times.
+      for (let i = 0, previous = 0; i < ENTRIES; previous = words[root * ENTRIES + i++]) {
+        const table = words[root * ENTRIES + i] === previous ? NO_TABLE : tableOf(root, i);
         if (table >= NO_TABLE) continue;
         onTable(table);
+        ram.use(table);
         const [first, base, last] = [table * ENTRIES, i * ENTRIES * PAGE_SIZE, ENTRIES - 1];
         if (isKernelMap(words[first], base) && isKernelMap(words[first + last], base + last * PAGE_SIZE))
           continue;

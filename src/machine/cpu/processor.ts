@@ -9,7 +9,6 @@ import type { Tlb } from "../memory/tlb.ts";
 import type { HostFunction } from "../wasm/host-table.ts";
 import { Core, type Ports, type TrapListener } from "./core.ts";
 import { Fault, Vector } from "./fault.ts";
-import { hostedInstructions } from "./instructions/table.ts";
 import { deliverFault, enterHandler } from "./interrupts.ts";
 import { Observers, type GuardedAccess } from "./observers.ts";
 import { ReadLatch } from "./split.ts";
@@ -275,7 +274,7 @@ export class Processor implements MemoryBus, TrapListener {
   }
 
   private runHosted(number: number): Stop | "check" {
-    const { instruction, execute } = hostedInstructions[number];
+    const { instruction, execute } = this.code.hostedBySlot[this.ram.shared[RunWord.runningSlot]][number];
     this.beginHostedStep();
     this.cpu.eip = instruction.next;
     try {

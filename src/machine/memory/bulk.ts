@@ -1,5 +1,5 @@
 import { Fault } from "../cpu/fault.ts";
-import { PAGE_SIZE } from "../layout.ts";
+import { PAGE_SHIFT, PAGE_SIZE } from "../layout.ts";
 import { Access, SIZE_SHIFT, sizeOf, type AccessLog } from "./access.ts";
 import type { Mmu } from "./mmu.ts";
 import { isRam, type Ram } from "./ram.ts";
@@ -43,11 +43,15 @@ export class BulkMover {
     // A copy onto its own source repeats a pattern, which only going element by element does.
     if (target < 0 || count < 2 || (copies && target > source && target < source + bytes)) return 0;
 
+    const word = size === 1 ? Math.imul(from & 0xff, 0x0101_0101) : from;
+    const fillsPage = !copies && bytes === PAGE_SIZE && size !== 2;
+    if (fillsPage && this.mmu.mayFold && this.ram.fillFolded(target >> PAGE_SHIFT, word)) return count;
+
     const plainInfo = (info & Access.user) | (bytes << SIZE_SHIFT);
     this.mmu.reach(to, plainInfo | Access.write);
     if (copies) this.log.append(source, this.mmu.eip, plainInfo);
     this.log.append(target, this.mmu.eip, plainInfo | Access.write);
-    if (copies) this.ram.bytes.copyWithin(target, source, source + bytes);
+    if (copies) this.ram.bytes.set(this.ram.bytesAt(source, bytes), target);
     else this.fill(target, bytes, size, from);
     return count;
   }

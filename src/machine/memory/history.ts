@@ -32,6 +32,9 @@ class Mirrors {
   readonly pageHasIgnored = new Uint8Array(RAM_PAGES);
 }
 
+/** Those that machines have finished with. */
+const spares: Mirrors[] = [];
+
 /**
  * RAM's way back, and its hash. Going back to the root copies the dirty pages. Going back to a later mark
  * unwinds a journal of changed words, which like the hash is fed from the access log.
@@ -59,9 +62,23 @@ export class History {
     return this.journal.overflowed;
   }
 
+  /** Until there is one, a write need not be told of. */
+  get hasRoot(): boolean {
+    return this.mirrors !== undefined;
+  }
+
+  recycle(): void {
+    if (!this.mirrors) return;
+    const { ignored, pageHasIgnored } = this.mirrors;
+    for (let page = 0; (page = pageHasIgnored.indexOf(1, page)) >= 0; pageHasIgnored[page] = 0)
+      ignored.fill(0, page * PAGE_WORDS, (page + 1) * PAGE_WORDS);
+    spares.push(this.mirrors);
+    this.mirrors = undefined;
+  }
+
   /** Makes the present the root. The caller empties the fast TLB, so that writes are noticed again. */
   setRoot(): void {
-    this.mirrors ??= new Mirrors();
+    this.mirrors ??= spares.pop() ?? new Mirrors();
     for (const page of this.dirtyPages) this.pageStates[page] = PageState.untouched;
     this.startAfresh();
   }
@@ -85,7 +102,7 @@ export class History {
 
   beforeWrite(page: number): void {
     const state = this.pageStates[page];
-    this.ram.written[page] = 1;
+    this.ram.use(page);
     if (state === PageState.dirty || !this.mirrors) return;
     const { root, settled, hashed } = this.mirrors;
     if (state === PageState.untouched) spread(this.ram.words, page, [root, settled, hashed]);
@@ -96,7 +113,7 @@ export class History {
   /** What a word of RAM held before the accesses that are still in the log. Needs a traced run since the root. */
   previous(word: number): number {
     const isDirty = this.pageStates[word >> WORD_TO_PAGE] === PageState.dirty;
-    return (isDirty ? this.mirrors!.settled : this.ram.words)[word];
+    return isDirty ? this.mirrors!.settled[word] : this.ram.word(word << 2);
   }
 
   /** The pages that differ from the root, in order. */

@@ -56,6 +56,11 @@ export class Mmu implements PageTables {
     this.fast = new FastTlb(ram.shared);
   }
 
+  /** Whether a write may go to a folded page, where neither the log nor the history hears of it. */
+  get mayFold(): boolean {
+    return !this.log.enabled && !this.history.hasRoot;
+  }
+
   read(linear: number, info: number): number {
     const quick = this.quickWord(linear, info);
     return quick >= 0 ? this.ram.words[quick] : this.readSlowly(linear, info);
@@ -90,6 +95,10 @@ export class Mmu implements PageTables {
   private writeSlowly(linear: number, info: number, value: number): void {
     const size = sizeOf(info);
     if ((linear & OFFSET) + size > PAGE_SIZE) return void this.straddle(linear, info, value);
+    if ((linear & OFFSET) === 0 && size === 4 && this.mayFold) {
+      const page = this.translate(linear, (info & USER) !== 0, true) >> PAGE_SHIFT;
+      if (this.ram.linkFolded(page, value)) return;
+    }
     const physical = this.reach(linear, info);
     if (!isRam(physical)) return this.bus.writeDevice(physical, size, value);
     this.log.append(physical, this.eip, info);
@@ -111,6 +120,7 @@ export class Mmu implements PageTables {
       return physical;
     }
     const page = physical >> PAGE_SHIFT;
+    this.ram.use(page);
     const flags = this.ram.pageFlags[page] & (write ? PageFlag.code | PageFlag.guarded : PageFlag.guarded);
     if (flags & PageFlag.guarded || info & Access.watched) this.bus.accessing(linear, physical, info);
     if (flags & PageFlag.code) this.bus.writingCode(physical, sizeOf(info), linear);
@@ -154,7 +164,7 @@ export class Mmu implements PageTables {
   readEntry(address: number): number {
     if (!isRam(address)) return 0;
     this.log.append(address, this.eip, Access.walk | (4 << SIZE_SHIFT));
-    return this.ram.words[address >> 2];
+    return this.ram.word(address);
   }
 
   markEntry(address: number, bits: number, forUser: boolean): void {

@@ -54,7 +54,7 @@ function pageFault(cpu: CpuState, linear: number, present: boolean, user: boolea
   return new Fault(Vector.page, (present ? 1 : 0) | (write ? 2 : 0) | (user ? 4 : 0));
 }
 
-const entryAt = (ram: Ram, address: number): number => (isRam(address) ? ram.words[address >> 2] : 0);
+const entryAt = (ram: Ram, address: number): number => (isRam(address) ? ram.word(address) : 0);
 
 /** Where the page tables put an address now, leaving no mark on the guest. Undefined unless it is in RAM. */
 export function resolve(ram: Ram, cpu: CpuState, linear: number, cr3 = cpu.cr3): number | undefined {

@@ -1,5 +1,5 @@
 import { highTerm, lowTerm, HashSlot } from "../hash.ts";
-import { FAST_TLB_ENTRIES, fastTlbTable } from "../layout.ts";
+import { cpuTlb, FAST_TLB_ENTRIES, FAST_TLB_SLOTS, fastTlbTable } from "../layout.ts";
 
 /** Bits of a page-table entry. A TLB entry has the same shape, with the rights of both levels combined. */
 export const Pte = {
@@ -24,14 +24,16 @@ export interface TlbEntry {
 
 /** One CPU's TLB as the guest can observe it: a translation stays until CR3 is loaded or `invlpg` runs. */
 export class Tlb {
-  private readonly byPage = new Int32Array(1 << 20);
+  private readonly byPage: Int32Array;
   private readonly place: number;
   private listed: TlbEntry | undefined;
   /** Pages that are not on the list yet. Most are flushed before anyone asks for it. */
-  private readonly unlisted = new Int32Array(1 << 20);
+  private readonly unlisted: Int32Array;
   private unlistedCount = 0;
 
-  constructor(cpu: number) {
+  constructor(cpu: number, memory: ArrayBuffer) {
+    this.byPage = new Int32Array(memory, cpuTlb(cpu), FAST_TLB_ENTRIES);
+    this.unlisted = new Int32Array(memory, cpuTlb(cpu) + this.byPage.byteLength, FAST_TLB_ENTRIES);
     this.place = HashSlot.tlbs + (cpu << 20);
   }
 
@@ -98,11 +100,12 @@ function slotOf(linear: number, user: boolean, write: boolean): number {
 /** The running CPU's translations as translated code looks them up. Only for speed: it may be emptied at any time. */
 export class FastTlb {
   private readonly shared: Int32Array;
-  private readonly filled = new Int32Array(4 * FAST_TLB_ENTRIES);
+  private readonly filled: Int32Array;
   private count = 0;
 
   constructor(shared: Int32Array) {
     this.shared = shared;
+    this.filled = shared.subarray(FAST_TLB_SLOTS >> 2, (FAST_TLB_SLOTS >> 2) + 4 * FAST_TLB_ENTRIES);
   }
 
   /** The physical address, or -1. */

@@ -89,7 +89,9 @@ const FUNCTION_TYPES = Array.from({ length: MOST_PARAMETERS + 1 }, (_, count): C
   return [0x60, count, Array<number>(count).fill(I32), 1, I32];
 });
 
-export function compileModule(plan: ModulePlan): WebAssembly.Module {
+export const compileModule = (plan: ModulePlan): WebAssembly.Module => new WebAssembly.Module(encodeModule(plan));
+
+export function encodeModule(plan: ModulePlan): Uint8Array<ArrayBuffer> {
   const functions = Object.entries(plan.imports ?? {});
   const imports = functions.map(([id, count]): Code => [name("env"), name(id), 0, typeOfFunction(count)]);
   imports.push([name("env"), name("memory"), 2, 0, 1]);
@@ -110,5 +112,5 @@ export function compileModule(plan: ModulePlan): WebAssembly.Module {
   );
   // The body ends the module, so it is joined on as it is.
   encoder.write([10, paddedLeb(1 + 4 + length), 1, paddedLeb(length)]);
-  return new WebAssembly.Module(Buffer.concat([encoder.written, bodyEncoder.written]));
+  return Buffer.concat([encoder.written, bodyEncoder.written]);
 }

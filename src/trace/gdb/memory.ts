@@ -51,10 +51,10 @@ function isInProgram({ machine, threads, command }: Guest, cpu: number): boolean
 export function readMemory(guest: Guest, cpu: number, address: number, length: number): Buffer {
   const mappings = [mappingOfCpu(guest, cpu), mappingOfKernel(guest)];
   if (!isInProgram(guest, cpu)) mappings.push(mappingOfProgram(guest));
-  const { bytes } = guest.machine.ram;
+  const { ram } = guest.machine;
   return Buffer.concat(
     piecesOf(mappings, address, length).map(({ physical, size }) =>
-      bytes.subarray(physical, physical + size),
+      ram.bytesAt(physical, size),
     ),
   );
 }

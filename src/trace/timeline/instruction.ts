@@ -48,7 +48,7 @@ export function valuesAt(
 ): { value: number; previous: number } {
   let [value, previous] = [0, 0];
   for (let at = physical + Math.min(size, 4) - 1; at >= physical; at--) {
-    value = value * 256 + machine.ram.bytes[at];
+    value = value * 256 + machine.ram.read(at, 1);
     previous = previous * 256 + ((machine.history.previous(at >> 2) >>> (8 * (at & 3))) & 0xff);
   }
   return { value, previous };

@@ -69,21 +69,3 @@ export function isAtomic({ lock, mnemonic, operands: [first, second] }: Instruct
   const changesNothing = /^(or|add)$/.test(mnemonic) && second.kind === "immediate" && second.value === 0;
   return !(changesNothing && first.kind === "memory" && first.base?.index === Reg.esp);
 }
-
-export interface HostedInstruction {
-  instruction: Instruction;
-  execute: NonNullable<Meaning["execute"]>;
-}
-
-/** Translated code names a hosted instruction by its index here. */
-export const hostedInstructions: HostedInstruction[] = [];
-const hostedNumbers = new Map<string, number>();
-
-export function hostedNumber(instruction: Instruction, mode: Mode): number {
-  const key = JSON.stringify([instruction, mode.privilege]);
-  if (!hostedNumbers.has(key)) {
-    hostedNumbers.set(key, hostedInstructions.length);
-    hostedInstructions.push({ instruction, execute: meaningOf(instruction, mode).execute! });
-  }
-  return hostedNumbers.get(key)!;
-}

@@ -2,28 +2,29 @@ import { HEAT, MOST_TRANSLATIONS, PAGE_SHIFT, PAGE_SIZE } from "../../layout.ts"
 import { PageFlag, type Ram } from "../../memory/ram.ts";
 import { Unmodelled } from "../../unmodelled.ts";
 import { createHostTable, type HostFunction } from "../../wasm/host-table.ts";
-import { compileOnce } from "./compile-once.ts";
+import type { Instruction } from "../decode.ts";
+import type { Meaning } from "../instructions/meaning.ts";
+import { meaningOf } from "../instructions/table.ts";
+import { type Compiled, compileRegion, type MarkAt, type Source } from "./compile.ts";
 import { createDispatcher, dispatchIndex, DispatchWord, HOT, type Dispatcher } from "./dispatcher.ts";
 import { withCallees, type FindCallee } from "./inline.ts";
+import { library } from "./library.ts";
 import type { Mode } from "./mode.ts";
-import { discoverRegion, type Piece, type Region } from "./region.ts";
+import { discoverRegion, type Region, regionOf } from "./region.ts";
 
 /** Each costs a new translation, so garbage that runs over itself would otherwise take hours. */
 const MOST_REWRITES = 1_000;
-
-/** A piece of a translation's code, in the page that it is bound to or else in one fixed physical page. */
-interface Source extends Piece {
-  pageAddress: number;
-  physical: number | undefined;
-}
 
 interface Translation {
   mode: Mode;
   slot: number;
   run: (entry: number) => number;
-  entries: number[];
-  region: Region;
-  sources: Source[];
+  compiled: Compiled;
+}
+
+export interface HostedInstruction {
+  instruction: Instruction;
+  execute: NonNullable<Meaning["execute"]>;
 }
 
 export interface Target {
@@ -55,25 +56,19 @@ export interface CodeHost {
 
 const keyOf = (mode: Mode, eip: number): number => mode.id * 2 ** 32 + (eip >>> 0);
 
-function sourcesOf(region: Region, mode: Mode, physical?: number): Source[] {
-  const pageAddress = (mode.codeBase + region.entry) & ~(PAGE_SIZE - 1);
-  const inlined = [...(region.callees?.values() ?? [])].flatMap((callee) =>
-    sourcesOf(callee.region, mode, callee.elsewhere?.physical ?? physical),
-  );
-  return [...region.pieces.map((piece) => ({ ...piece, pageAddress, physical })), ...inlined];
-}
-
 /**
  * Translations are kept by their bytes, and bound to whichever physical pages hold those bytes. A write to
  * code only unbinds a page, so translations outlive snapshots, `fork` and `exec`.
  */
 export class CodeCache {
   readonly dispatch: Dispatcher;
+  /** For each translation, the instructions that it leaves to the host. */
+  readonly hostedBySlot: HostedInstruction[][] = [];
   private readonly ram: Ram;
   private readonly host: CodeHost;
   private readonly imports: WebAssembly.Imports;
   private readonly table = new WebAssembly.Table({ element: "anyfunc", initial: MOST_TRANSLATIONS });
-  private readonly library = new Map<number, Target[]>();
+  private readonly byEntry = new Map<number, Target[]>();
   private readonly bindings = new Map<number, Binding>();
   private readonly translations = new Map<number, Translation>();
   private slotsUsed = 0;
@@ -95,8 +90,8 @@ export class CodeCache {
     const key = keyOf(mode, eip);
     let target = binding.targets.get(key);
     if (!target) {
-      const known = this.library.get(key)?.findLast(({ translation }) => this.matches(translation, page));
-      this.bind(page, known?.translation ?? this.translate(mode, this.discover(mode, eip, physical)));
+      const known = this.byEntry.get(key)?.findLast(({ translation }) => this.matches(translation.compiled.sources, page));
+      this.bind(page, known?.translation ?? this.translate(mode, eip, physical));
       target = binding.targets.get(key)!;
     }
     const at = dispatchIndex(physical, mode.id);
@@ -113,21 +108,21 @@ export class CodeCache {
   /** Translates a busy region again, with its callees inside. The guest cannot tell the difference. */
   promote(slot: number): void {
     const translation = this.translations.get(slot);
-    if (!translation || translation.region.callees || this.slotsUsed >= MOST_TRANSLATIONS - 1) return;
-    const { mode, region } = translation;
-    if (mode.stepping || mode.codeBase !== 0) return;
+    if (!translation || this.slotsUsed >= MOST_TRANSLATIONS - 1) return;
+    const { mode, compiled } = translation;
+    if (compiled.hasCallees || compiled.overhangs || mode.stepping || mode.codeBase !== 0) return;
     const findCallee: FindCallee = (eip) => {
       const page = (this.host.resolve(eip) ?? -1) >> PAGE_SHIFT;
       const callee = this.bindings.get(page)?.targets.get(keyOf(mode, eip))?.translation;
-      const isBusy =
-        callee && (callee.region.callees || this.ram.shared[(HEAT >> 2) + callee.slot] > HOT / 16);
-      return isBusy ? { region: callee.region, physical: page << PAGE_SHIFT } : undefined;
+      if (!callee || callee.compiled.overhangs) return undefined;
+      const isBusy = callee.compiled.hasCallees || this.ram.shared[(HEAT >> 2) + callee.slot] > HOT / 16;
+      return isBusy ? { region: regionOf(callee.compiled.outline, mode), physical: page << PAGE_SHIFT } : undefined;
     };
     // A program's pages are somewhere else in each process.
-    const larger = withCallees(region, findCallee, mode.privilege === 0);
+    const larger = withCallees(regionOf(compiled.outline, mode), findCallee, mode.privilege === 0);
     if (larger.callees?.size === 0) return;
     this.discardSlot(slot);
-    this.translate(mode, larger);
+    this.install(mode, this.compile(mode, larger));
   }
 
   /** Unbinds the page if these bytes are code (or `size` is 0), and returns the table slots that it had. */
@@ -150,7 +145,7 @@ export class CodeCache {
   /** The privilege at which one of these translations runs the page of a linear address, if one does. */
   privilegeAt(slots: ReadonlySet<number>, linear: number): number | undefined {
     const isThere = ({ pageAddress }: Source): boolean => (linear - pageAddress) >>> 0 < PAGE_SIZE;
-    return [...slots].map((slot) => this.translations.get(slot)).find((each) => each?.sources.some(isThere))
+    return [...slots].map((slot) => this.translations.get(slot)).find((each) => each?.compiled.sources.some(isThere))
       ?.mode.privilege;
   }
 
@@ -158,19 +153,19 @@ export class CodeCache {
   retranslate(linear: number, size: number): void {
     const covers = ({ pageAddress, offset, bytes }: Source): boolean =>
       (linear + size - 1 - pageAddress - offset) >>> 0 < bytes.length + size - 1;
-    for (const { slot, sources } of this.translations.values())
-      if (sources.some(covers)) this.discardSlot(slot);
+    for (const { slot, compiled } of this.translations.values())
+      if (compiled.sources.some(covers)) this.discardSlot(slot);
   }
 
   discardSlot(slot: number): void {
     const translation = this.translations.get(slot);
     if (!translation) return;
     this.translations.delete(slot);
-    for (const eip of translation.entries) {
+    for (const eip of translation.compiled.entries) {
       const key = keyOf(translation.mode, eip);
-      this.library.set(
+      this.byEntry.set(
         key,
-        this.library.get(key)!.filter((target) => target.translation !== translation),
+        this.byEntry.get(key)!.filter((target) => target.translation !== translation),
       );
     }
     for (const [page, binding] of this.bindings) if (binding.slots.has(slot)) this.unbind(page);
@@ -179,7 +174,7 @@ export class CodeCache {
   /** So that a guest that makes code without end cannot fill the host's memory. */
   private clear(): void {
     for (const page of this.bindings.keys()) this.unbind(page);
-    this.library.clear();
+    this.byEntry.clear();
     this.translations.clear();
     this.slotsUsed = 0;
   }
@@ -188,9 +183,10 @@ export class CodeCache {
     return this.ram.bytes.subarray(page << PAGE_SHIFT, (page + 1) << PAGE_SHIFT);
   }
 
-  private matches({ sources }: Translation, page: number): boolean {
+  private matches(sources: Source[], page: number): boolean {
     const memory = this.ram.bytes;
     for (const { offset, bytes, physical = page << PAGE_SHIFT } of sources) {
+      if (this.ram.pageFlags[physical >> PAGE_SHIFT] & PageFlag.folded) return false;
       for (let i = 0; i < bytes.length; i++) if (memory[physical + offset + i] !== bytes[i]) return false;
     }
     return true;
@@ -205,22 +201,36 @@ export class CodeCache {
     return discoverRegion({ bytes: this.pageBytes(page), firstEip, fetchNext, isTranslated }, eip, mode);
   }
 
-  private translate(mode: Mode, region: Region): Translation {
+  private markAt(mode: Mode): MarkAt {
+    return (eip) => this.host.markAt((mode.codeBase + eip) | 0, mode);
+  }
+
+  private compile(mode: Mode, region: Region): Compiled {
+    return library.add(compileRegion(region, mode, this.markAt(mode)));
+  }
+
+  private translate(mode: Mode, eip: number, physical: number): Translation {
+    const matches = (sources: Source[]): boolean => this.matches(sources, physical >> PAGE_SHIFT);
+    const known = library.find(mode.key, eip, matches, this.markAt(mode));
+    return this.install(mode, known ?? this.compile(mode, this.discover(mode, eip, physical)));
+  }
+
+  private install(mode: Mode, compiled: Compiled): Translation {
     if (this.wasRewritten && ++this.rewrites > MOST_REWRITES)
       throw new Unmodelled("code that keeps rewriting itself");
     this.wasRewritten = false;
-    const { module, entries } = compileOnce(region, mode, (eip) =>
-      this.host.markAt((mode.codeBase + eip) | 0, mode),
-    );
-    const run = new WebAssembly.Instance(module, this.imports).exports.run as Translation["run"];
+    const instance = new WebAssembly.Instance(library.moduleOf(compiled), this.imports);
+    const run = instance.exports.run as Translation["run"];
+    const hosted = compiled.hosted.map((instruction) => ({ instruction, execute: meaningOf(instruction, mode).execute! }));
     const slot = this.slotsUsed++;
-    const translation = { mode, slot, run, entries, region, sources: sourcesOf(region, mode) };
+    const translation = { mode, slot, run, compiled };
     this.table.set(slot, run);
     this.ram.shared[(HEAT >> 2) + slot] = 0;
     this.translations.set(slot, translation);
-    entries.forEach((eip, entry) => {
+    this.hostedBySlot[slot] = hosted;
+    compiled.entries.forEach((eip, entry) => {
       const key = keyOf(mode, eip);
-      this.library.set(key, [...(this.library.get(key) ?? []), { translation, entry }]);
+      this.byEntry.set(key, [...(this.byEntry.get(key) ?? []), { translation, entry }]);
     });
     return translation;
   }
@@ -243,14 +253,14 @@ export class CodeCache {
   }
 
   private bind(page: number, translation: Translation): void {
-    for (const { offset, bytes, physical } of translation.sources) {
+    for (const { offset, bytes, physical } of translation.compiled.sources) {
       const holder = this.bindingOf(physical === undefined ? page : physical >> PAGE_SHIFT);
       holder.isCode.fill(1, offset, offset + bytes.length);
       holder.slots.add(translation.slot);
       if (physical !== undefined) holder.dependents.add(page);
     }
     const { targets } = this.bindingOf(page);
-    translation.entries.forEach((eip, entry) => {
+    translation.compiled.entries.forEach((eip, entry) => {
       const key = keyOf(translation.mode, eip);
       if (!targets.has(key)) targets.set(key, { translation, entry });
     });

@@ -3,17 +3,33 @@ import { Access } from "../../memory/access.ts";
 import { add, block, branch, branchTable, get, leS, load, loop, ne, or, select } from "../../wasm/code.ts";
 import { set, store, sub, tee, unreachable, usually, when } from "../../wasm/code.ts";
 import type { Code, Expression, Label, Value } from "../../wasm/code.ts";
-import { compileModule } from "../../wasm/module.ts";
+import { encodeModule } from "../../wasm/module.ts";
 import type { Instruction } from "../decode.ts";
-import { hostedNumber, isAtomic, meaningOf } from "../instructions/table.ts";
+import { isAtomic, meaningOf } from "../instructions/table.ts";
 import { Emitter, type Flow } from "./emitter.ts";
 import { checksBudget, Exit, EXIT_BITS, Local, Mark, WIDE_LOCALS, type Mode } from "./mode.ts";
-import type { Callee, Region } from "./region.ts";
+import { type Callee, type Outline, outlineOf, type Piece, type Region } from "./region.ts";
 
+/** A piece of a translation's code, in the page that it is bound to or else in one fixed physical page. */
+export interface Source extends Piece {
+  pageAddress: number;
+  physical: number | undefined;
+}
+
+/** A region as WebAssembly, with all that it was made from. Plain data. */
 export interface Compiled {
-  module: WebAssembly.Module;
+  wasm: Uint8Array<ArrayBuffer>;
+  modeKey: number;
   /** The EIPs at which it can be entered. Its parameter is an index into these. */
   entries: number[];
+  outline: Outline;
+  hasCallees: boolean;
+  overhangs: boolean;
+  sources: Source[];
+  /** Each instruction, those of callees too, and its mark. */
+  eips: number[];
+  marks: number[];
+  hosted: Instruction[];
 }
 
 export type MarkAt = (eip: number) => number;
@@ -24,6 +40,7 @@ const OUT_OF_BUDGET = leS(LEFT, 0);
 export function compileRegion(region: Region, mode: Mode, markAt: MarkAt): Compiled {
   const emitter = new Emitter(mode);
   const compiler = new RegionCompiler(region, emitter, markAt, Symbol(), undefined);
+  const eips = eipsOf(region);
   const code = compiler.compile();
   const changed = [...wordsInLocals(mode, emitter.changedRegisters), [CpuWord.eip, Local.eip]];
   const body = [
@@ -34,7 +51,32 @@ export function compileRegion(region: Region, mode: Mode, markAt: MarkAt): Compi
     get(Local.exit),
   ];
   const plan = { parameters: 1, locals: Local.wide - 1, wideLocals: WIDE_LOCALS, importsTable: true, body };
-  return { module: compileModule(plan), entries: [...compiler.entries.keys()] };
+  return {
+    wasm: encodeModule(plan),
+    modeKey: mode.key,
+    entries: [...compiler.entries.keys()],
+    outline: outlineOf(region),
+    hasCallees: region.callees !== undefined,
+    overhangs: region.overhang.length > 0,
+    sources: sourcesOf(region, mode),
+    eips,
+    marks: eips.map(markAt),
+    hosted: emitter.hosted,
+  };
+}
+
+const calleesOf = ({ callees }: Region): Callee[] => [...(callees?.values() ?? [])];
+
+function eipsOf(region: Region): number[] {
+  return [...region.instructions.map(({ eip }) => eip), ...calleesOf(region).flatMap((each) => eipsOf(each.region))];
+}
+
+function sourcesOf(region: Region, mode: Mode, physical?: number): Source[] {
+  const pageAddress = (mode.codeBase + region.entry) & ~(PAGE_SIZE - 1);
+  const inlined = calleesOf(region).flatMap((callee) =>
+    sourcesOf(callee.region, mode, callee.elsewhere?.physical ?? physical),
+  );
+  return [...region.pieces.map((piece) => ({ ...piece, pageAddress, physical })), ...inlined];
 }
 
 function wordsInLocals(mode: Mode, registers: number): number[][] {
@@ -116,9 +158,9 @@ class RegionCompiler implements Flow {
   }
 
   toHost(): Code {
-    const { emitter: e, mode } = this;
+    const { emitter: e } = this;
     const memory = e.operands.find((operand) => operand.kind === "memory");
-    const exit = e.exitBefore(Exit.hosted | (hostedNumber(e.instruction, mode) << EXIT_BITS));
+    const exit = e.exitBefore(Exit.hosted | ((e.hosted.push(e.instruction) - 1) << EXIT_BITS));
     return [memory ? store(4 * RunWord.operandOffset, 0, e.offset(memory)) : [], exit];
   }
 

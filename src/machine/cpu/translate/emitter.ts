@@ -70,6 +70,8 @@ export class Emitter {
   /** Bit sets of the general registers, so that a translation loads and stores only its own. */
   usedRegisters = 0;
   changedRegisters = 0;
+  /** The instructions that are left to the host. */
+  readonly hosted: Instruction[] = [];
   instruction!: Instruction;
 
   private code: Code[] = [];

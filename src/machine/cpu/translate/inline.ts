@@ -24,7 +24,7 @@ export function withCallees(region: Region, findCallee: FindCallee, crossesPages
       const isElsewhere = pageOf(target) !== pageOf(eip);
       const found = isElsewhere && !crossesPages ? undefined : findCallee(target);
       const size = found?.region.instructions.length ?? Infinity;
-      if (!found || size > Math.min(room, LARGEST_CALLEE) || found.region.overhang.length > 0) continue;
+      if (!found || size > Math.min(room, LARGEST_CALLEE)) continue;
       room -= size;
       callees.set(eip, {
         region: expand({ ...found.region, entry: target }, [...callers, target]),

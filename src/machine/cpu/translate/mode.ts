@@ -4,6 +4,8 @@ import { BIG, Seg, segmentWord, type CpuState } from "../state.ts";
 export interface Mode {
   /** Small and unique, for the dispatch cache. */
   id: number;
+  /** Unique too, and the same in every process. */
+  key: number;
   codeBase: number;
   code32: boolean;
   stack32: boolean;
@@ -48,8 +50,9 @@ export function modeOf(
     (split ? 128 : 0);
   let mode = codeBase === 0 ? usualModes[bits] : modes.get(codeBase * MODES_PER_BASE + bits);
   if (mode) return mode;
-  mode = { id: modes.size + 1, codeBase, code32, stack32, privilege, flat, traced, stepping, split };
-  modes.set(codeBase * MODES_PER_BASE + bits, mode);
+  const key = codeBase * MODES_PER_BASE + bits;
+  mode = { id: modes.size + 1, key, codeBase, code32, stack32, privilege, flat, traced, stepping, split };
+  modes.set(key, mode);
   if (codeBase === 0) usualModes[bits] = mode;
   return mode;
 }
@@ -57,7 +60,7 @@ export function modeOf(
 /** What the host wants at an instruction, as bits. `readsItself` logs the fetch of its bytes as a read. */
 export const Mark = { breakpoint: 1, watched: 2, readsItself: 4 } as const;
 
-/** Why translated code returned. `hosted` has the instruction's number above these bits. */
+/** Why translated code returned. `hosted` has the instruction's place in its translation's list above these bits. */
 export const Exit = {
   elsewhere: 0,
   untranslated: 1,

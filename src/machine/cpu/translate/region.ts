@@ -60,6 +60,29 @@ export function discoverRegion(page: CodePage, entry: number, mode: Mode): Regio
   return { entry, instructions, overhang: new Uint8Array(), pieces: piecesOf(instructions, page) };
 }
 
+/** What it takes to decode a region again, which is seldom needed. Its instructions would take ten times the memory. */
+export interface Outline {
+  entry: number;
+  eips: number[];
+  pieces: Piece[];
+}
+
+export const outlineOf = ({ entry, instructions, pieces }: Region): Outline => ({
+  entry,
+  eips: instructions.map(({ eip }) => eip),
+  pieces,
+});
+
+/** For one that has no overhang. */
+export function regionOf({ entry, eips, pieces }: Outline, mode: Mode): Region {
+  const page = new Uint8Array(PAGE_SIZE);
+  for (const { offset, bytes } of pieces) page.set(bytes, offset);
+  const decoder = new Decoder(page, mode.code32 ? 32 : 16);
+  const instructions = eips.map((eip) => decoder.at((mode.codeBase + eip) & (PAGE_SIZE - 1), eip)!);
+  decoder.close();
+  return { entry, instructions, overhang: new Uint8Array(), pieces };
+}
+
 function straddlingRegion(page: CodePage, entry: number, bits: number): Region {
   const head = page.bytes.subarray((entry - page.firstEip) >>> 0);
   const tail = page.fetchNext().slice(0, 16);

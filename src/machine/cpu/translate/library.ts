@@ -1,0 +1,64 @@
+import type { Compiled, MarkAt, Source } from "./compile.ts";
+
+/** Some 100 MB with what V8 makes of it, and several times what one kernel and its tests need. */
+const MOST_BYTES = 24 << 20;
+
+const keyOf = (modeKey: number, eip: number): string => `${modeKey} ${eip}`;
+
+/** What all the machines of a process have compiled, since they often run the same kernel. */
+class Library {
+  private readonly byEntry = new Map<string, Compiled[]>();
+  private readonly modules = new WeakMap<Compiled, WebAssembly.Module>();
+  private bytes = 0;
+  private used = new Set<Compiled>();
+  private hasGrown = false;
+
+  /** One that can be entered at `eip`, was made from the bytes that are there now, and has the marks that are wanted. */
+  find(modeKey: number, eip: number, matches: (sources: Source[]) => boolean, markAt: MarkAt): Compiled | undefined {
+    const fitting = this.byEntry
+      .get(keyOf(modeKey, eip))
+      ?.filter(({ sources, eips, marks }) => matches(sources) && eips.every((at, i) => markAt(at) === marks[i]));
+    return fitting?.findLast(({ hasCallees }) => hasCallees) ?? fitting?.at(-1);
+  }
+
+  add(compiled: Compiled): Compiled {
+    this.list(compiled);
+    this.hasGrown = true;
+    return compiled;
+  }
+
+  moduleOf(compiled: Compiled): WebAssembly.Module {
+    this.used.add(compiled);
+    if (!this.modules.has(compiled)) this.modules.set(compiled, new WebAssembly.Module(compiled.wasm));
+    return this.modules.get(compiled)!;
+  }
+
+  /** Takes in what an earlier process saved. */
+  load(saved: Compiled[]): void {
+    const isKnown = ({ modeKey, entries, wasm }: Compiled): boolean =>
+      this.byEntry.get(keyOf(modeKey, entries[0]))?.some((each) => Buffer.compare(each.wasm, wasm) === 0) === true;
+    for (const compiled of saved) if (!isKnown(compiled)) this.list(compiled);
+    [this.used, this.hasGrown] = [new Set(), false];
+  }
+
+  /** What has been used since `load`, unless none of it is new. */
+  worthSaving(): Compiled[] | undefined {
+    return this.hasGrown ? [...this.used] : undefined;
+  }
+
+  private list(compiled: Compiled): void {
+    // Its bytes in the next page are checked only as it runs, so it would be found again once they had changed.
+    if (compiled.overhangs) return;
+    if ((this.bytes += compiled.wasm.length) > MOST_BYTES) {
+      this.byEntry.clear();
+      this.used.clear();
+      this.bytes = compiled.wasm.length;
+    }
+    for (const eip of compiled.entries) {
+      const key = keyOf(compiled.modeKey, eip);
+      if (this.byEntry.get(key)?.push(compiled) === undefined) this.byEntry.set(key, [compiled]);
+    }
+  }
+}
+
+export const library = new Library();
