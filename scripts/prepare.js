@@ -16,3 +16,4 @@ if (!existsSync("node_modules/typescript")) {
   run("npm ci --include=dev --global=false --prefix . --ignore-scripts --no-audit --no-fund");
 }
 run("node node_modules/typescript/bin/tsc --noCheck");
+run("node scripts/bundle.js");

@@ -8,6 +8,7 @@ import { type Findings, markInherited } from "./inherited.ts";
 import { type KernelOptions, type OnNote, openBase, openKernel } from "./kernel.ts";
 import { type Search, searchOfRun } from "./options.ts";
 import { findTarget } from "./program.ts";
+import { withSavedCode } from "./saved-code.ts";
 import { type SearchSettings, validate } from "./settings.ts";
 
 export interface ExploreOptions
@@ -43,7 +44,7 @@ export async function exploreInFull(options: ExploreOptions): Promise<Examinatio
   const target = await findTarget(kernel, words, options.onNote, options);
   const looksPast = target.test !== undefined && !kernel.isBundled && !schedule;
   const search = searchOfRun({ ...options, cpus: options.cpus ?? schedule?.cpus }, target.test, looksPast);
-  const examination = await examine(target, search, { ...options, schedule });
+  const examination = await withSavedCode(target.system, `run ${target.command}`, () => examine(target, search, { ...options, schedule }));
   const { result } = examination;
   if (options.base !== undefined && result.findings.length > 0) {
     const inBase = await findingsInBase(words, search, result, options);

@@ -10,11 +10,14 @@ export interface Budget {
   total: number;
   /** How long to look for more after the first finding. */
   afterFinding: number;
+  /** Once there is a finding, begin no depth that is beyond both it and depth 1. */
+  staysShallow?: boolean;
 }
 
 export const UNLIMITED: Budget = { total: Infinity, afterFinding: Infinity };
 
-export function isSpent({ total, afterFinding }: Budget, tally: Tally, depth: number): boolean {
+export function isSpent({ total, afterFinding, staysShallow }: Budget, tally: Tally, depth: number): boolean {
+  if (staysShallow && depth > 1 && [...tally.found.values()].some(({ preemptions }) => preemptions < depth)) return true;
   const patience = afterFinding * (depth <= 1 ? DEPTH_1_PATIENCE : 1);
   return (tally.schedules > 1 && tally.work > total) || tally.work > tally.workToFinding + patience;
 }

@@ -13,7 +13,8 @@
 //    left, so every preemption can be moved to a point, and the moved schedule was tried.
 // 4. A run is cut only at a state that another run has reached with as many preemptions left (state-cache.ts), and
 //    the state includes all that the detectors and the learner remember. Or it is cut because its last preemption was
-//    in vain, and then it is the run without that preemption.
+//    in vain, and then it is the run without that preemption. With no preemption left, the other run may be of an
+//    earlier pass, since points change neither the default schedule nor what an open window conflicts with.
 // 5. The default schedule leaves a CPU for free only when it is parked, which is when more of its turn would change
 //    nothing (schedulers/parking.ts), or when the quantum runs out, which a result then says.
 //

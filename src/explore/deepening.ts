@@ -41,7 +41,7 @@ export class Deepening {
     this.options = options;
     this.shared = shared;
     this.cache = options.reduce ? new StateCache(options.cacheSize * 2 ** 20) : undefined;
-    this.pass = { number: 1, validFrom: 1, depth: 0, points: [], limit: options.limit };
+    this.pass = { number: 1, validFrom: 1, lastingFrom: 1, depth: 0, points: [], limit: options.limit };
   }
 
   get depth(): number {
@@ -100,7 +100,7 @@ export class Deepening {
   }
 
   /**
-   * New points empty the cache. Starting again from depth 1 refills it with the states that few preemptions reach, and
+   * New points spoil all that the cache knows of preempting. Starting again from depth 1 refills it with the states that few preemptions reach, and
    * the deep pass can then cut every run that needs more to get there.
    */
   private nextPass(hasGrown: boolean): Pass {
@@ -110,7 +110,9 @@ export class Deepening {
       depth === 0 && tally.longestRun > 0
         ? Math.min(run.referee.limit, hangLimit(tally.longestRun))
         : run.referee.limit;
-    const next = { number: number + 1, points: run.points.sources, limit };
+    const points = run.points.sources;
+    const logsMore = points.slice(this.pass.points.length).some(({ kind }) => kind === "code");
+    const next = { number: number + 1, points, limit, lastingFrom: logsMore ? number + 1 : this.pass.lastingFrom };
     return hasGrown ? { ...next, validFrom: number + 1, depth: 1 } : { ...next, validFrom, depth: depth + 1 };
   }
 

@@ -10,6 +10,8 @@ export interface Pass {
   number: number;
   /** The first pass that had these points. */
   validFrom: number;
+  /** The first that logged these accesses. A new page of patched code adds its fetches, which may show new races. */
+  lastingFrom: number;
   depth: number;
   points: PointSource[];
   limit: number;
@@ -36,7 +38,7 @@ export function beginPass(
 ): Exhaustive {
   driver.run.points.activate(pass.points);
   driver.run.referee.limit = pass.limit;
-  if (cache) Object.assign(cache, { pass: pass.number, validFrom: pass.validFrom });
+  if (cache) Object.assign(cache, { pass: pass.number, validFrom: pass.validFrom, lastingFrom: pass.lastingFrom });
   return new Exhaustive(pass.depth, cache, shared);
 }
 

@@ -4,6 +4,9 @@ const BUCKET_WORDS = 4 * ENTRY_WORDS;
 const FIRST_SIZE = 1 << 20;
 const COST_BITS = 8;
 const COST_MASK = (1 << COST_BITS) - 1;
+/** Above the cost: the entry is for `finish`. The pass is above that. */
+const LASTING = 1 << COST_BITS;
+const PASS_SHIFT = COST_BITS + 1;
 
 /**
  * What reaching a state means for a run: it is the `first` there; it is `covered` by a run that had as many
@@ -23,6 +26,8 @@ export class StateCache {
   pass = 1;
   /** Entries from before this pass were made with fewer points, and mean nothing now. */
   validFrom = 1;
+  /** The same for the entries of `finish`, which points do not spoil. */
+  lastingFrom = 1;
   private table: Int32Array;
   private readonly capacity: number;
   private filled = 0;
@@ -44,8 +49,21 @@ export class StateCache {
     return this.table.buffer as SharedArrayBuffer;
   }
 
-  /** Runs are numbered in the order in which they start. */
+  /** Asks whether the preemptions from a state on have been tried. Runs are numbered in the order in which they start. */
   visit(low: number, high: number, cost: number, run: number): Visit {
+    return this.enter(low, high, cost, 0, run);
+  }
+
+  /** Asks whether the default schedule from a state on has been run, in this pass or any before. */
+  finish(low: number, high: number, cost: number, run: number): Visit {
+    return this.enter(low, high, cost, LASTING, run);
+  }
+
+  private isValid(stamp: number): boolean {
+    return stamp >> PASS_SHIFT >= (stamp & LASTING ? this.lastingFrom : this.validFrom);
+  }
+
+  private enter(low: number, high: number, cost: number, kind: number, run: number): Visit {
     const { table } = this;
     const bucket = (low * BUCKET_WORDS) & (table.length - 1);
     let victim = bucket + ENTRY_WORDS * (high & 3);
@@ -53,27 +71,28 @@ export class StateCache {
     for (let at = bucket; at < bucket + BUCKET_WORDS; at += ENTRY_WORDS) {
       const stamp = table[at + 2];
       const owner = table[at + 3];
-      const pass = stamp >> COST_BITS;
-      const seenCost = pass < this.validFrom ? Infinity : stamp & COST_MASK;
+      const pass = stamp >> PASS_SHIFT;
+      const seenCost = this.isValid(stamp) ? stamp & COST_MASK : Infinity;
       if (seenCost !== Infinity && (table[at] ^ stamp) === low && (table[at + 1] ^ owner) === high) {
         if (seenCost < cost) return "covered";
         // A run is never cut by itself, or no run would get out of a loop; nor by a later one, which it may cut.
         if (seenCost === cost && pass === this.pass) return owner < run ? "covered" : "another";
-        this.put(at, low, high, cost, run);
+        if (seenCost === cost && kind === LASTING) return "covered";
+        this.put(at, low, high, cost | kind, run);
         return "first";
       }
       // The state with the fewest preemptions left has the least work behind it.
       if (seenCost > victimCost) [victim, victimCost] = [at, seenCost];
     }
-    this.put(victim, low, high, cost, run);
+    this.put(victim, low, high, cost | kind, run);
     if (++this.filled * ENTRY_BYTES * 4 > table.byteLength && table.byteLength < this.capacity) {
       this.resize(Math.min(4 * table.byteLength, this.capacity));
     }
     return "first";
   }
 
-  private put(at: number, low: number, high: number, cost: number, run: number): void {
-    const stamp = (this.pass << COST_BITS) | cost;
+  private put(at: number, low: number, high: number, costAndKind: number, run: number): void {
+    const stamp = (this.pass << PASS_SHIFT) | costAndKind;
     this.table[at] = low ^ stamp;
     this.table[at + 1] = high ^ run;
     this.table[at + 2] = stamp;
@@ -85,7 +104,7 @@ export class StateCache {
     const table = (this.table = new Int32Array(new SharedArrayBuffer(bytes)));
     this.filled = 0;
     for (let from = 0; from < old.length; from += ENTRY_WORDS) {
-      if (old[from + 2] >> COST_BITS < this.validFrom) continue;
+      if (!this.isValid(old[from + 2])) continue;
       let to = ((old[from] ^ old[from + 2]) * BUCKET_WORDS) & (table.length - 1);
       while (table[to + 2] !== 0) to += ENTRY_WORDS;
       for (let i = 0; i < ENTRY_WORDS; i++) table[to + i] = old[from + i];

@@ -66,14 +66,16 @@ class Abandoned {
  * at the prompt, before any snapshot is taken. The machine is left as it was.
  */
 export function checkSpinlock(guest: KernelView): SpinlockModel {
-  const { system, machine } = guest;
-  const byCpus = checked.get(system.kernel) ?? [];
-  checked.set(system.kernel, byCpus);
-  return (byCpus[machine.cpuCount] ??= checkAfresh(guest));
+  return (knownSpinlocks(guest.system.kernel)[guest.machine.cpuCount] ??= checkAfresh(guest));
 }
 
-/** By kernel and number of CPUs, since one kernel runs many programs. */
 const checked = new WeakMap<Uint8Array, SpinlockModel[]>();
+
+/** A kernel's results by the number of CPUs, since one kernel runs many programs. */
+export function knownSpinlocks(kernel: Uint8Array): SpinlockModel[] {
+  if (!checked.has(kernel)) checked.set(kernel, []);
+  return checked.get(kernel)!;
+}
 
 function checkAfresh(guest: KernelView): SpinlockModel {
   const { machine } = guest;

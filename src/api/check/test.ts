@@ -34,7 +34,7 @@ export async function searchTest(
   { pool, base, deadline }: TestContext,
 ): Promise<Answer> {
   const { test, system } = target;
-  const inFull = { ...search, budget: { ...search.budget, afterFinding: Infinity } };
+  const inFull = { ...search, budget: { total: search.budget.total, afterFinding: Infinity } };
   const attempt = async (given: Search): Promise<Answer> => {
     const answer = await pool.run({ work: "examine", target, search: { ...given, time: deadline.left } });
     const { result } = answer;

@@ -33,35 +33,35 @@ export interface PatchedPage {
 /** What the search learns as it goes. A pass that learns any is made again. */
 export type PointSource = RacingAccess | CpuBoundSite | PatchedPage;
 
-interface Site {
-  words: Set<number>;
-  pages: Set<number>;
-}
+/** For each page that an instruction races in, a byte for each word. */
+type Site = Map<number, Uint8Array>;
 
-/** A program's pages differ from one schedule to the next, so its accesses go by their offset in the page. */
-const wordOf = (address: number, user: boolean): number => (user ? address & (PAGE_SIZE - 1) : address) >> 2;
+/** A program's pages differ from one schedule to the next, so its accesses go by their offset in the page alone. */
+const pageOf = (address: number, user: boolean): number => (user ? 0 : address >> PAGE_SHIFT);
+const wordOf = (address: number): number => (address & (PAGE_SIZE - 1)) >> 2;
 
 /** A set of accesses, each an instruction and a word. */
 class AccessSet {
   private readonly kernelSites = new Map<number, Site>();
   private readonly userSites = new Map<number, Site>();
 
-  /** Whether any word of the range is a member. */
+  /** Whether any word of the range is a member. It ends with its page, at the latest. */
   has(pc: number, address: number, size: number, user: boolean): boolean {
-    const site = (user ? this.userSites : this.kernelSites).get(pc);
-    if (!site || (size > 4 && !user && !site.pages.has(address >> PAGE_SHIFT))) return false;
-    for (let word = wordOf(address, user); word <= wordOf(address + size - 1, user); word++) {
-      if (site.words.has(word)) return true;
-    }
-    return false;
+    const words = (user ? this.userSites : this.kernelSites).get(pc)?.get(pageOf(address, user));
+    if (!words) return false;
+    const first = wordOf(address);
+    const last = first + (((address & 3) + size - 1) >> 2);
+    if (last === first) return words[first] === 1;
+    const next = words.indexOf(1, first);
+    return next >= 0 && next <= last;
   }
 
   add({ pc, address, user }: RacingAccess): void {
     const sites = user ? this.userSites : this.kernelSites;
-    const site = sites.get(pc) ?? { words: new Set(), pages: new Set() };
-    sites.set(pc, site);
-    site.words.add(wordOf(address, user));
-    site.pages.add(address >> PAGE_SHIFT);
+    const site = sites.get(pc) ?? new Map<number, Uint8Array>();
+    const words = site.get(pageOf(address, user)) ?? new Uint8Array(PAGE_SIZE >> 2);
+    sites.set(pc, site.set(pageOf(address, user), words));
+    words[wordOf(address)] = 1;
   }
 }
 

@@ -75,7 +75,7 @@ export class Exhaustive implements Strategy {
 
   private visit({ state: { low, high, approach }, preemptions }: RunView): Visit {
     if (!this.cache) return "first";
-    const byState = this.cache.visit(low, high, preemptions, this.runNumber);
+    const byState = this.cache.finish(low, high, preemptions, this.runNumber);
     if (preemptions === this.depth) return byState;
     // A preemption here would watch the stretch that led here, so a new way in is a new case.
     return this.cache.visit((low + approach + 1) | 0, ~high, preemptions, this.runNumber);

@@ -60,9 +60,14 @@ export class BulkMover {
   private unobserved(physical: number, count: number, info: number): number {
     const size = sizeOf(info);
     if (!this.isObserved(physical, count * size, info)) return count;
-    let before = 0;
-    while (!this.isObserved(physical + before * size, size, info)) before++;
-    return before;
+    let [free, observed] = [0, count];
+    while (observed - free > 1) {
+      // Where one word races, the next often does too.
+      const middle = free === 0 ? 1 : (free + observed) >> 1;
+      if (this.isObserved(physical, middle * size, info)) observed = middle;
+      else free = middle;
+    }
+    return free;
   }
 
   private locate(linear: number, info: number): number {

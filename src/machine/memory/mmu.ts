@@ -96,8 +96,8 @@ export class Mmu implements PageTables {
     const size = sizeOf(info);
     if ((linear & OFFSET) + size > PAGE_SIZE) return void this.straddle(linear, info, value);
     if ((linear & OFFSET) === 0 && size === 4 && this.mayFold) {
-      const page = this.translate(linear, (info & USER) !== 0, true) >> PAGE_SHIFT;
-      if (this.ram.linkFolded(page, value)) return;
+      const first = this.translate(linear, (info & USER) !== 0, true);
+      if (isRam(first) && this.ram.linkFolded(first >> PAGE_SHIFT, value)) return;
     }
     const physical = this.reach(linear, info);
     if (!isRam(physical)) return this.bus.writeDevice(physical, size, value);

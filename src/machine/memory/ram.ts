@@ -69,7 +69,7 @@ export class Ram {
 
   /** Likewise, writes the first word of a page. */
   linkFolded(page: number, value: number): boolean {
-    if (this.pageFlags[page] !== FOLDED) return false;
+    if (this.pageFlags[page] !== FOLDED && !this.fillFolded(page, 0)) return false;
     this.firstWords[page] = value;
     return true;
   }

@@ -1,5 +1,5 @@
 import { call, get } from "./code.ts";
-import { compileModule } from "./module.ts";
+import { instantiate } from "./module.ts";
 
 export type HostFunction = (...args: number[]) => number;
 
@@ -11,13 +11,8 @@ export function createHostTable(memory: WebAssembly.Memory, functions: HostFunct
   const table = new WebAssembly.Table({ element: "anyfunc", initial: functions.length });
   functions.forEach((host, index) => {
     const body = call(0, ...Array.from({ length: host.length }, (_, parameter) => get(parameter)));
-    const module = compileModule({
-      parameters: host.length,
-      locals: 0,
-      imports: { host: host.length },
-      body,
-    });
-    table.set(index, new WebAssembly.Instance(module, { env: { memory, host } }).exports.run);
+    const plan = { parameters: host.length, locals: 0, imports: { host: host.length }, body };
+    table.set(index, instantiate(plan, { memory, host }));
   });
   return table;
 }

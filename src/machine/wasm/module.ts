@@ -1,16 +1,25 @@
-import { setFlagsFromString } from "node:v8";
 import { BRANCH_TABLE, I32, I64, unsignedLeb, type Code, type Label } from "./code.ts";
+import "./flags.ts";
 
-/** One function, exported as `run`, over the imported `memory`. Every function takes and returns i32. */
-export interface ModulePlan {
-  parameters: number;
+export interface FunctionPlan {
   locals: number;
   /** How many i64 locals follow the i32 ones. */
   wideLocals?: number;
+  body: Code;
+}
+
+/** A function's body, and its branch hints. Plain data. */
+export interface Encoded {
+  body: Uint8Array;
+  hints: Uint8Array;
+}
+
+/** What the functions of a module share. They work on the imported `memory`, and take and return i32. */
+export interface Linkage {
+  parameters: number;
   /** Imported functions, in call-index order, with the number of their parameters. */
   imports?: Record<string, number>;
   importsTable?: boolean;
-  body: Code;
 }
 
 const END = 0x0b;
@@ -24,10 +33,6 @@ class Encoder {
   length = 0;
   hints: Code[] = [];
   private readonly scopes: (Label | undefined)[] = [];
-
-  get written(): Uint8Array {
-    return this.bytes.subarray(0, this.length);
-  }
 
   write(code: Code): void {
     if (typeof code === "number") {
@@ -63,7 +68,20 @@ class Encoder {
 
   section(id: number, items: Code[]): void {
     this.write([id]);
-    this.sized(() => this.write([items.length, items]));
+    this.sized(() => this.write([unsignedLeb(items.length), items]));
+  }
+
+  append(bytes: Uint8Array): void {
+    if (this.length + 256 + bytes.length > this.bytes.length) this.grow(bytes.length);
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
+  /** A copy of what `writeAll` writes. */
+  take(writeAll: () => void): Uint8Array<ArrayBuffer> {
+    this.length = 0;
+    writeAll();
+    return this.bytes.slice(0, this.length);
   }
 
   private grow(more: number): void {
@@ -78,39 +96,51 @@ const paddedLeb = (size: number): number[] =>
 const isList: (code: Code) => code is readonly Code[] = Array.isArray;
 const name = (text: string): Code => [text.length, [...Buffer.from(text)]];
 const encoder = new Encoder();
-const bodyEncoder = new Encoder();
-
-// Most translations run too briefly to repay the optimising compiler, whose threads compete with ours.
-setFlagsFromString("--wasm-tiering-budget=10000000");
-// Later versions read branch hints without being asked.
-if (parseFloat(process.versions.v8) < 13.6) setFlagsFromString("--experimental-wasm-branch-hinting");
 
 const FUNCTION_TYPES = Array.from({ length: MOST_PARAMETERS + 1 }, (_, count): Code => {
   return [0x60, count, Array<number>(count).fill(I32), 1, I32];
 });
 
-export const compileModule = (plan: ModulePlan): WebAssembly.Module => new WebAssembly.Module(encodeModule(plan));
+export function encodeFunction({ locals, wideLocals = 0, body }: FunctionPlan): Encoded {
+  const hints: Code[] = (encoder.hints = []);
+  return {
+    body: encoder.take(() => encoder.write([2, locals, I32, wideLocals, I64, body, END])),
+    hints: encoder.take(() => encoder.write([unsignedLeb(hints.length), hints])),
+  };
+}
 
-export function encodeModule(plan: ModulePlan): Uint8Array<ArrayBuffer> {
-  const functions = Object.entries(plan.imports ?? {});
-  const imports = functions.map(([id, count]): Code => [name("env"), name(id), 0, typeOfFunction(count)]);
+/** Each function is exported under its index. */
+export function linkModule(functions: Encoded[], linkage: Linkage): WebAssembly.Module {
+  const imported = Object.entries(linkage.imports ?? {});
+  const imports = imported.map(([id, count]): Code => [name("env"), name(id), 0, typeOfFunction(count)]);
   imports.push([name("env"), name("memory"), 2, 0, 1]);
-  if (plan.importsTable) imports.push([name("env"), name("table"), 1, 0x70, 0, 0]);
+  if (linkage.importsTable) imports.push([name("env"), name("table"), 1, 0x70, 0, 0]);
+  const indexOf = (i: number): Code => unsignedLeb(imported.length + i);
+  const listing = (id: number, title: Code, writeItem: (each: Encoded, i: number) => void): void => {
+    encoder.write([id]);
+    encoder.sized(() => {
+      encoder.write([title, unsignedLeb(functions.length)]);
+      functions.forEach(writeItem);
+    });
+  };
 
-  encoder.length = bodyEncoder.length = 0;
-  bodyEncoder.hints = [];
-  bodyEncoder.write([2, plan.locals, I32, plan.wideLocals ?? 0, I64, plan.body, END]);
-  encoder.write([0, 0x61, 0x73, 0x6d, 1, 0, 0, 0]);
-  encoder.section(1, FUNCTION_TYPES);
-  encoder.section(2, imports);
-  encoder.section(3, [typeOfFunction(plan.parameters)]);
-  encoder.section(7, [[name("run"), 0, functions.length]]);
-  encoder.write([0]);
-  const { hints, length } = bodyEncoder;
-  encoder.sized(() =>
-    encoder.write([name("metadata.code.branch_hint"), 1, functions.length, unsignedLeb(hints.length), hints]),
-  );
-  // The body ends the module, so it is joined on as it is.
-  encoder.write([10, paddedLeb(1 + 4 + length), 1, paddedLeb(length)]);
-  return Buffer.concat([encoder.written, bodyEncoder.written]);
+  const bytes = encoder.take(() => {
+    encoder.write([0, 0x61, 0x73, 0x6d, 1, 0, 0, 0]);
+    encoder.section(1, FUNCTION_TYPES);
+    encoder.section(2, imports);
+    listing(3, [], () => encoder.write([typeOfFunction(linkage.parameters)]));
+    listing(7, [], (_, i) => encoder.write([name(`${i}`), 0, indexOf(i)]));
+    listing(0, name("metadata.code.branch_hint"), ({ hints }, i) => {
+      encoder.write([indexOf(i)]);
+      encoder.append(hints);
+    });
+    listing(10, [], ({ body }) => encoder.sized(() => encoder.append(body)));
+  });
+  return new WebAssembly.Module(bytes);
+}
+
+/** A module of one function. */
+export function instantiate(plan: FunctionPlan & Linkage, env: WebAssembly.ModuleImports): (...args: number[]) => number {
+  const { exports } = new WebAssembly.Instance(linkModule([encodeFunction(plan)], plan), { env });
+  return exports[0] as (...args: number[]) => number;
 }

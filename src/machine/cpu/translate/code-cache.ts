@@ -71,6 +71,7 @@ export class CodeCache {
   private readonly byEntry = new Map<number, Target[]>();
   private readonly bindings = new Map<number, Binding>();
   private readonly translations = new Map<number, Translation>();
+  private readonly instances = new Map<WebAssembly.Module, WebAssembly.Instance>();
   private slotsUsed = 0;
   private wasRewritten = false;
   private rewrites = 0;
@@ -176,6 +177,7 @@ export class CodeCache {
     for (const page of this.bindings.keys()) this.unbind(page);
     this.byEntry.clear();
     this.translations.clear();
+    this.instances.clear();
     this.slotsUsed = 0;
   }
 
@@ -219,8 +221,9 @@ export class CodeCache {
     if (this.wasRewritten && ++this.rewrites > MOST_REWRITES)
       throw new Unmodelled("code that keeps rewriting itself");
     this.wasRewritten = false;
-    const instance = new WebAssembly.Instance(library.moduleOf(compiled), this.imports);
-    const run = instance.exports.run as Translation["run"];
+    const { module, index } = library.use(compiled);
+    if (!this.instances.has(module)) this.instances.set(module, new WebAssembly.Instance(module, this.imports));
+    const run = this.instances.get(module)!.exports[index] as Translation["run"];
     const hosted = compiled.hosted.map((instruction) => ({ instruction, execute: meaningOf(instruction, mode).execute! }));
     const slot = this.slotsUsed++;
     const translation = { mode, slot, run, compiled };

@@ -3,7 +3,7 @@ import { Access } from "../../memory/access.ts";
 import { add, block, branch, branchTable, get, leS, load, loop, ne, or, select } from "../../wasm/code.ts";
 import { set, store, sub, tee, unreachable, usually, when } from "../../wasm/code.ts";
 import type { Code, Expression, Label, Value } from "../../wasm/code.ts";
-import { encodeModule } from "../../wasm/module.ts";
+import { type Encoded, encodeFunction } from "../../wasm/module.ts";
 import type { Instruction } from "../decode.ts";
 import { isAtomic, meaningOf } from "../instructions/table.ts";
 import { Emitter, type Flow } from "./emitter.ts";
@@ -18,7 +18,7 @@ export interface Source extends Piece {
 
 /** A region as WebAssembly, with all that it was made from. Plain data. */
 export interface Compiled {
-  wasm: Uint8Array<ArrayBuffer>;
+  wasm: Encoded;
   modeKey: number;
   /** The EIPs at which it can be entered. Its parameter is an index into these. */
   entries: number[];
@@ -50,9 +50,8 @@ export function compileRegion(region: Region, mode: Mode, markAt: MarkAt): Compi
     changed.map(([word, local]) => store(4 * word, 0, get(local))),
     get(Local.exit),
   ];
-  const plan = { parameters: 1, locals: Local.wide - 1, wideLocals: WIDE_LOCALS, importsTable: true, body };
   return {
-    wasm: encodeModule(plan),
+    wasm: encodeFunction({ locals: Local.wide - 1, wideLocals: WIDE_LOCALS, body }),
     modeKey: mode.key,
     entries: [...compiler.entries.keys()],
     outline: outlineOf(region),

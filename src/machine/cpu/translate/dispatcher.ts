@@ -2,7 +2,7 @@ import { CpuWord, DISPATCH, DISPATCH_ENTRIES, DISPATCH_ENTRY_BYTES } from "../..
 import { HEAT, RunWord } from "../../layout.ts";
 import { add, and, branchIf, callIndirect, eq, get, isZero, load, loop, mul, or } from "../../wasm/code.ts";
 import { returns, set, shl, shrU, store, tee, usually, when, xor } from "../../wasm/code.ts";
-import { compileModule, typeOfFunction } from "../../wasm/module.ts";
+import { instantiate, typeOfFunction } from "../../wasm/module.ts";
 import { tlbOffset } from "./emitter.ts";
 import { Exit } from "./mode.ts";
 
@@ -49,6 +49,5 @@ export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.
     ),
     get(EXIT),
   ];
-  const module = compileModule({ parameters: 3, locals: 5, importsTable: true, body });
-  return new WebAssembly.Instance(module, { env: { memory, table } }).exports.run as Dispatcher;
+  return instantiate({ parameters: 3, locals: 5, importsTable: true, body }, { memory, table });
 }

@@ -1,14 +1,21 @@
+import { linkModule } from "../../wasm/module.ts";
 import type { Compiled, MarkAt, Source } from "./compile.ts";
 
 /** Some 100 MB with what V8 makes of it, and several times what one kernel and its tests need. */
 const MOST_BYTES = 24 << 20;
+
+/** Where a translation's function is. */
+interface Linked {
+  module: WebAssembly.Module;
+  index: number;
+}
 
 const keyOf = (modeKey: number, eip: number): string => `${modeKey} ${eip}`;
 
 /** What all the machines of a process have compiled, since they often run the same kernel. */
 class Library {
   private readonly byEntry = new Map<string, Compiled[]>();
-  private readonly modules = new WeakMap<Compiled, WebAssembly.Module>();
+  private readonly linked = new WeakMap<Compiled, Linked>();
   private bytes = 0;
   private used = new Set<Compiled>();
   private hasGrown = false;
@@ -23,21 +30,24 @@ class Library {
 
   add(compiled: Compiled): Compiled {
     this.list(compiled);
-    this.hasGrown = true;
+    this.link([compiled]);
+    this.hasGrown ||= !compiled.overhangs;
     return compiled;
   }
 
-  moduleOf(compiled: Compiled): WebAssembly.Module {
-    this.used.add(compiled);
-    if (!this.modules.has(compiled)) this.modules.set(compiled, new WebAssembly.Module(compiled.wasm));
-    return this.modules.get(compiled)!;
+  use(compiled: Compiled): Linked {
+    if (!compiled.overhangs) this.used.add(compiled);
+    return this.linked.get(compiled)!;
   }
 
   /** Takes in what an earlier process saved. */
   load(saved: Compiled[]): void {
     const isKnown = ({ modeKey, entries, wasm }: Compiled): boolean =>
-      this.byEntry.get(keyOf(modeKey, entries[0]))?.some((each) => Buffer.compare(each.wasm, wasm) === 0) === true;
-    for (const compiled of saved) if (!isKnown(compiled)) this.list(compiled);
+      this.byEntry.get(keyOf(modeKey, entries[0]))?.some((each) => Buffer.compare(each.wasm.body, wasm.body) === 0) === true;
+    const fresh = saved.filter((compiled) => !isKnown(compiled));
+    for (const compiled of fresh) this.list(compiled);
+    // A module costs more than the function in it, and V8 compiles only those that are called.
+    this.link(fresh);
     [this.used, this.hasGrown] = [new Set(), false];
   }
 
@@ -46,13 +56,18 @@ class Library {
     return this.hasGrown ? [...this.used] : undefined;
   }
 
+  private link(all: Compiled[]): void {
+    const module = linkModule(all.map(({ wasm }) => wasm), { parameters: 1, importsTable: true });
+    all.forEach((compiled, index) => this.linked.set(compiled, { module, index }));
+  }
+
   private list(compiled: Compiled): void {
     // Its bytes in the next page are checked only as it runs, so it would be found again once they had changed.
     if (compiled.overhangs) return;
-    if ((this.bytes += compiled.wasm.length) > MOST_BYTES) {
+    if ((this.bytes += compiled.wasm.body.length) > MOST_BYTES) {
       this.byEntry.clear();
       this.used.clear();
-      this.bytes = compiled.wasm.length;
+      this.bytes = compiled.wasm.body.length;
     }
     for (const eip of compiled.entries) {
       const key = keyOf(compiled.modeKey, eip);

@@ -1,0 +1,27 @@
+// Most of a short run goes on translating the kernel and checking its spinlock, and the next run needs the same again.
+import { deserialize, serialize } from "node:v8";
+import { translations } from "../arch/index.ts";
+import { readCached, writeCached } from "../cache-files.ts";
+import { knownSpinlocks, type SpinlockModel } from "../guest/spinlock-model.ts";
+import type { System } from "../system.ts";
+import { hashOf } from "../tree/cache.ts";
+import { codeStamp } from "../version.ts";
+
+interface Saved {
+  code: Parameters<typeof translations.load>[0];
+  spinlocks: SpinlockModel[];
+}
+
+/** `use` names what the kernel is run for, since each use needs other code. The result is the same with nothing saved. */
+export async function withSavedCode<T>({ kernel }: System, use: string, work: () => Promise<T>): Promise<T> {
+  const key = hashOf([codeStamp(), process.version, kernel, use]);
+  const file = readCached("code", key);
+  const saved = file && (deserialize(file) as Saved);
+  const spinlocks = knownSpinlocks(kernel);
+  translations.load(saved?.code ?? []);
+  saved?.spinlocks.forEach((model, cpus) => (spinlocks[cpus] ??= model));
+  const result = await work();
+  const code = translations.worthSaving();
+  if (code) writeCached("code", key, serialize({ code, spinlocks } satisfies Saved));
+  return result;
+}
