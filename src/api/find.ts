@@ -5,6 +5,7 @@ import { SAYS_PASS } from "../detect/verdict-words.ts";
 import type { SearchOptions } from "../explore/options.ts";
 import { type SearchHooks, type SearchResult, search as searchSchedules } from "../explore/search.ts";
 import { Session } from "../explore/session.ts";
+import { describeLargeness } from "../report/large.ts";
 import type { RunResult } from "../report/result.ts";
 import type { Schedule } from "../trace/schedule/schedule.ts";
 import { explainingBoot } from "./boot-failure.ts";
@@ -32,10 +33,12 @@ export async function find(
     searchAndCompare(target, search, options),
   );
   const { depthCovered, schedules, completeRuns, instructions, work, found, outcomes, misfit } = searched;
+  const { largeness } = searched;
   const strategy = options.schedule ? "schedule" : search.strategy;
   const warnings: Warning[] = [
     ...searched.warnings,
     ...blindSpotsOf(test, session),
+    ...(largeness && searched.verdict === "incomplete" ? [{ kind: "large", message: describeLargeness(largeness, depthCovered) }] : []),
     ...(misfit ? [{ kind: "schedule", message: misfit }] : []),
   ];
   const isUnchecked = found.length === 0 && warnings.some(({ kind }) => kind === "unchecked");

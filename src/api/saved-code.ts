@@ -8,7 +8,7 @@ import { hashOf } from "../tree/cache.ts";
 import { codeStamp } from "../version.ts";
 
 interface Saved {
-  code: Parameters<typeof translations.load>[0];
+  code: typeof translations.used;
   spinlocks: SpinlockModel[];
 }
 
@@ -21,7 +21,6 @@ export async function withSavedCode<T>({ kernel }: System, use: string, work: ()
   translations.load(saved?.code ?? []);
   saved?.spinlocks.forEach((model, cpus) => (spinlocks[cpus] ??= model));
   const result = await work();
-  const code = translations.worthSaving();
-  if (code) writeCached("code", key, serialize({ code, spinlocks } satisfies Saved));
+  if (translations.hasGrown) writeCached("code", key, serialize({ code: translations.used, spinlocks } satisfies Saved));
   return result;
 }

@@ -9,7 +9,7 @@
 // 2. Each such exception is seen. The search does preempt at the stretch's edge, the race learner then watches that
 //    stretch for as long as its thread is stopped, and each access in conflict becomes a point (points/race-learner.ts).
 //    An access that depends on the CPU becomes one too (points/cpu-dependence.ts).
-// 3. A depth counts as covered only by a pass that learns no new point (deepening.ts). In that pass no exception is
+// 3. A depth counts as covered only by a pass that has no focus and learns no new point (deepening.ts). In that pass no exception is
 //    left, so every preemption can be moved to a point, and the moved schedule was tried.
 // 4. A run is cut only at a state that another run has reached with as many preemptions left (state-cache.ts), and
 //    the state includes all that the detectors and the learner remember. Or it is cut because its last preemption was
@@ -23,6 +23,7 @@ import type { ThreadTable } from "../guest/threads.ts";
 import type { StateKey } from "./points/point-finder.ts";
 import type { Points } from "./points/points.ts";
 import { type Point, type Preemption, Preemptions } from "./points/preemptions.ts";
+import { Visits } from "./points/visits.ts";
 import { endOfCommand, Referee } from "./referee.ts";
 import { Run } from "./run.ts";
 import { DefaultScheduler } from "./schedulers/default-scheduler.ts";
@@ -43,6 +44,7 @@ export class ControlledRun extends Run implements RunView {
   readonly session: Session;
   readonly points: Points;
   readonly state: StateKey;
+  readonly visits: Visits;
   private readonly schedule: DefaultScheduler;
   private readonly available: Preemptions;
   /** How many there have been, and the instruction count of the latest. */
@@ -58,6 +60,7 @@ export class ControlledRun extends Run implements RunView {
     this.points = schedule.finder.points;
     this.state = schedule.finder.state;
     this.available = new Preemptions(session.guest.arch, this.points, schedule.stall);
+    this.visits = new Visits(session.guest, () => schedule.finder.mode === "learning");
   }
 
   get preemptions(): number {
@@ -76,6 +79,10 @@ export class ControlledRun extends Run implements RunView {
     return this.session.guest.threads;
   }
 
+  get threadCount(): number {
+    return this.session.guest.command.slots().length;
+  }
+
   get position(): { thread: number; pc: number } {
     const { machine, guest } = this.session;
     const thread = guest.threads ? (this.slotOn() ?? -1) : guest.arch.traps.kernelStackTop();
@@ -84,6 +91,10 @@ export class ControlledRun extends Run implements RunView {
 
   slotOn(cpu = this.session.machine.current): number | undefined {
     return this.threads?.slotOn(this.session.machine.cpuAt(cpu));
+  }
+
+  visitTo(point: Point): number {
+    return this.visits.at(point, this.preemptions === 0);
   }
 
   choices({ kind, isRace }: Point): Preemption[] {
@@ -105,11 +116,14 @@ export class ControlledRun extends Run implements RunView {
   }
 
   /** Goes back to the session's root, or to a snapshot, and may make a preemption there. */
-  start({ mode, departure, takesNewPoints }: Start): void {
+  start({ mode, departure }: Start): void {
     if (departure) this.depart(departure);
     else this.resume({ session: this.session.root!, windows: [], preemptions: 0, waited: 0 });
-    if (takesNewPoints) this.points.activate(this.points.takeFresh());
     this.schedule.finder.mode = mode;
+  }
+
+  finish(): void {
+    this.schedule.finder.mode = "finishing";
   }
 
   depart({ from, point, choice }: Departure): void {

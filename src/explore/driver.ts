@@ -97,7 +97,8 @@ export class Driver {
     if (event.kind === "switch" || event.kind === "interrupt") {
       const answer = strategy.atPoint(event, run);
       if (answer === "cut") return "stop";
-      if (answer !== "go on") run.depart(answer);
+      if (answer === "finish") run.finish();
+      else if (answer !== "go on") run.depart(answer);
       this.charged = run.session.machine.count;
     } else if (event.kind === "failure") {
       for (const found of event.found) addFound(tally, found);

@@ -1,18 +1,18 @@
-import type { Warning } from "../detect/detector.ts";
 import type { Driver } from "./driver.ts";
 import type { PointSource } from "./points/points.ts";
 import type { StateCache } from "./state-cache.ts";
-import { Exhaustive } from "./strategies/exhaustive.ts";
-import type { Tally } from "./tally.ts";
+import { Exhaustive, type Focus } from "./strategies/exhaustive.ts";
 
 /** One pass of the exhaustive search, as each worker is told of it. The points stay fixed throughout. */
 export interface Pass {
+  kind: "pass";
   number: number;
   /** The first pass that had these points. */
   validFrom: number;
   /** The first that logged these accesses. A new page of patched code adds its fetches, which may show new races. */
   lastingFrom: number;
   depth: number;
+  focus: Focus;
   points: PointSource[];
   limit: number;
 }
@@ -25,11 +25,6 @@ export interface PassReport {
   fresh: PointSource[];
 }
 
-export interface WorkerReport extends PassReport {
-  tally: Tally;
-  warnings: Warning[];
-}
-
 export function beginPass(
   driver: Driver,
   pass: Pass,
@@ -39,11 +34,11 @@ export function beginPass(
   driver.run.points.activate(pass.points);
   driver.run.referee.limit = pass.limit;
   if (cache) Object.assign(cache, { pass: pass.number, validFrom: pass.validFrom, lastingFrom: pass.lastingFrom });
-  return new Exhaustive(pass.depth, cache, shared);
+  return new Exhaustive(pass.depth, pass.focus, cache, shared);
 }
 
 export async function makePass(driver: Driver, strategy: Exhaustive): Promise<PassReport> {
   const isFinished = await driver.drive(strategy);
   const { isTruncated, branches } = strategy;
-  return { isFinished, isTruncated, branches, fresh: driver.run.points.takeFresh() };
+  return { isFinished, isTruncated, branches: branches.all, fresh: driver.run.points.takeFresh() };
 }

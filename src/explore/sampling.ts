@@ -1,27 +1,73 @@
-import type { Found } from "./decision.ts";
 import type { Driver } from "./driver.ts";
 import type { SearchOptions } from "./options.ts";
+import { makeRound, type Round, type RoundReport } from "./round.ts";
+import { Shared } from "./shared.ts";
 import { shrink } from "./shrink.ts";
-import type { PlannedPreemption } from "./strategies/plan.ts";
-import type { Sampler } from "./strategies/sampler.ts";
+import type { Length } from "./strategies/sampler.ts";
+import { Team } from "./team.ts";
 
-/** Runs seeded schedules until the search is stopped, then shrinks whatever they found. */
-export async function sample(
-  driver: Driver,
-  sampler: Sampler,
-  options: SearchOptions,
-  isCancelled: () => boolean,
-): Promise<void> {
-  const { found } = driver.tally;
-  const plans = new Map<Found, PlannedPreemption[]>();
-  await driver.drive({
-    begin: () => sampler.begin(),
-    atPoint: (point, run) => sampler.atPoint(point, run),
-    finish() {
-      for (const each of found.values()) if (!plans.has(each)) plans.set(each, sampler.made);
-      sampler.finish();
-    },
-  });
-  for (const [key, each] of [...found])
-    found.set(key, await shrink(driver.run, each, plans.get(each) ?? sampler.made, options, isCancelled));
+/** What a round learns counts from the next, so they start with one run and grow by this share of those before. */
+const ROUND = { growth: 1 / 8, mostRuns: 1024 };
+/** The runs so far weigh as much as this many new ones. */
+const INERTIA = 4;
+
+function averaged(usual: Length, lengths: Length[]): Length {
+  const mean = (field: keyof Length): number =>
+    lengths.reduce((sum, each) => sum + each[field], INERTIA * usual[field]) / (INERTIA + lengths.length);
+  return { points: mean("points"), pointsTogether: mean("pointsTogether"), partings: usual.partings };
+}
+
+/** Runs seeded schedules until the search is stopped. Which schedules they are does not depend on the workers. */
+export class Sampling {
+  private readonly team: Team;
+  private readonly driver: Driver;
+  private readonly options: SearchOptions;
+  private readonly shared: Int32Array;
+  private readonly plans: RoundReport["plans"] = new Map();
+
+  constructor(driver: Driver, command: string, options: SearchOptions, shared: Int32Array) {
+    this.team = new Team(driver, command, options, shared);
+    this.driver = driver;
+    this.options = options;
+    this.shared = shared;
+  }
+
+  breathe(secondsLeft: number): void {
+    if (this.driver.tally.completeRuns > 0) this.team.growIfWorthwhile(secondsLeft);
+  }
+
+  async sample(strategy: Round["strategy"]): Promise<void> {
+    const { driver, options } = this;
+    const { points } = driver.run;
+    let usual: Length = { points: 0, pointsTogether: 0, partings: 0 };
+    try {
+      for (let from = 0; from < options.schedules && !driver.isStopped;) {
+        const runs = Math.min(Math.ceil((from + 1) * ROUND.growth), ROUND.mostRuns, options.schedules - from);
+        const reports = await this.makeRound({ kind: "round", strategy, from, to: from + runs, usual, points: points.sources });
+        points.activate(reports.flatMap(({ fresh }) => fresh));
+        const lengths = reports.flatMap((report) => report.lengths);
+        usual = from === 0 ? (lengths.at(0) ?? usual) : averaged(usual, lengths);
+        from += runs;
+      }
+    } finally {
+      await this.team.close();
+    }
+  }
+
+  /** Cuts each finding down to few preemptions. */
+  async shrink(isCancelled: () => boolean): Promise<void> {
+    const { driver, options, plans } = this;
+    const { found } = driver.tally;
+    for (const [key, each] of [...found])
+      found.set(key, await shrink(driver.run, each, plans.get(key)!.steps, options, isCancelled));
+  }
+
+  private async makeRound(round: Round): Promise<RoundReport[]> {
+    const { driver, options, shared, team, plans } = this;
+    Atomics.store(shared, Shared.nextRun, 0);
+    const reports = await team.share(round, () => makeRound(driver, round, options, team.cache, shared));
+    for (const [key, plan] of reports.flatMap((report) => [...report.plans]))
+      if (plan.preemptions < (plans.get(key)?.preemptions ?? Infinity)) plans.set(key, plan);
+    return reports;
+  }
 }

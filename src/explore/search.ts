@@ -1,15 +1,14 @@
 import type { Warning } from "../detect/detector.ts";
 import { isSpent } from "./budget.ts";
 import type { Found, Path } from "./decision.ts";
-import { Deepening } from "./deepening.ts";
+import { Deepening, type Largeness } from "./deepening.ts";
 import { Driver } from "./driver.ts";
 import type { SearchOptions } from "./options.ts";
 import type { RacingAccess } from "./points/points.ts";
 import { prepareUnless } from "./prepare.ts";
-import { sample } from "./sampling.ts";
+import { Sampling } from "./sampling.ts";
 import type { Session } from "./session.ts";
 import { createShared, Shared } from "./shared.ts";
-import { SAMPLERS } from "./strategies/index.ts";
 import type { Tally } from "./tally.ts";
 
 export interface Progress {
@@ -25,8 +24,12 @@ export interface Progress {
 
 export interface SearchHooks {
   onProgress?: (progress: Progress) => void;
+  /** Told once, if loops have made the search large and it has lasted a while. */
+  onLarge?: (largeness: Largeness, depthCovered: number | null) => void;
   signal?: AbortSignal;
 }
+
+const LARGE_AFTER_SECONDS = 10;
 
 /** Why a search with no finding has no answer either. */
 export type Shortfall = "time" | "schedules" | "budget" | "interrupted" | "too-long" | "input" | "unchecked";
@@ -37,6 +40,8 @@ export interface SearchResult {
   shortfall: Shortfall | undefined;
   /** The deepest bound searched in full. */
   depthCovered: number | null;
+  /** Set if loops made it large. */
+  largeness?: Largeness;
   /** False if the program made no second thread or process. */
   isConcurrent: boolean;
   schedules: number;
@@ -78,6 +83,7 @@ export async function search(
   }
 
   let stoppedFor: "interrupted" | "time" | "budget" | undefined;
+  let hasToldLarge = false;
   const stopIfDue = (): void => {
     if (driver.isStopped || !mustStop()) return;
     stoppedFor = isCancelled() ? "interrupted" : "time";
@@ -93,15 +99,21 @@ export async function search(
     const [started, seconds] = [Atomics.load(shared, Shared.schedules), elapsed()];
     const limitLeft = Math.min(time - seconds, seconds * (schedules / started - 1));
     const secondsLeft = deepening ? deepening.secondsLeft : limitLeft;
+    sampling?.breathe(limitLeft);
+    const largeness = seconds > LARGE_AFTER_SECONDS ? deepening?.largeness : undefined;
+    if (largeness && !hasToldLarge) hooks.onLarge?.(largeness, deepening!.covered);
+    hasToldLarge ||= largeness !== undefined;
     const findings = driver.tally.found.size;
     hooks.onProgress?.({ depth: deepening?.depth, schedules: started, findings, seconds, secondsLeft });
   };
   const driver: Driver = new Driver(run, { keepGoing, schedules, shared, onBreath, isSpent: isOverBudget });
   const deepening: Deepening | undefined =
     strategy === "exhaustive" ? new Deepening(driver, command, options, shared) : undefined;
+  const sampling = deepening ? undefined : new Sampling(driver, command, options, shared);
   stopIfDue();
   if (strategy === "exhaustive") await deepening!.searchTo(depth);
-  else await sample(driver, new SAMPLERS[strategy](options.seed, depth), options, isCancelled);
+  else await sampling!.sample(strategy);
+  await sampling?.shrink(isCancelled);
 
   const { tally } = driver;
   const depthCovered = deepening?.covered ?? null;
@@ -125,6 +137,7 @@ export async function search(
     verdict: hasFailed ? "fail" : shortfall ? "incomplete" : "pass",
     shortfall,
     depthCovered,
+    largeness: deepening?.largeness,
     isConcurrent,
     ...summarise(tally),
     seconds: elapsed(),

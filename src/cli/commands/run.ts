@@ -1,5 +1,7 @@
 import type { Command } from "commander";
 import type { ExploreOptions } from "../../api/explore.ts";
+import { describeLargeness } from "../../report/large.ts";
+import { shellWord, wrap } from "../../report/text.ts";
 import { describeProgress, ProgressLine } from "../../ui/progress.ts";
 import { EXIT_OF_VERDICT } from "../exit.ts";
 import { interruptibly } from "../interrupt.ts";
@@ -53,6 +55,12 @@ async function run(
       signal,
       onNote: note,
       onWarning: note,
+      onLarge(largeness, depthCovered) {
+        line.clear();
+        const sample = ["run", "--strategy", "pct", "--time", "30s", ...process.argv.slice(3)].map(shellWord).join(" ");
+        const account = `This search is large, and goes on. ${describeLargeness(largeness, depthCovered)} Or sample it as it is:`;
+        note(`${wrap(account, textOptions().width)}\n  xv6-explore ${sample}`);
+      },
       onProgress: (progress) => line.show(describeProgress(progress)),
     }),
   ).finally(() => line.clear());

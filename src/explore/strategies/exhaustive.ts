@@ -3,51 +3,71 @@ import { Shared } from "../shared.ts";
 import type { StateCache, Visit } from "../state-cache.ts";
 import type { Departure, RunSnapshot, RunView, Start, Strategy } from "./strategy.ts";
 
-/** Each costs a snapshot, so a run with more points than this cannot be searched in full. */
-const MOST_OPEN_POINTS = 60_000;
+/** Each costs a snapshot. The default schedule is run again for each batch of its own, and any other must fit. */
+const MOST_OPEN_POINTS = { batch: 20_000, all: 60_000 };
+/** A focus is worth a pass of its own only in a run with this many branches, and if it leaves out most of them. */
+const FOCUS = { leastBranches: 1000, mostShare: 1 / 3 };
+
+/** The points that a pass of a large program keeps to. */
+export interface Focus {
+  /** Each thread's first so many visits to each place. */
+  visits: number;
+  onlyRaces: boolean;
+}
 
 interface OpenPoint {
   point: Point;
   snapshot: RunSnapshot;
   untried: Preemption[];
+  isInFocus: boolean;
 }
 
 /**
  * One pass over every schedule with at most `depth` preemptions, with the points as they stand. It runs the
  * default schedule to its end, then goes back to each point from the last to the first and departs there.
- * Several workers can make one pass together: each branch off the first run goes to whoever claims it.
+ * Several workers can make one pass together: each branch off the default schedule goes to whoever claims it.
  */
 export class Exhaustive implements Strategy {
   /** Set if some schedules could not be tried, because a run was too long to go back through. */
   isTruncated = false;
-  /** How many ways there are to depart from the first run. */
-  branches = 0;
+  /** Set if it keeps to its focus, and so covers no depth. Known once the default schedule has been run. */
+  isFocused = false;
+  /** How many ways there are to depart from the default schedule. */
+  readonly branches = { all: 0, inFocus: 0 };
   private readonly depth: number;
+  private readonly focus: Focus;
   private readonly cache: StateCache | undefined;
   private readonly shared: Int32Array;
-  private readonly open: OpenPoint[] = [];
-  private runNumber = -1;
+  private open: OpenPoint[] = [];
+  private runNumber = 0;
+  private defaultRuns = 0;
+  /** Of the default schedule's points: how many this run has passed, where its batch starts, and where the next does. */
+  private batch: { passed: number; from: number; next: number | undefined } = { passed: 0, from: 0, next: 0 };
   private branchesPassed = 0;
   private claimed = -1;
 
-  constructor(depth: number, cache: StateCache | undefined, shared: Int32Array) {
+  constructor(depth: number, focus: Focus, cache: StateCache | undefined, shared: Int32Array) {
     this.depth = depth;
+    this.focus = focus;
     this.cache = cache;
     this.shared = shared;
   }
 
-  /** The share of the first run's branches that have been claimed. */
+  /** The share of the branches that have been claimed. */
   get progress(): number {
-    return this.branches === 0
-      ? 0
-      : Math.min(Atomics.load(this.shared, Shared.nextBranch) / this.branches, 1);
+    const total = this.isFocused ? this.branches.inFocus : this.branches.all;
+    return total === 0 ? 0 : Math.min(Atomics.load(this.shared, Shared.nextBranch) / total, 1);
   }
 
   begin(): Start | undefined {
-    const isFirst = this.runNumber < 0;
-    const departure = isFirst ? undefined : this.nextDeparture();
-    if (!isFirst && !departure) return undefined;
-    this.runNumber = isFirst ? 0 : Atomics.add(this.shared, Shared.nextRun, 1) + 1;
+    const departure = this.nextDeparture();
+    if (departure) this.runNumber = Atomics.add(this.shared, Shared.nextRun, 1) + 1;
+    else if (this.batch.next === undefined) return undefined;
+    else {
+      this.batch = { passed: 0, from: this.batch.next, next: undefined };
+      this.runNumber = 0;
+      this.defaultRuns++;
+    }
     const preemptions = departure ? departure.from.preemptions + 1 : 0;
     return { mode: preemptions < this.depth ? "learning" : "finishing", departure };
   }
@@ -55,12 +75,16 @@ export class Exhaustive implements Strategy {
   atPoint(point: Point, run: RunView): "go on" | "cut" {
     if (run.wasPreemptedInVain) return "cut";
     const visit = point.kind === "switch" ? this.visit(run) : "first";
-    // Every worker makes the first run, and all must find the same branches in it.
-    if (visit !== "first" && run.preemptions > 0) return visit === "covered" ? "cut" : "go on";
-    const untried = run.preemptions < this.depth ? run.choices(point) : [];
+    // Every worker runs the default schedule, and all must find the same branches in it.
+    const isDefault = run.preemptions === 0;
+    if (visit !== "first" && !isDefault) return visit === "covered" ? "cut" : "go on";
+    if (run.preemptions === this.depth) return "go on";
+    const isInFocus = run.visitTo(point) <= this.focus.visits && (point.isRace || !this.focus.onlyRaces);
+    const untried = isInFocus || !this.isFocused ? run.choices(point) : [];
+    if (isDefault && !this.isInBatch(untried.length, isInFocus)) return "go on";
     if (untried.length === 0) return "go on";
-    if (this.open.length === MOST_OPEN_POINTS) this.isTruncated = true;
-    else this.open.push({ point, snapshot: run.snapshot(), untried: untried.reverse() });
+    if (this.open.length === MOST_OPEN_POINTS.all) this.isTruncated = true;
+    else this.open.push({ point, snapshot: run.snapshot(), untried: untried.reverse(), isInFocus });
     return "go on";
   }
 
@@ -68,9 +92,23 @@ export class Exhaustive implements Strategy {
     if (!run.canGoBack) {
       this.isTruncated = true;
       this.open.length = 0;
+      this.batch.next = undefined;
     }
-    if (run.preemptions === 0)
-      this.branches = this.open.reduce((sum, { untried }) => sum + untried.length, 0);
+    if (run.preemptions > 0 || this.defaultRuns > 1) return;
+    const { all, inFocus } = this.branches;
+    this.isFocused = this.focus.onlyRaces || (all >= FOCUS.leastBranches && inFocus <= all * FOCUS.mostShare);
+    if (this.isFocused) this.open = this.open.filter(({ isInFocus }) => isInFocus);
+  }
+
+  /** Told of each point of the default schedule. */
+  private isInBatch(choices: number, isInFocus: boolean): boolean {
+    const { batch, branches } = this;
+    if (this.defaultRuns === 1) {
+      branches.all += choices;
+      if (isInFocus) branches.inFocus += choices;
+    }
+    if (this.open.length === MOST_OPEN_POINTS.batch) batch.next ??= batch.passed;
+    return batch.passed++ >= batch.from && batch.next === undefined;
   }
 
   private visit({ state: { low, high, approach }, preemptions }: RunView): Visit {

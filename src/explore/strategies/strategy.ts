@@ -21,6 +21,8 @@ export interface RunView {
   readonly position: { thread: number; pc: number };
   /** Undefined if the kernel's process table cannot be read. */
   readonly threads: Pick<ThreadTable, "used" | "state"> | undefined;
+  /** The command's, zombies included. */
+  readonly threadCount: number;
   /** The CPU that the last preemption went to has only found its lock held, so the run is one without it. */
   readonly wasPreemptedInVain: boolean;
   /** False once the run has changed too much for its snapshots to be of use. */
@@ -29,6 +31,8 @@ export interface RunView {
   slotOn(cpu?: number): number | undefined;
   /** The preemptions that are open at the point just reached. There may be none. */
   choices(point: Point): Preemption[];
+  /** How many times the running thread has now been at this place in its program. To be asked once at each point. */
+  visitTo(point: Point): number;
   /** At a point. */
   snapshot(): RunSnapshot;
 }
@@ -44,9 +48,13 @@ export interface Departure {
 export interface Start {
   mode: Mode;
   departure?: Required<Departure>;
-  /** Puts in force the points that earlier runs have learned. */
-  takesNewPoints?: boolean;
 }
+
+/**
+ * `finish` gives up any further preemption, which makes the rest of the run cheaper. `cut` ends this schedule, which
+ * then counts for nothing but the findings that it has had.
+ */
+export type Answer = Departure | "go on" | "finish" | "cut";
 
 /**
  * Chooses schedules. For each one the driver calls `begin`, then `atPoint` at every point, then `finish`, which a
@@ -55,7 +63,6 @@ export interface Start {
 export interface Strategy {
   /** Undefined when there is no schedule left to try. */
   begin(): Start | undefined;
-  /** `cut` ends this schedule, which then counts for nothing but the findings that it has had. */
-  atPoint(point: Point, run: RunView): Departure | "go on" | "cut";
+  atPoint(point: Point, run: RunView): Answer;
   finish(run: RunView): void;
 }

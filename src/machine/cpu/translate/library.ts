@@ -14,11 +14,12 @@ const keyOf = (modeKey: number, eip: number): string => `${modeKey} ${eip}`;
 
 /** What all the machines of a process have compiled, since they often run the same kernel. */
 class Library {
+  /** Whether anything has been compiled since `load`. */
+  hasGrown = false;
   private readonly byEntry = new Map<string, Compiled[]>();
   private readonly linked = new WeakMap<Compiled, Linked>();
   private bytes = 0;
-  private used = new Set<Compiled>();
-  private hasGrown = false;
+  private inUse = new Set<Compiled>();
 
   /** One that can be entered at `eip`, was made from the bytes that are there now, and has the marks that are wanted. */
   find(modeKey: number, eip: number, matches: (sources: Source[]) => boolean, markAt: MarkAt): Compiled | undefined {
@@ -36,7 +37,7 @@ class Library {
   }
 
   use(compiled: Compiled): Linked {
-    if (!compiled.overhangs) this.used.add(compiled);
+    if (!compiled.overhangs) this.inUse.add(compiled);
     return this.linked.get(compiled)!;
   }
 
@@ -48,12 +49,12 @@ class Library {
     for (const compiled of fresh) this.list(compiled);
     // A module costs more than the function in it, and V8 compiles only those that are called.
     this.link(fresh);
-    [this.used, this.hasGrown] = [new Set(), false];
+    [this.inUse, this.hasGrown] = [new Set(), false];
   }
 
-  /** What has been used since `load`, unless none of it is new. */
-  worthSaving(): Compiled[] | undefined {
-    return this.hasGrown ? [...this.used] : undefined;
+  /** Since `load`. */
+  get used(): Compiled[] {
+    return [...this.inUse];
   }
 
   private link(all: Compiled[]): void {
@@ -66,7 +67,7 @@ class Library {
     if (compiled.overhangs) return;
     if ((this.bytes += compiled.wasm.body.length) > MOST_BYTES) {
       this.byEntry.clear();
-      this.used.clear();
+      this.inUse.clear();
       this.bytes = compiled.wasm.body.length;
     }
     for (const eip of compiled.entries) {
