@@ -20,8 +20,13 @@ export class Deadline {
     return this.left < 0;
   }
 
-  /** Puts it off, if need be, so that this share of the whole is still to come. */
+  /** Puts it off, if need be, so that this many seconds are still to come. */
+  keep(seconds: number): void {
+    this.seconds = Math.max(this.seconds, this.elapsed + seconds);
+  }
+
+  /** The same for a share of the whole. */
   keepShare(share: number): void {
-    this.seconds = Math.max(this.seconds, this.elapsed + share * this.seconds);
+    this.keep(share * this.seconds);
   }
 }

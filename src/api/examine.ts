@@ -1,5 +1,6 @@
 // One search of one program, from power-on to its saved traces.
 import type { Cause } from "../detect/cause.ts";
+import type { Warning } from "../detect/detector.ts";
 import type { Finding } from "../detect/finding.ts";
 import { UserError } from "../errors.ts";
 import type { Path } from "../explore/decision.ts";
@@ -7,11 +8,13 @@ import type { Session } from "../explore/session.ts";
 import type { RunResult } from "../report/result.ts";
 import { recordTrace } from "../trace/record.ts";
 import { saveTrace } from "../trace/save.ts";
+import { withinSeconds } from "../trace/time-limit.ts";
 import type { Timeline } from "../trace/timeline/timeline.ts";
 import type { Trace } from "../trace/trace.ts";
+import { Deadline } from "./deadline.ts";
 import { dissentIn } from "./dissent.ts";
 import { find, type FindOptions } from "./find.ts";
-import type { Search } from "./options.ts";
+import { RUN_TIME, type Search } from "./options.ts";
 import type { Target } from "./program.ts";
 
 const MOST_OUTCOME_TRACES = 20;
@@ -21,6 +24,8 @@ export interface ExamineOptions extends FindOptions {
   races?: boolean;
   /** Boots once more after a finding, so that working out its cause never takes two machines at once. */
   savesMemory?: boolean;
+  /** Traces and causes that are not done by then are left out, with a warning. */
+  deadline?: Deadline;
   /** Told of each finding's timeline once its cause is known, while that timeline is still good. */
   onTimeline?: (timeline: Timeline, cause: Cause | undefined, index: number) => void;
 }
@@ -30,6 +35,8 @@ export interface Examination {
   session: Session;
   /** Of the first finding. */
   timeline: Timeline | undefined;
+  /** Does more work for the report. Undefined, with a warning, if the time ran out. */
+  inTime: <T>(what: string, work: () => T) => T | undefined;
 }
 
 export async function examine(
@@ -43,9 +50,11 @@ export async function examine(
   const { found, outcomes } = searched;
   const { warnings, strategy } = result;
   const [program] = command.split(/\s/);
-  const record = (path: Path, finding?: Finding): Trace =>
-    recordTrace(session, command, path, finding, { strategy, seed: search.seed });
-  const save = (trace: Trace): string | null => {
+  const inTime = reportingUntil(options.deadline ?? new Deadline(), warnings);
+  const record = (path: Path, finding?: Finding): Trace | undefined =>
+    inTime("traces", () => recordTrace(session, command, path, finding, { strategy, seed: search.seed }));
+  const save = (trace: Trace | undefined): string | null => {
+    if (!trace) return null;
     try {
       return saveTrace(trace, search.out, `${program}-${trace.finding?.kind ?? "printed"}`);
     } catch (error) {
@@ -63,7 +72,7 @@ export async function examine(
       path && i < MOST_OUTCOME_TRACES ? save(record(path)) : null,
     );
   for (const [i, trace] of traces.entries()) result.findings[i].trace = save(trace);
-  if (options.savesMemory && traces.length > 0) {
+  if (options.savesMemory && traces[0]) {
     session.machine.recycle();
     session = (await import("../trace/cause/program-calls.ts")).sessionAtStart(traces[0]);
   }
@@ -71,9 +80,12 @@ export async function examine(
   // The first finding goes last, so that its timeline is still good for telling its story.
   for (const [i, trace] of [...traces.entries()].reverse()) {
     const { causeIn, timelineOf } = await import("./causes.ts");
-    timeline = timelineOf(trace, session);
-    result.findings[i].cause = causeIn(timeline, warnings);
-    options.onTimeline?.(timeline, result.findings[i].cause, i);
+    timeline = trace && inTime("causes", () => {
+      const own = timelineOf(trace, session);
+      result.findings[i].cause = causeIn(own, warnings);
+      return own;
+    });
+    if (timeline) options.onTimeline?.(timeline, result.findings[i].cause, i);
   }
   const dissent = found.length === 0 && !test && search.judgement.expect === undefined && dissentIn(outcomes);
   if (dissent) {
@@ -82,5 +94,17 @@ export async function examine(
   }
   if (options.races)
     result.races = (await import("./races.ts")).describeRaces(session.guest, program, searched.races);
-  return { result, session, timeline };
+  return { result, session, timeline, inTime };
+}
+
+function reportingUntil(deadline: Deadline, warnings: Warning[]): Examination["inTime"] {
+  deadline.keep(RUN_TIME.leastForReport);
+  return (what, work) => {
+    const done = withinSeconds(deadline.left, work);
+    if (done === undefined && !warnings.some(({ kind }) => kind === "short-report")) {
+      const remedy = what === "traces" ? "give it longer" : "`replay` has no such limit";
+      warnings.push({ kind: "short-report", message: `--time ran out before the ${what} were done; ${remedy}` });
+    }
+    return done;
+  };
 }

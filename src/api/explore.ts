@@ -2,11 +2,12 @@ import { UserError } from "../errors.ts";
 import type { SearchHooks } from "../explore/search.ts";
 import type { RunResult } from "../report/result.ts";
 import { checkCompileOptions, type CompileOptions } from "../tree/compile-options.ts";
+import { Deadline } from "./deadline.ts";
 import { type Examination, examine, type ExamineOptions } from "./examine.ts";
 import { find } from "./find.ts";
 import { type Findings, markInherited } from "./inherited.ts";
 import { type KernelOptions, type OnNote, openBase, openKernel } from "./kernel.ts";
-import { type Search, searchOfRun } from "./options.ts";
+import { RUN_TIME, type Search, searchOfRun } from "./options.ts";
 import { findTarget } from "./program.ts";
 import { withSavedCode } from "./saved-code.ts";
 import { type SearchSettings, validate } from "./settings.ts";
@@ -29,6 +30,7 @@ export async function explore(options: ExploreOptions): Promise<RunResult> {
 
 /** The same, with the machine and the timeline still at hand. */
 export async function exploreInFull(options: ExploreOptions): Promise<Examination> {
+  const deadline = new Deadline(options.time);
   // A bad value is told before a build, not after.
   validate(options);
   checkCompileOptions(options);
@@ -44,10 +46,11 @@ export async function exploreInFull(options: ExploreOptions): Promise<Examinatio
   const target = await findTarget(kernel, words, options.onNote, options);
   const looksPast = target.test !== undefined && !kernel.isBundled && !schedule;
   const search = searchOfRun({ ...options, cpus: options.cpus ?? schedule?.cpus }, target.test, looksPast);
-  const examination = await withSavedCode(target.system, `run ${target.command}`, () => examine(target, search, { ...options, schedule }));
+  deadline.keepShare(RUN_TIME.shareOfSearch);
+  const examination = await withSavedCode(target.system, `run ${target.command}`, () => examine(target, { ...search, time: deadline.left }, { ...options, schedule, deadline }));
   const { result } = examination;
   if (options.base !== undefined && result.findings.length > 0) {
-    const inBase = await findingsInBase(words, search, result, options);
+    const inBase = await findingsInBase(words, { ...search, time: Math.max(deadline.left, RUN_TIME.leastForReport) }, result, options);
     result.findings = markInherited({ findings: result.findings, sources: target.system.sources }, inBase);
   }
   return examination;

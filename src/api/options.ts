@@ -37,6 +37,14 @@ export const CHECK_TIME = {
   overrun: 120,
 };
 
+/** For the `--time` of a run. */
+export const RUN_TIME = {
+  /** However slow the build was, the search gets this share. */
+  shareOfSearch: 1 / 2,
+  /** However late the search ends, its traces and its report get this many seconds. */
+  leastForReport: 3,
+};
+
 /** In MiB. */
 const MEMORY = {
   /** A machine whose kernel has touched all of its RAM, with its translations and its search. */

@@ -29,7 +29,9 @@ export interface SearchHooks {
   signal?: AbortSignal;
 }
 
-const LARGE_AFTER_SECONDS = 10;
+const LARGE_AFTER_SECONDS = 6;
+/** Of `time`, what is left for the report once there is a finding. */
+const SHARE_OF_REPORT = 0.15;
 
 /** Why a search with no finding has no answer either. */
 export type Shortfall = "time" | "schedules" | "budget" | "interrupted" | "too-long" | "input" | "unchecked";
@@ -71,8 +73,9 @@ export async function search(
   const elapsed = (): number => (performance.now() - startedAt) / 1000;
   const shared = createShared();
   const isCancelled = (): boolean => hooks.signal?.aborted === true;
+  let timeToSearch = time;
   const isLate = (): boolean =>
-    elapsed() > time && (!isTimeBackstop || Atomics.load(shared, Shared.schedules) > 1);
+    elapsed() > timeToSearch && (!isTimeBackstop || Atomics.load(shared, Shared.schedules) > 1);
   const mustStop = (): boolean => isCancelled() || isLate();
   const { run, isConcurrent, bootFindings } = await prepareUnless(mustStop, session, command, options);
   for (const { kind, message, file, line } of bootFindings) {
@@ -94,6 +97,7 @@ export async function search(
     return stoppedFor === "budget";
   };
   const onBreath = (): void => {
+    if (driver.tally.found.size > 0 && !isTimeBackstop) timeToSearch = time * (1 - SHARE_OF_REPORT);
     stopIfDue();
     deepening?.breathe();
     const [started, seconds] = [Atomics.load(shared, Shared.schedules), elapsed()];

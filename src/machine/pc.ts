@@ -176,7 +176,7 @@ export class Pc {
   }
 
   absorbLog(): void {
-    this.history.absorb(this.log.entries, this.log.length);
+    this.history.absorb(this.log.length);
     this.log.clear();
   }
 

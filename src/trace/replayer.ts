@@ -9,6 +9,7 @@ import type { Session } from "../explore/session.ts";
 import { MOST_LOGGED_INSTRUCTIONS } from "../machine/memory/access.ts";
 import { MACHINE_VERSION } from "../arch/index.ts";
 import { FastForward } from "./fast-forward.ts";
+import { stopIfOutOfTime } from "./time-limit.ts";
 
 /** How long the patterns that judge the output may take. They come from the trace, and so from a stranger. */
 const PATTERN_MS = 3000;
@@ -106,6 +107,7 @@ export class Replayer implements Scheduler {
   step(): SchedulerEvent {
     const { machine } = this.session;
     const next = this.nextDecision;
+    stopIfOutOfTime();
     const until = Math.min(next?.at ?? Infinity, this.goal.count);
     if (next?.at === machine.count) this.decide(next);
     else if (until < machine.count) throw this.diverged("it ran past a decision");

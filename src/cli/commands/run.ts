@@ -47,7 +47,7 @@ async function run(
 ): Promise<void> {
   const { exploreInFull } = await import("../../api/explore.ts");
   const line = new ProgressLine();
-  const { result, session, timeline } = await interruptibly((signal) =>
+  const { result, session, timeline, inTime } = await interruptibly((signal) =>
     exploreInFull({
       ...options,
       program,
@@ -76,7 +76,8 @@ async function run(
         import("../../trace/story/story.ts"),
         import("../../report/story.ts"),
       ]);
-      stories.push(renderStory(storyOfTimeline(timeline, result.findings[0].cause), textOptions()));
+      const story = inTime("stories", () => storyOfTimeline(timeline, result.findings[0].cause));
+      if (story) stories.push(renderStory(story, textOptions()));
     }
   } finally {
     // A fault in telling the story must not lose the finding.

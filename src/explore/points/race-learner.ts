@@ -4,6 +4,7 @@ import { spinlockCode } from "../../guest/locks.ts";
 import { type Hash, HashSlot } from "../../machine/hash.ts";
 import { PAGE_SIZE, RAM_SIZE } from "../../machine/layout.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
+import { AccessIndexes } from "../../machine/memory/access-index.ts";
 import { CpuDependence } from "./cpu-dependence.ts";
 import type { Points, RacingAccess } from "./points.ts";
 import { setsUsedBits, type Stretch } from "./stretches.ts";
@@ -47,6 +48,7 @@ export class RaceLearner {
   private readonly lockCode: Span[];
   private readonly dependence: CpuDependence;
   private readonly nothingOrdered: number[];
+  private readonly indexes: AccessIndexes;
   private awaitingFrame: Window | undefined;
 
   constructor(guest: Guest, points: Points) {
@@ -55,13 +57,14 @@ export class RaceLearner {
     this.points = points;
     this.lockCode = guest.spinlock.isSound ? spinlockCode(kernel) : [];
     this.dependence = new CpuDependence(guest);
+    this.indexes = new AccessIndexes(machine.ram.memory);
     this.nothingOrdered = Array<number>(machine.cpuCount).fill(0);
     machine.observers.traps.push({ entered: (_vector, _fromUser, frame) => this.interrupted(frame) });
   }
 
-  /** Compares logged accesses by the running CPU with the open windows. */
+  /** Compares the machine's log, which is of the running CPU, with the open windows. */
   observe(log: Int32Array, length: number): void {
-    for (const open of this.open) this.compare(open, log, length);
+    if (length > 0) for (const open of this.open) this.compare(open, log, length);
   }
 
   /** The running CPU is about to be left, having just run `stretch`. */
@@ -140,8 +143,9 @@ export class RaceLearner {
   private compare(open: OpenWindow, log: Int32Array, length: number): void {
     const { window, cpu, frame } = open;
     const { current } = this.guest.machine;
+    const index = window.indexIn(this.indexes);
     let ordered = open.ordered[current];
-    for (let at = 0; (at = window.nextSuspect(log, at, length, ordered, frame)) < length; at += ENTRY_WORDS) {
+    for (let at = 0; (at = index.nextSuspect(at, length, ordered, frame)) < length; at += ENTRY_WORDS) {
       const info = log[at + 2];
       if (log[at] === frame && (info & (Access.stack | Access.write)) === Access.stack) {
         this.open = this.open.filter((other) => other !== open);
@@ -150,7 +154,7 @@ export class RaceLearner {
       if (setsUsedBits(info)) continue;
       // A spinlock notes its callers, and so reads the frames of the thread that was interrupted.
       if (cpu === NONE && !(info & (Access.write | Access.user)) && this.isLocking(log[at + 1])) continue;
-      for (const own of window.conflicts(log[at], info, ordered)) {
+      for (const own of index.conflicts(log[at], info, ordered)) {
         const isRace = this.notice(window.entries, own, log, at);
         // The other side would soon be learned too, but by a deeper pass, which would then have to be made again.
         if (isRace && !(info & Access.walk)) this.notice(log, at, window.entries, own);

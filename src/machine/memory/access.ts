@@ -19,7 +19,8 @@ export const Access = {
 } as const;
 
 export const SIZE_SHIFT = 8;
-export const sizeOf = (info: number): number => (info >> SIZE_SHIFT) & 0x1fff;
+export const SIZE_MASK = 0x1fff;
+export const sizeOf = (info: number): number => (info >> SIZE_SHIFT) & SIZE_MASK;
 
 /** On the slow path, the top bits count the instructions that were charged in advance and have not run. */
 export const UNRETIRED_SHIFT = 21;

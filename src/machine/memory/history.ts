@@ -1,13 +1,13 @@
 import { Hash, highTerm, lowTerm } from "../hash.ts";
 import { PAGE_SHIFT, RAM_PAGES, RAM_SIZE } from "../layout.ts";
-import { Access, ENTRY_WORDS, sizeOf } from "./access.ts";
+import { Access, sizeOf } from "./access.ts";
 import { Journal } from "./journal.ts";
 import { PAGE_WORDS, PageHasher } from "./page-hash.ts";
 import { PageFlag, type Ram } from "./ram.ts";
+import { Scanned, WriteScanner } from "./write-scanner.ts";
 
 // V8 folds a module's own constants into hot loops, and not those that it imports.
-const { write: WRITE, stack: STACK, user: USER, walk: WALK } = Access;
-const STRIDE = ENTRY_WORDS;
+const { user: USER, walk: WALK } = Access;
 const WORD_TO_PAGE = PAGE_SHIFT - 2;
 const WORD_IN_PAGE = PAGE_WORDS - 1;
 
@@ -48,13 +48,13 @@ export class History {
   private readonly pageStates = new Uint8Array(RAM_PAGES);
   private readonly journal = new Journal();
   private readonly pageHasher = new PageHasher();
-  /** Which words of the stack page in hand have been pushed to. */
-  private readonly pushed = new Uint8Array(PAGE_WORDS);
+  private readonly scanner: WriteScanner;
   private dirtyPages: number[] = [];
   private mirrors: Mirrors | undefined;
 
   constructor(ram: Ram) {
     this.ram = ram;
+    this.scanner = new WriteScanner(ram.memory);
   }
 
   /** Set when a run changed too much to journal. Marks are then useless until `toRoot`. */
@@ -139,36 +139,25 @@ export class History {
    * Brings the journal and the hash up to date with logged writes. A push or pop in the kernel also shows
    * that the stack below it is dead, since an interrupt could overwrite it, and dead words leave the hash.
    */
-  absorb(log: Int32Array, length: number): void {
+  absorb(length: number): void {
     if (!this.mirrors) return;
-    const { words } = this.ram;
-    const { settled, hashed } = this.mirrors;
-    const { pushed } = this;
-    let stackPage = -1;
-    let lowest = 0;
-    let highest = 0;
-    let top = 0;
-    for (let at = 0; at < length; at += STRIDE) {
-      const info = log[at + 2];
-      if ((info & (WRITE | STACK)) === 0) continue;
-      const address = log[at];
-      const word = address >> 2;
-      if ((info & (STACK | USER)) === STACK && (address & 3) === 0) {
-        if (word >> WORD_TO_PAGE !== stackPage) {
-          this.settleStack(stackPage, lowest, top, highest);
-          stackPage = word >> WORD_TO_PAGE;
-          lowest = highest = word;
-        }
-        if (word < lowest) lowest = word;
-        if (word > highest) highest = word;
-        top = word;
-        pushed[word & WORD_IN_PAGE] |= info & WRITE;
-        continue;
-      }
-      if (!(info & WRITE)) continue;
-      if (word < top && word >> WORD_TO_PAGE === stackPage) top = word;
+    const { scanner } = this;
+    const { result } = scanner;
+    for (let at = 0, isNewStack = true; at < length;) {
+      at = scanner.scan(at, length, isNewStack);
+      this.settleWrites(scanner.writes, 2 * result[Scanned.writes]);
+      isNewStack = at === length || !scanner.isFull;
+      if (isNewStack) this.settleStack(result[Scanned.stackPage], result[Scanned.lowest], result[Scanned.top], result[Scanned.highest]);
+    }
+  }
 
-      const last = (address + sizeOf(info) - 1) >> 2;
+  private settleWrites(writes: Int32Array, length: number): void {
+    const { words } = this.ram;
+    const { settled, hashed } = this.mirrors!;
+    for (let at = 0; at < length; at += 2) {
+      const info = writes[at + 1];
+      const word = writes[at] >> 2;
+      const last = (writes[at] + sizeOf(info) - 1) >> 2;
       if (last - word === WORD_IN_PAGE && this.settlePage(word)) continue;
       // Which kernel pages a page table has been used for says nothing about the future.
       const counts = (info & (WALK | USER)) !== WALK;
@@ -177,14 +166,13 @@ export class History {
         if (now !== hashed[w] || now !== settled[w]) this.settle(w, now, counts ? now : hashed[w]);
       }
     }
-    this.settleStack(stackPage, lowest, top, highest);
   }
 
   /** After a series of pushes and pops in one page: what is below `top` is dead, and what was pushed above it is live. */
   private settleStack(page: number, lowest: number, top: number, highest: number): void {
     if (page < 0 || page >= RAM_PAGES || this.pageStates[page] !== PageState.dirty) return;
     const { root, hashed, settled } = this.mirrors!;
-    const { pushed } = this;
+    const { pushed } = this.scanner;
     const { words } = this.ram;
     for (let w = Math.max(lowest - FRAME_SLACK_WORDS, page << WORD_TO_PAGE); w <= highest; w++) {
       if (w >= top && pushed[w & WORD_IN_PAGE] === 0) continue;

@@ -1,6 +1,7 @@
 // Works back from a finding to the line that must change. docs/causes.md gives the method.
 import type { Cause } from "../../detect/cause.ts";
 import type { FindingKind } from "../../detect/finding.ts";
+import { isOutOfTime } from "../time-limit.ts";
 import type { Timeline } from "../timeline/timeline.ts";
 import { decidingCalls } from "./deciding-call.ts";
 import { freeOfLiveStack, freeOfWrongPointer, unfreedStacks } from "./heap.ts";
@@ -135,6 +136,7 @@ export function causeOf(timeline: Timeline, onFault: (error: Error) => void = ()
     try {
       return explain(inquiry);
     } catch (error) {
+      if (isOutOfTime(error)) throw error;
       onFault(error as Error);
       return undefined;
     }

@@ -1,0 +1,128 @@
+import { ACCESS_LOG, ScanArea } from "../layout.ts";
+import { add, and, block, branch, branchIf, type Code, eq, get, gtU, leU, load, loop, ltS } from "../wasm/code.ts";
+import { or, set, shl, shrU, usually, xor } from "../wasm/code.ts";
+import { instantiate } from "../wasm/module.ts";
+import { Access, ENTRY_WORDS, SIZE_MASK, SIZE_SHIFT, sizeOf } from "./access.ts";
+
+// V8 folds a module's own constants into hot loops, and not those that it imports.
+const { write: WRITE } = Access;
+const STRIDE = ENTRY_WORDS;
+const SLOTS = 1 << 10;
+const PAGE_SLOTS = 1 << 8;
+/** Where each table starts, in words. */
+const [IN_PAGE, WIDE_IN_PAGE, TABLE_WORDS] = [2 * SLOTS, 2 * SLOTS + PAGE_SLOTS, 2 * SLOTS + 2 * PAGE_SLOTS];
+const INDEXES = 16;
+
+const slotOf = (address: number): number => 2 * (((address >> 2) ^ (address >> 13)) & (SLOTS - 1));
+const pageSlotOf = (address: number): number => ((address >> 12) ^ (address >> 20)) & (PAGE_SLOTS - 1);
+
+/** Whether an access lies within one aligned word. */
+const isNarrow = (address: number, info: number): boolean => (address & 3) + sizeOf(info) <= 4;
+
+type Sift = (at: number, end: number, from: number, alsoAt: number, table: number) => number;
+
+/** Some accesses, arranged so that the log can be compared with them fast. Positions are those of an access's end, so that 0 means none. */
+export class AccessIndex {
+  entries: Int32Array = new Int32Array();
+  /**
+   * For each slot, the last write to a word of it, and then the last access. Then the last access by page, and the last
+   * that spans several words. No access spans two pages.
+   */
+  private readonly last: Int32Array;
+  private readonly sift: Sift;
+  /** For each access, the one before it in the same slot. */
+  private earlier = new Int32Array(1024);
+  /** The accesses that span several words, which are in no slot. */
+  private wide: number[] = [];
+
+  constructor(last: Int32Array, sift: Sift) {
+    this.last = last;
+    this.sift = sift;
+  }
+
+  rebuild(entries: Int32Array): void {
+    this.entries = entries;
+    this.wide = [];
+    if (this.earlier.length <= entries.length) this.earlier = new Int32Array(2 * entries.length);
+    const { last, earlier } = this;
+    last.fill(0);
+    for (let at = 0; at < entries.length; at += STRIDE) {
+      const [address, end] = [entries[at], at + STRIDE];
+      const slot = slotOf(address);
+      last[IN_PAGE + pageSlotOf(address)] = end;
+      if (!isNarrow(address, entries[at + 2])) {
+        last[WIDE_IN_PAGE + pageSlotOf(address)] = end;
+        this.wide.push(at);
+        continue;
+      }
+      earlier[end] = last[slot + 1];
+      last[slot + 1] = end;
+      if (entries[at + 2] & WRITE) last[slot] = end;
+    }
+  }
+
+  /**
+   * The position of the first access of the machine's log, from `at` on, that may conflict with these from `from` on,
+   * or that is to the address `alsoAt`. It is `length` if there is none.
+   */
+  nextSuspect(at: number, length: number, from: number, alsoAt: number): number {
+    return this.sift(4 * at, 4 * length, from, alsoAt, this.last.byteOffset) >> 2;
+  }
+
+  /** The positions, from `from` on, of the accesses that touch the same bytes as another, where either writes. */
+  conflicts(address: number, info: number, from: number): number[] {
+    const { entries, last, earlier, wide } = this;
+    const found: number[] = [];
+    const end = address + sizeOf(info);
+    const consider = (at: number): void => {
+      const own = entries[at + 2];
+      if (entries[at] < end && address < entries[at] + sizeOf(own) && (own | info) & WRITE) found.push(at);
+    };
+    if (!isNarrow(address, info)) {
+      for (let at = from; at < entries.length; at += STRIDE) consider(at);
+      return found;
+    }
+    for (let next = last[slotOf(address) + 1]; next > from; next = earlier[next]) consider(next - STRIDE);
+    for (const at of wide) if (at >= from) consider(at);
+    return found;
+  }
+}
+
+/** Few are needed at once, so a handful go round. */
+export class AccessIndexes {
+  private readonly all: AccessIndex[];
+  private next = 0;
+
+  constructor(memory: WebAssembly.Memory) {
+    const sift = instantiate({ parameters: 5, locals: 3, body: sifting() }, { memory });
+    const tableOf = (i: number): Int32Array => new Int32Array(memory.buffer, ScanArea.indexes + 4 * i * TABLE_WORDS, TABLE_WORDS);
+    this.all = Array.from({ length: INDEXES }, (_, i) => new AccessIndex(tableOf(i), sift));
+  }
+
+  /** It is theirs for as long as its `entries` are. */
+  build(entries: Int32Array): AccessIndex {
+    const index = this.all[this.next];
+    this.next = (this.next + 1) % INDEXES;
+    index.rebuild(entries);
+    return index;
+  }
+}
+
+/** Mirrors `slotOf`, `pageSlotOf` and `isNarrow`. */
+function sifting(): Code {
+  const [AT, END, FROM, ALSO_AT, TABLE, ADDRESS, INFO, PAGE] = Array(8).keys();
+  const [next, done] = [Symbol(), Symbol()];
+  const [address, info] = [get(ADDRESS), get(INFO)];
+  const isLater = (table: number, index: Code[]): Code[] => [ltS(get(FROM), load(4 * table, add(get(TABLE), shl(index, 2))))];
+  const slot = shl(and(xor(shrU(address, 2), shrU(address, 13)), SLOTS - 1), 1);
+  const isWide = gtU(add(and(address, 3), and(shrU(info, SIZE_SHIFT), SIZE_MASK)), 4);
+  const mayConflict = or(or(isLater(0, [add(slot, and(info, WRITE))]), isLater(WIDE_IN_PAGE, [get(PAGE)])), isWide);
+  const entry = [
+    set(ADDRESS, load(ACCESS_LOG, get(AT))),
+    set(INFO, load(ACCESS_LOG + 8, get(AT))),
+    set(PAGE, and(xor(shrU(address, 12), shrU(address, 20)), PAGE_SLOTS - 1)),
+    branchIf(usually(false, or(eq(address, get(ALSO_AT)), and(isLater(IN_PAGE, [get(PAGE)]), mayConflict))), done),
+    set(AT, add(get(AT), 4 * STRIDE)),
+  ];
+  return [block(done, loop(next, branchIf(leU(get(END), get(AT)), done), entry, branch(next))), get(AT)];
+}
