@@ -2,7 +2,8 @@ import { Access, ENTRY_WORDS } from "../../machine/memory/access.ts";
 import { digestOf, type Accesses } from "./window.ts";
 
 const STRIDE = ENTRY_WORDS;
-const CHUNK_WORDS = 1 << 18;
+/** Small enough for the allocator to use its memory again, where a larger one would get new pages from the host. */
+const CHUNK_WORDS = 1 << 14;
 const SETS_USED_BITS = Access.walk | Access.write;
 const KEPT_INFO = ~(Access.watched | Access.modify);
 

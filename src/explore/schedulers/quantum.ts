@@ -44,7 +44,7 @@ export class Quantum {
   }
 
   forgetWaiters(): void {
-    this.awaited.clear();
+    if (this.awaited.size > 0) this.awaited.clear();
   }
 
   /** The machine stops before each atomic instruction, so one can only be first in the log. */

@@ -1,6 +1,6 @@
 import { ACCESS_LOG, ScanArea } from "../layout.ts";
 import { add, and, block, branch, branchIf, type Code, eq, get, gtU, leU, load, loop, ltS } from "../wasm/code.ts";
-import { or, set, shl, shrU, usually, xor } from "../wasm/code.ts";
+import { or, set, shl, shrU, tee, usually, when, xor } from "../wasm/code.ts";
 import { instantiate } from "../wasm/module.ts";
 import { Access, ENTRY_WORDS, SIZE_MASK, SIZE_SHIFT, sizeOf } from "./access.ts";
 
@@ -118,10 +118,9 @@ function sifting(): Code {
   const isWide = gtU(add(and(address, 3), and(shrU(info, SIZE_SHIFT), SIZE_MASK)), 4);
   const mayConflict = or(or(isLater(0, [add(slot, and(info, WRITE))]), isLater(WIDE_IN_PAGE, [get(PAGE)])), isWide);
   const entry = [
-    set(ADDRESS, load(ACCESS_LOG, get(AT))),
-    set(INFO, load(ACCESS_LOG + 8, get(AT))),
+    branchIf(usually(false, eq(tee(ADDRESS, load(ACCESS_LOG, get(AT))), get(ALSO_AT))), done),
     set(PAGE, and(xor(shrU(address, 12), shrU(address, 20)), PAGE_SLOTS - 1)),
-    branchIf(usually(false, or(eq(address, get(ALSO_AT)), and(isLater(IN_PAGE, [get(PAGE)]), mayConflict))), done),
+    when(isLater(IN_PAGE, [get(PAGE)]), [set(INFO, load(ACCESS_LOG + 8, get(AT))), branchIf(usually(false, mayConflict), done)]),
     set(AT, add(get(AT), 4 * STRIDE)),
   ];
   return [block(done, loop(next, branchIf(leU(get(END), get(AT)), done), entry, branch(next))), get(AT)];

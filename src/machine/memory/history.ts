@@ -2,7 +2,7 @@ import { Hash, highTerm, lowTerm } from "../hash.ts";
 import { PAGE_SHIFT, RAM_PAGES, RAM_SIZE } from "../layout.ts";
 import { Access, sizeOf } from "./access.ts";
 import { Journal } from "./journal.ts";
-import { PAGE_WORDS, PageHasher } from "./page-hash.ts";
+import { bytesOf, PAGE_WORDS, PageHasher } from "./page-hash.ts";
 import { PageFlag, type Ram } from "./ram.ts";
 import { Scanned, WriteScanner } from "./write-scanner.ts";
 
@@ -80,6 +80,7 @@ export class History {
   setRoot(): void {
     this.mirrors ??= spares.pop() ?? new Mirrors();
     for (const page of this.dirtyPages) this.pageStates[page] = PageState.untouched;
+    this.pageHasher.forgetRoot();
     this.startAfresh();
   }
 
@@ -118,10 +119,8 @@ export class History {
 
   /** The pages that differ from the root, in order. */
   changedPages(): number[] {
-    const bytesOf = (words: Int32Array, page: number): Buffer =>
-      Buffer.from(words.buffer, words.byteOffset + (page << PAGE_SHIFT), 1 << PAGE_SHIFT);
     const differs = (page: number): boolean =>
-      !bytesOf(this.mirrors!.root, page).equals(bytesOf(this.ram.words, page));
+      !bytesOf(this.mirrors!.root, page * PAGE_WORDS).equals(bytesOf(this.ram.words, page * PAGE_WORDS));
     return this.dirtyPages.filter(differs).sort((a, b) => a - b);
   }
 
@@ -144,9 +143,10 @@ export class History {
     const { scanner } = this;
     const { result } = scanner;
     for (let at = 0, isNewStack = true; at < length;) {
-      at = scanner.scan(at, length, isNewStack);
+      const end = scanner.limit(at, length);
+      at = scanner.scan(at, end, isNewStack);
       this.settleWrites(scanner.writes, 2 * result[Scanned.writes]);
-      isNewStack = at === length || !scanner.isFull;
+      isNewStack = at === length || at < end;
       if (isNewStack) this.settleStack(result[Scanned.stackPage], result[Scanned.lowest], result[Scanned.top], result[Scanned.highest]);
     }
   }
@@ -196,12 +196,12 @@ export class History {
 
   /** The same as settling each word of a page, where it can be done at once. Kernels fill whole pages all the time. */
   private settlePage(first: number): boolean {
-    const { settled, hashed, pageHasIgnored } = this.mirrors!;
+    const { root, settled, hashed, pageHasIgnored } = this.mirrors!;
     if (pageHasIgnored[first >> WORD_TO_PAGE]) return false;
     this.journal.notePage(first, settled, hashed);
-    this.pageHasher.addTo(this.hash, hashed, first, -1);
+    this.pageHasher.remove(this.hash, hashed, root, first);
     spread(this.ram.words, first >> WORD_TO_PAGE, [settled, hashed]);
-    this.pageHasher.addTo(this.hash, hashed, first, 1);
+    this.pageHasher.addTo(this.hash, hashed, first);
     return true;
   }
 
