@@ -7,6 +7,7 @@ import type { Kernel } from "../kernel.ts";
 import { CHECK_TIME, searchOfCheck } from "../options.ts";
 import type { CheckSettings } from "../settings.ts";
 import { describeError } from "../describe-error.ts";
+import { BuildAhead } from "./build-ahead.ts";
 import { inLanes } from "./pool.ts";
 import type { Store } from "./store.ts";
 import { infoOf, searchTest, type TestContext, unsearched } from "./test.ts";
@@ -48,14 +49,17 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
     ...hoistWarnings(tests.map((test) => results.get(test) ?? without(test, "interrupted"))),
   });
 
+  const owners = tests.filter((test) => harmlessOwnedBy(test).length > 0);
+  const others = tests.filter((test) => !owners.includes(test));
+  const programs = new BuildAhead([...owners, ...others], (test) => kernel.withSuiteTest(test.name));
+
   const judge = async (test: SuiteTest, excused: FindingKind[]): Promise<TestResult> => {
     const search = searchOfCheck({ ...settings, ignore: [...(settings.ignore ?? []), ...excused] }, test);
     const saved = store.recall(test.name, { budget: search.budget.total, excused });
     if (saved) return saved;
     if (deadline.left < -CHECK_TIME.overtime) return without(test, "time");
     context.onStart(test.name);
-    // Each is built only when its turn comes, since each has a disk of its own.
-    const added = await kernel.withSuiteTest(test.name).catch((error: unknown) => {
+    const added = await programs.take(test).catch((error: unknown) => {
       unbuilt.push(describeError(error));
       throw error;
     });
@@ -78,7 +82,6 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
       if (result.verdict !== "skipped" && !result.resumed) context.onSearched(verdicts());
     });
 
-  const owners = tests.filter((test) => harmlessOwnedBy(test).length > 0);
   await judgeAll(owners, []);
   const isCharged = (harmless: FindingKind): boolean =>
     owners.some((test) => {
@@ -86,10 +89,8 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
       const findings = result?.verdict === "fail" ? result.findings : [];
       return harmlessOwnedBy(test).includes(harmless) && findings.some((each) => each.kind === harmless);
     });
-  await judgeAll(
-    tests.filter((test) => !owners.includes(test)),
-    HARMLESS.filter(isCharged),
-  );
+  await judgeAll(others, HARMLESS.filter(isCharged));
+  await programs.settle();
 
   const failed = (status: Verdicts["status"], error: ErrorInfo): Verdicts => ({
     ...{ status, error, threadApi },

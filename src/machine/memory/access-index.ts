@@ -2,6 +2,7 @@ import { ACCESS_LOG, ScanArea } from "../layout.ts";
 import { add, and, block, branch, branchIf, type Code, eq, get, gtU, leU, load, loop, ltS } from "../wasm/code.ts";
 import { or, set, shl, shrU, tee, usually, when, xor } from "../wasm/code.ts";
 import { instantiate } from "../wasm/module.ts";
+import { perMemory } from "../wasm/per-memory.ts";
 import { Access, ENTRY_WORDS, SIZE_MASK, SIZE_SHIFT, sizeOf } from "./access.ts";
 
 // V8 folds a module's own constants into hot loops, and not those that it imports.
@@ -20,6 +21,8 @@ const pageSlotOf = (address: number): number => ((address >> 12) ^ (address >> 2
 const isNarrow = (address: number, info: number): boolean => (address & 3) + sizeOf(info) <= 4;
 
 type Sift = (at: number, end: number, from: number, alsoAt: number, table: number) => number;
+
+const sifterIn = perMemory((memory): Sift => instantiate({ parameters: 5, locals: 3, body: sifting() }, { memory }));
 
 /** Some accesses, arranged so that the log can be compared with them fast. Positions are those of an access's end, so that 0 means none. */
 export class AccessIndex {
@@ -94,7 +97,7 @@ export class AccessIndexes {
   private next = 0;
 
   constructor(memory: WebAssembly.Memory) {
-    const sift = instantiate({ parameters: 5, locals: 3, body: sifting() }, { memory });
+    const sift = sifterIn(memory);
     const tableOf = (i: number): Int32Array => new Int32Array(memory.buffer, ScanArea.indexes + 4 * i * TABLE_WORDS, TABLE_WORDS);
     this.all = Array.from({ length: INDEXES }, (_, i) => new AccessIndex(tableOf(i), sift));
   }

@@ -3,6 +3,7 @@ import { add, and, block, branchIf, eq, get, isZero, load, loop, ltS, ltU } from
 import { ne, or, set, shl, shrS, shrU, store, tee, usually, when, xor } from "../wasm/code.ts";
 import type { Code } from "../wasm/code.ts";
 import { instantiate } from "../wasm/module.ts";
+import { perMemory } from "../wasm/per-memory.ts";
 import { Access, ENTRY_WORDS } from "./access.ts";
 
 const WORD_TO_PAGE = PAGE_SHIFT - 2;
@@ -11,6 +12,8 @@ const MOST_WRITES = ScanArea.writesBytes >> 3;
 
 /** What a scan leaves in `WriteScanner.result`. The last three are word indexes in the stack's page, which is -1 for none. */
 export const Scanned = { writes: 0, stackPage: 1, lowest: 2, top: 3, highest: 4 } as const;
+
+const scannerIn = perMemory((memory) => instantiate({ parameters: 3, locals: 8, body: scanning() }, { memory }));
 
 /**
  * Boils the access log down to what the history needs: the plain writes, and how far the kernel's pushes and pops have
@@ -28,7 +31,7 @@ export class WriteScanner {
     this.result = new Int32Array(memory.buffer, ScanArea.result, Object.keys(Scanned).length);
     this.writes = new Int32Array(memory.buffer, ScanArea.writes, 2 * MOST_WRITES);
     this.pushed = new Uint8Array(memory.buffer, ScanArea.pushed, PAGE_WORDS);
-    this.run = instantiate({ parameters: 3, locals: 8, body: scanning() }, { memory });
+    this.run = scannerIn(memory);
   }
 
   /** The furthest that a scan from `at` may go, for `writes` to hold all. Positions are in words. */

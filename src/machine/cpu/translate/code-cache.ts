@@ -1,14 +1,15 @@
 import { HEAT, MOST_TRANSLATIONS, PAGE_SHIFT, PAGE_SIZE } from "../../layout.ts";
 import { PageFlag, type Ram } from "../../memory/ram.ts";
 import { Unmodelled } from "../../unmodelled.ts";
-import { createHostTable, type HostFunction } from "../../wasm/host-table.ts";
+import type { HostFunction } from "../../wasm/host-table.ts";
 import type { Instruction } from "../decode.ts";
 import type { Meaning } from "../instructions/meaning.ts";
 import { meaningOf } from "../instructions/table.ts";
 import { type Compiled, compileRegion, type MarkAt, type Source } from "./compile.ts";
-import { createDispatcher, dispatchIndex, DispatchWord, HOT, type Dispatcher } from "./dispatcher.ts";
+import { dispatchIndex, DispatchWord, HOT, type Dispatcher } from "./dispatcher.ts";
 import { withCallees, type FindCallee } from "./inline.ts";
 import { library } from "./library.ts";
+import { type Entered, Linker } from "./linker.ts";
 import type { Mode } from "./mode.ts";
 import { discoverRegion, type Region, regionOf } from "./region.ts";
 
@@ -18,7 +19,7 @@ const MOST_REWRITES = 1_000;
 interface Translation {
   mode: Mode;
   slot: number;
-  run: (entry: number) => number;
+  run: Entered;
   compiled: Compiled;
 }
 
@@ -66,12 +67,10 @@ export class CodeCache {
   readonly hostedBySlot: HostedInstruction[][] = [];
   private readonly ram: Ram;
   private readonly host: CodeHost;
-  private readonly imports: WebAssembly.Imports;
-  private readonly table = new WebAssembly.Table({ element: "anyfunc", initial: MOST_TRANSLATIONS });
+  private readonly linker: Linker;
   private readonly byEntry = new Map<number, Target[]>();
   private readonly bindings = new Map<number, Binding>();
   private readonly translations = new Map<number, Translation>();
-  private readonly instances = new Map<WebAssembly.Module, WebAssembly.Instance>();
   private slotsUsed = 0;
   private wasRewritten = false;
   private rewrites = 0;
@@ -79,8 +78,9 @@ export class CodeCache {
   constructor(ram: Ram, host: CodeHost) {
     this.ram = ram;
     this.host = host;
-    this.imports = { env: { memory: ram.memory, table: createHostTable(ram.memory, host.slowPaths) } };
-    this.dispatch = createDispatcher(ram.memory, this.table);
+    this.linker = Linker.of(ram.memory);
+    this.linker.slowPaths = host.slowPaths;
+    this.dispatch = this.linker.dispatch;
   }
 
   /** Finds or makes the translation for the code at `physical`, and tells the dispatcher of it. */
@@ -177,7 +177,6 @@ export class CodeCache {
     for (const page of this.bindings.keys()) this.unbind(page);
     this.byEntry.clear();
     this.translations.clear();
-    this.instances.clear();
     this.slotsUsed = 0;
   }
 
@@ -221,13 +220,9 @@ export class CodeCache {
     if (this.wasRewritten && ++this.rewrites > MOST_REWRITES)
       throw new Unmodelled("code that keeps rewriting itself");
     this.wasRewritten = false;
-    const { module, index } = library.use(compiled);
-    if (!this.instances.has(module)) this.instances.set(module, new WebAssembly.Instance(module, this.imports));
-    const run = this.instances.get(module)!.exports[index] as Translation["run"];
     const hosted = compiled.hosted.map((instruction) => ({ instruction, execute: meaningOf(instruction, mode).execute! }));
     const slot = this.slotsUsed++;
-    const translation = { mode, slot, run, compiled };
-    this.table.set(slot, run);
+    const translation = { mode, slot, run: this.linker.link(compiled, slot), compiled };
     this.ram.shared[(HEAT >> 2) + slot] = 0;
     this.translations.set(slot, translation);
     this.hostedBySlot[slot] = hosted;
