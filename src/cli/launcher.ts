@@ -6,8 +6,7 @@ import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { Script } from "node:vm";
 import { readCached, writeCached } from "../cache-files.ts";
-// V8 takes back its code only under the flags that it had then.
-import "../machine/wasm/flags.ts";
+import "./flags.ts";
 import type * as Program from "./program.ts";
 
 /** The others may open the viewer, whose libraries cannot be loaded from a script. */

@@ -1,6 +1,5 @@
 import { ToolError } from "../errors.ts";
 import type { Driver } from "./driver.ts";
-import { Estimate } from "./estimate.ts";
 import type { SearchOptions } from "./options.ts";
 import { beginPass, makePass, type Pass, type PassReport } from "./pass.ts";
 import type { Loop } from "./points/visits.ts";
@@ -13,6 +12,8 @@ const hangLimit = (longestRun: number): number => 100_000_000 + 20 * longestRun;
 
 const FIRST_FOCUS: Focus = { visits: 2, onlyRaces: false };
 const WIDENING = 8;
+/** The last branches are by far the largest, so at this share of them about half of a pass is left. */
+const NEARLY_DONE = 0.75;
 
 /** Why a search is large, and how far it has come beyond the depth that it has covered. */
 export interface Largeness {
@@ -39,7 +40,7 @@ export class Deepening {
   private readonly team: Team;
   private pass: Pass;
   private strategy: Exhaustive | undefined;
-  private estimate = new Estimate();
+  private bound = 0;
   private large: Omit<Largeness, "loop"> | undefined;
 
   constructor(driver: Driver, command: string, options: SearchOptions, shared: Int32Array) {
@@ -54,26 +55,21 @@ export class Deepening {
     return this.pass.focus.onlyRaces ? 1 : this.pass.depth;
   }
 
-  /** At this depth, if that can be told. */
-  get secondsLeft(): number | undefined {
-    return this.strategy?.isFocused ? undefined : this.estimate.steady;
-  }
-
   get largeness(): Largeness | undefined {
     return this.large && { ...this.large, loop: this.driver.run.visits.busiest };
   }
 
   /** To be called often during a search. */
   breathe(): void {
-    const { strategy, estimate } = this;
+    const { strategy } = this;
     if (!strategy || this.depth === 0) return;
     if (strategy.isFocused) this.large = { earlyVisits: this.large?.earlyVisits, branches: strategy.branches.all };
-    estimate.note(strategy.progress);
-    this.team.growIfWorthwhile(strategy.isFocused ? Infinity : estimate.rough);
+    if (strategy.isFocused || this.depth < this.bound || strategy.progress < NEARLY_DONE) this.team.grow();
   }
 
   async searchTo(bound: number): Promise<void> {
     const { run } = this.driver;
+    this.bound = bound;
     try {
       while (this.pass.depth <= bound) {
         const reports = await this.makePass();
@@ -83,7 +79,7 @@ export class Deepening {
         if (!hasGrown && this.isTruncated) return;
         // No point changes the default schedule.
         if (!hasGrown || this.pass.depth === 0) this.noteCovered();
-        this.pass = { ...this.nextPass(hasGrown), ...this.nextScope(hasGrown, bound) };
+        this.pass = { ...this.nextPass(hasGrown), ...this.nextScope(hasGrown) };
       }
     } finally {
       await this.team.close();
@@ -117,11 +113,11 @@ export class Deepening {
    * New points spoil all that the cache knows of preempting. Starting again from depth 1 refills it with the states
    * that few preemptions reach, and the deep pass can then cut every run that needs more to get there.
    */
-  private nextScope(hasGrown: boolean, bound: number): Pick<Pass, "depth" | "focus"> {
+  private nextScope(hasGrown: boolean): Pick<Pass, "depth" | "focus"> {
     const { depth, focus } = this.pass;
     if (hasGrown) return { depth: 1, focus: FIRST_FOCUS };
     if (!this.strategy!.isFocused) return { depth: depth + 1, focus: FIRST_FOCUS };
-    const glances = depth === 1 && bound > 1 && focus === FIRST_FOCUS && this.driver.tally.found.size === 0;
+    const glances = depth === 1 && this.bound > 1 && focus === FIRST_FOCUS && this.driver.tally.found.size === 0;
     if (glances) return { depth: 2, focus: { ...focus, onlyRaces: true } };
     return { depth: this.depth, focus: { visits: focus.visits * WIDENING, onlyRaces: false } };
   }
@@ -130,7 +126,6 @@ export class Deepening {
     const { driver, shared, team } = this;
     Atomics.store(shared, Shared.nextBranch, 0);
     Atomics.store(shared, Shared.nextRun, 0);
-    this.estimate = new Estimate();
     const strategy = (this.strategy = beginPass(driver, this.pass, team.cache, shared));
     const reports = await team.share(this.pass, () => makePass(driver, strategy));
     const counts = new Set(reports.filter(({ isFinished }) => isFinished).map(({ branches }) => branches));

@@ -10,6 +10,8 @@ import { Team } from "./team.ts";
 const ROUND = { growth: 1 / 8, mostRuns: 1024 };
 /** The runs so far weigh as much as this many new ones. */
 const INERTIA = 4;
+const WARM_UP_SECONDS = 1;
+const LEAST_SECONDS_TO_SHARE = 3;
 
 function averaged(usual: Length, lengths: Length[]): Length {
   const mean = (field: keyof Length): number =>
@@ -24,6 +26,9 @@ export class Sampling {
   private readonly options: SearchOptions;
   private readonly shared: Int32Array;
   private readonly plans: RoundReport["plans"] = new Map();
+  private readonly startedAt = performance.now();
+  /** Each is at least twice as late as the one before. */
+  private readonly marks: { seconds: number; schedules: number }[] = [];
 
   constructor(driver: Driver, command: string, options: SearchOptions, shared: Int32Array) {
     this.team = new Team(driver, command, options, shared);
@@ -32,8 +37,15 @@ export class Sampling {
     this.shared = shared;
   }
 
-  breathe(secondsLeft: number): void {
-    if (this.driver.tally.completeRuns > 0) this.team.growIfWorthwhile(secondsLeft);
+  /** To be called often. Returns the seconds that its schedules have left, by the latest rate, once that is steady. */
+  breathe(): number | undefined {
+    const { driver, options, shared, marks } = this;
+    const now = { seconds: (performance.now() - this.startedAt) / 1000, schedules: Atomics.load(shared, Shared.schedules) };
+    if (now.seconds > 2 * (marks.at(-1)?.seconds ?? 0)) marks.push(now);
+    const before = marks.at(-2) ?? { seconds: 0, schedules: 0 };
+    const left = ((options.schedules - now.schedules) * (now.seconds - before.seconds)) / (now.schedules - before.schedules);
+    if (driver.tally.completeRuns > 0 && Math.min(left, options.time - now.seconds) > LEAST_SECONDS_TO_SHARE) this.team.grow();
+    return before.seconds < WARM_UP_SECONDS ? undefined : left;
   }
 
   async sample(strategy: Round["strategy"]): Promise<void> {

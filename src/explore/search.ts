@@ -18,7 +18,7 @@ export interface Progress {
   seconds: number;
   /** Distinct ones so far. */
   findings: number;
-  /** Of the pass under way, or of the sampling. */
+  /** Of a sample. The branches of an exhaustive search are too unequal for an estimate. */
   secondsLeft: number | undefined;
 }
 
@@ -101,9 +101,8 @@ export async function search(
     stopIfDue();
     deepening?.breathe();
     const [started, seconds] = [Atomics.load(shared, Shared.schedules), elapsed()];
-    const limitLeft = Math.min(time - seconds, seconds * (schedules / started - 1));
-    const secondsLeft = deepening ? deepening.secondsLeft : limitLeft;
-    sampling?.breathe(limitLeft);
+    const bySchedules = sampling?.breathe();
+    const secondsLeft = bySchedules && Math.min(timeToSearch - seconds, bySchedules);
     const largeness = seconds > LARGE_AFTER_SECONDS ? deepening?.largeness : undefined;
     if (largeness && !hasToldLarge) hooks.onLarge?.(largeness, deepening!.covered);
     hasToldLarge ||= largeness !== undefined;

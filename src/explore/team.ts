@@ -6,8 +6,8 @@ import { StateCache } from "./state-cache.ts";
 import { mergeTally } from "./tally.ts";
 import { type Job, Workers } from "./workers.ts";
 
-/** A worker must boot and warm up, which pays only in a search that has run a while and looks set to run long. */
-const WORKERS_AFTER_SECONDS = { spent: 1, expected: 5 };
+/** A worker must boot and warm up, which does not pay in a search that is shorter than this. */
+const WORKERS_AFTER_MS = 1000;
 
 /** The main thread, the workers that may join it, and the cache that they share. */
 export class Team {
@@ -28,11 +28,10 @@ export class Team {
     this.cache = options.reduce ? new StateCache(options.cacheSize * 2 ** 20) : undefined;
   }
 
-  growIfWorthwhile(secondsLeft: number): void {
+  /** For a search that is far from its end. */
+  grow(): void {
     const { command, options, shared, job } = this;
-    const spent = (performance.now() - this.startedAt) / 1000;
-    if (this.workers || !job || options.jobs < 2) return;
-    if (spent < WORKERS_AFTER_SECONDS.spent || spent + secondsLeft < WORKERS_AFTER_SECONDS.expected) return;
+    if (this.workers || !job || options.jobs < 2 || performance.now() - this.startedAt < WORKERS_AFTER_MS) return;
     const { setup } = this.driver.run.session;
     this.workers = new Workers(options.jobs - 1, {
       ...{ setup, command, options, shared },

@@ -57,6 +57,6 @@ export function describeProgress({ depth, schedules, seconds, secondsLeft }: Pro
     duration(seconds),
     ...(left === undefined
       ? []
-      : [`about ${duration(left)} left${depth === undefined ? "" : " at this depth"}`]),
+      : [`about ${duration(left)} left`]),
   ].join(", ");
 }

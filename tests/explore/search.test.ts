@@ -78,9 +78,9 @@ test("a worker takes a share of the search, and changes neither verdict nor pree
   // The main thread holds back until the worker has booted and can join in.
   const { breathe } = Deepening.prototype;
   vi.spyOn(Deepening.prototype, "breathe").mockImplementation(function () {
-    this.startedAt = -Infinity;
+    this.team.startedAt = -Infinity;
     breathe.call(this);
-    if (this.workers?.ready.length === 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+    if (this.team.workers?.ready.length === 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
   });
   const finish = vi.spyOn(Workers.prototype, "finish");
   const shared = await explore(loadBundled("lost-wakeup"), "test_lock", { keepGoing: true, jobs: 2 });

@@ -88,6 +88,8 @@ export class Tlb {
 }
 
 const LAST_BYTE = 0xfff;
+/** With more entries, filling in again those that are still needed costs less than looking through them all. */
+const MOST_TO_SEARCH = 256;
 const [KERNEL_READ, KERNEL_WRITE, USER_READ, USER_WRITE] = [false, true].flatMap((user) =>
   [false, true].map((write) => fastTlbTable(user, write) >> 2),
 );
@@ -124,6 +126,7 @@ export class FastTlb {
   /** Drops the entries that lead to one physical page. */
   evict(page: number): void {
     const { shared, filled } = this;
+    if (this.count > MOST_TO_SEARCH) return this.clear();
     for (let i = this.count - 1; i >= 0; i--) {
       const at = filled[i];
       if ((shared[at] + shared[at + 1]) >> 12 !== page) continue;
