@@ -33,5 +33,8 @@ const { outputFiles } = await build({
 const body = `(function (require, bundleUrl) {\n"use strict";\n${outputFiles[0].text}return program;\n})\n`;
 // The launcher reads it as Latin-1, which V8 takes fastest.
 const ascii = body.replace(/[^\0-\x7f]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
-writeFileSync(resolve(FOLDER, "bundle.cjs"), `// ${createHash("sha256").update(ascii).digest("hex")}\n${ascii}`);
+writeFileSync(
+  resolve(FOLDER, "bundle.cjs"),
+  `// ${createHash("sha256").update(ascii).digest("hex")}\n${ascii}`,
+);
 writeFileSync(resolve(FOLDER, "main.js"), readFileSync(resolve(FOLDER, "launcher.js")));

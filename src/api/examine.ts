@@ -80,11 +80,13 @@ export async function examine(
   // The first finding goes last, so that its timeline is still good for telling its story.
   for (const [i, trace] of [...traces.entries()].reverse()) {
     const { causeIn, timelineOf } = await import("./causes.ts");
-    timeline = trace && inTime("causes", () => {
-      const own = timelineOf(trace, session);
-      result.findings[i].cause = causeIn(own, warnings);
-      return own;
-    });
+    timeline =
+      trace &&
+      inTime("causes", () => {
+        const own = timelineOf(trace, session);
+        result.findings[i].cause = causeIn(own, warnings);
+        return own;
+      });
     if (timeline) options.onTimeline?.(timeline, result.findings[i].cause, i);
   }
   const dissent = found.length === 0 && !test && search.judgement.expect === undefined && dissentIn(outcomes);
@@ -103,7 +105,10 @@ function reportingUntil(deadline: Deadline, warnings: Warning[]): Examination["i
     const done = withinSeconds(deadline.left, work);
     if (done === undefined && !warnings.some(({ kind }) => kind === "short-report")) {
       const remedy = what === "traces" ? "give it longer" : "`replay` has no such limit";
-      warnings.push({ kind: "short-report", message: `--time ran out before the ${what} were done; ${remedy}` });
+      warnings.push({
+        kind: "short-report",
+        message: `--time ran out before the ${what} were done; ${remedy}`,
+      });
     }
     return done;
   };

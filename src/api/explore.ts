@@ -47,10 +47,17 @@ export async function exploreInFull(options: ExploreOptions): Promise<Examinatio
   const looksPast = target.test !== undefined && !kernel.isBundled && !schedule;
   const search = searchOfRun({ ...options, cpus: options.cpus ?? schedule?.cpus }, target.test, looksPast);
   deadline.keepShare(RUN_TIME.shareOfSearch);
-  const examination = await withSavedCode(target.system, `run ${target.command}`, () => examine(target, { ...search, time: deadline.left }, { ...options, schedule, deadline }));
+  const examination = await withSavedCode(target.system, `run ${target.command}`, () =>
+    examine(target, { ...search, time: deadline.left }, { ...options, schedule, deadline }),
+  );
   const { result } = examination;
   if (options.base !== undefined && result.findings.length > 0) {
-    const inBase = await findingsInBase(words, { ...search, time: Math.max(deadline.left, RUN_TIME.leastForReport) }, result, options);
+    const inBase = await findingsInBase(
+      words,
+      { ...search, time: Math.max(deadline.left, RUN_TIME.leastForReport) },
+      result,
+      options,
+    );
     result.findings = markInherited({ findings: result.findings, sources: target.system.sources }, inBase);
   }
   return examination;

@@ -38,7 +38,9 @@ export async function find(
   const warnings: Warning[] = [
     ...searched.warnings,
     ...blindSpotsOf(test, session),
-    ...(largeness && searched.verdict === "incomplete" ? [{ kind: "large", message: describeLargeness(largeness, depthCovered) }] : []),
+    ...(largeness && searched.verdict === "incomplete"
+      ? [{ kind: "large", message: describeLargeness(largeness, depthCovered) }]
+      : []),
     ...(misfit ? [{ kind: "schedule", message: misfit }] : []),
   ];
   const isUnchecked = found.length === 0 && warnings.some(({ kind }) => kind === "unchecked");

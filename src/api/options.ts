@@ -146,7 +146,11 @@ export function searchOfCheck(given: CheckSettings, test: SuiteTest): Search {
     ...withDefaults(given, test),
     depth,
     // JSON has no infinity.
-    budget: { total: Math.min(total, Number.MAX_SAFE_INTEGER), afterFinding: BUDGET.afterFinding.check, staysShallow: true },
+    budget: {
+      total: Math.min(total, Number.MAX_SAFE_INTEGER),
+      afterFinding: BUDGET.afterFinding.check,
+      staysShallow: true,
+    },
     time: Infinity,
     isTimeBackstop: true,
     cacheSize: given.cacheSize ?? MEMORY.checkCache,

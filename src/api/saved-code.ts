@@ -21,6 +21,7 @@ export async function withSavedCode<T>({ kernel }: System, use: string, work: ()
   translations.load(saved?.code ?? []);
   saved?.spinlocks.forEach((model, cpus) => (spinlocks[cpus] ??= model));
   const result = await work();
-  if (translations.hasGrown) writeCached("code", key, serialize({ code: translations.used, spinlocks } satisfies Saved));
+  if (translations.hasGrown)
+    writeCached("code", key, serialize({ code: translations.used, spinlocks } satisfies Saved));
   return result;
 }

@@ -27,5 +27,7 @@ function loadBundle(command: string): typeof Program {
 }
 
 const [, , command] = process.argv;
-const { runProgram } = BUNDLED_COMMANDS.includes(command) ? loadBundle(command) : await import("./program.ts");
+const { runProgram } = BUNDLED_COMMANDS.includes(command)
+  ? loadBundle(command)
+  : await import("./program.ts");
 await runProgram();

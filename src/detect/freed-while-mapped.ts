@@ -21,7 +21,7 @@ interface Mapping {
 function forEachMapping(guest: Guest, pages: Pages, visit: (page: number, mapping: Mapping) => void): void {
   const threads = guest.threads!;
   const seen = new Set<number>();
-  for (let slot = 0; slot < threads.size; slot++) {
+  for (const slot of threads.used()) {
     if (!threads.isLive(slot) || threads.field(slot, "killed")) continue;
     const directory = pages.pageAt(threads.field(slot, "pgdir") ?? 0);
     if (directory === undefined || seen.has(directory) || endsThread(guest.callOf(slot)?.name ?? ""))

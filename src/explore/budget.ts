@@ -17,7 +17,8 @@ export interface Budget {
 export const UNLIMITED: Budget = { total: Infinity, afterFinding: Infinity };
 
 export function isSpent({ total, afterFinding, staysShallow }: Budget, tally: Tally, depth: number): boolean {
-  if (staysShallow && depth > 1 && [...tally.found.values()].some(({ preemptions }) => preemptions < depth)) return true;
+  if (staysShallow && depth > 1 && [...tally.found.values()].some(({ preemptions }) => preemptions < depth))
+    return true;
   const patience = afterFinding * (depth <= 1 ? DEPTH_1_PATIENCE : 1);
   return (tally.schedules > 1 && tally.work > total) || tally.work > tally.workToFinding + patience;
 }

@@ -48,7 +48,16 @@ export class Deepening {
     this.shared = shared;
     this.team = new Team(driver, command, options, shared);
     const { limit } = options;
-    this.pass = { kind: "pass", number: 1, validFrom: 1, lastingFrom: 1, depth: 0, focus: FIRST_FOCUS, points: [], limit };
+    this.pass = {
+      kind: "pass",
+      number: 1,
+      validFrom: 1,
+      lastingFrom: 1,
+      depth: 0,
+      focus: FIRST_FOCUS,
+      points: [],
+      limit,
+    };
   }
 
   get depth(): number {
@@ -63,7 +72,8 @@ export class Deepening {
   breathe(): void {
     const { strategy } = this;
     if (!strategy || this.depth === 0) return;
-    if (strategy.isFocused) this.large = { earlyVisits: this.large?.earlyVisits, branches: strategy.branches.all };
+    if (strategy.isFocused)
+      this.large = { earlyVisits: this.large?.earlyVisits, branches: strategy.branches.all };
     if (strategy.isFocused || this.depth < this.bound || strategy.progress < NEARLY_DONE) this.team.grow();
   }
 
@@ -90,7 +100,11 @@ export class Deepening {
     const { depth, focus } = this.pass;
     const { isFocused, branches } = this.strategy!;
     if (depth <= (this.covered ?? -1) || focus.onlyRaces) return;
-    if (isFocused) this.large = { branches: branches.all, earlyVisits: Math.max(focus.visits, this.large?.earlyVisits ?? 0) };
+    if (isFocused)
+      this.large = {
+        branches: branches.all,
+        earlyVisits: Math.max(focus.visits, this.large?.earlyVisits ?? 0),
+      };
     else [this.covered, this.large] = [depth, this.large && { ...this.large, earlyVisits: undefined }];
   }
 
@@ -117,7 +131,8 @@ export class Deepening {
     const { depth, focus } = this.pass;
     if (hasGrown) return { depth: 1, focus: FIRST_FOCUS };
     if (!this.strategy!.isFocused) return { depth: depth + 1, focus: FIRST_FOCUS };
-    const glances = depth === 1 && this.bound > 1 && focus === FIRST_FOCUS && this.driver.tally.found.size === 0;
+    const glances =
+      depth === 1 && this.bound > 1 && focus === FIRST_FOCUS && this.driver.tally.found.size === 0;
     if (glances) return { depth: 2, focus: { ...focus, onlyRaces: true } };
     return { depth: this.depth, focus: { visits: focus.visits * WIDENING, onlyRaces: false } };
   }

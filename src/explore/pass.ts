@@ -33,7 +33,8 @@ export function beginPass(
 ): Exhaustive {
   driver.run.points.activate(pass.points);
   driver.run.referee.limit = pass.limit;
-  if (cache) Object.assign(cache, { pass: pass.number, validFrom: pass.validFrom, lastingFrom: pass.lastingFrom });
+  if (cache)
+    Object.assign(cache, { pass: pass.number, validFrom: pass.validFrom, lastingFrom: pass.lastingFrom });
   return new Exhaustive(pass.depth, pass.focus, cache, shared);
 }
 

@@ -40,11 +40,17 @@ export class Sampling {
   /** To be called often. Returns the seconds that its schedules have left, by the latest rate, once that is steady. */
   breathe(): number | undefined {
     const { driver, options, shared, marks } = this;
-    const now = { seconds: (performance.now() - this.startedAt) / 1000, schedules: Atomics.load(shared, Shared.schedules) };
+    const now = {
+      seconds: (performance.now() - this.startedAt) / 1000,
+      schedules: Atomics.load(shared, Shared.schedules),
+    };
     if (now.seconds > 2 * (marks.at(-1)?.seconds ?? 0)) marks.push(now);
     const before = marks.at(-2) ?? { seconds: 0, schedules: 0 };
-    const left = ((options.schedules - now.schedules) * (now.seconds - before.seconds)) / (now.schedules - before.schedules);
-    if (driver.tally.completeRuns > 0 && Math.min(left, options.time - now.seconds) > LEAST_SECONDS_TO_SHARE) this.team.grow();
+    const left =
+      ((options.schedules - now.schedules) * (now.seconds - before.seconds)) /
+      (now.schedules - before.schedules);
+    if (driver.tally.completeRuns > 0 && Math.min(left, options.time - now.seconds) > LEAST_SECONDS_TO_SHARE)
+      this.team.grow();
     return before.seconds < WARM_UP_SECONDS ? undefined : left;
   }
 
@@ -55,7 +61,14 @@ export class Sampling {
     try {
       for (let from = 0; from < options.schedules && !driver.isStopped;) {
         const runs = Math.min(Math.ceil((from + 1) * ROUND.growth), ROUND.mostRuns, options.schedules - from);
-        const reports = await this.makeRound({ kind: "round", strategy, from, to: from + runs, usual, points: points.sources });
+        const reports = await this.makeRound({
+          kind: "round",
+          strategy,
+          from,
+          to: from + runs,
+          usual,
+          points: points.sources,
+        });
         points.activate(reports.flatMap(({ fresh }) => fresh));
         const lengths = reports.flatMap((report) => report.lengths);
         usual = from === 0 ? (lengths.at(0) ?? usual) : averaged(usual, lengths);

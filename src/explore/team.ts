@@ -31,7 +31,8 @@ export class Team {
   /** For a search that is far from its end. */
   grow(): void {
     const { command, options, shared, job } = this;
-    if (this.workers || !job || options.jobs < 2 || performance.now() - this.startedAt < WORKERS_AFTER_MS) return;
+    if (this.workers || !job || options.jobs < 2 || performance.now() - this.startedAt < WORKERS_AFTER_MS)
+      return;
     const { setup } = this.driver.run.session;
     this.workers = new Workers(options.jobs - 1, {
       ...{ setup, command, options, shared },
@@ -59,7 +60,10 @@ export class Team {
   async close(): Promise<void> {
     const failure = this.workers?.failure;
     if (failure)
-      this.driver.run.session.monitor.warn({ kind: "workers", message: `a worker did not start: ${String(failure)}` });
+      this.driver.run.session.monitor.warn({
+        kind: "workers",
+        message: `a worker did not start: ${String(failure)}`,
+      });
     await this.workers?.close();
   }
 }

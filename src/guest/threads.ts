@@ -69,9 +69,10 @@ export class ThreadTable {
   private readonly slots: Slot[];
   /** Added to the address of a kernel variable to find it in RAM. */
   private readonly toPhysical: number;
-  private readonly stateAt: number[];
+  private readonly stateAt: Int32Array;
   private readonly kstackAt: number[];
   private readonly states: ThreadState[];
+  private readonly unusedByte: number;
   private readonly fieldsAt = new Map<string, (number | undefined)[]>();
   private readonly outerStates: ThreadState[] | undefined;
   private knownStackSize = 0;
@@ -92,13 +93,14 @@ export class ThreadTable {
     this.slots = slots;
     this.size = slots.length;
     this.toPhysical = toPhysical;
-    this.stateAt = slots.map((_, slot) => this.addressOf(slot, "state")! + toPhysical);
+    this.stateAt = Int32Array.from(slots, (_, slot) => this.addressOf(slot, "state")! + toPhysical);
     this.kstackAt = slots.map((_, slot) => (this.addressOf(slot, "kstack")! + toPhysical) >> 2);
     // They are read straight from the memory, many times at each point.
     for (const { address, type } of slots.flatMap((_, slot) => this.structsOf(slot)))
       machine.ram.bytesAt((address + toPhysical) | 0, type.size);
     const [{ type, outer }] = slots;
     this.states = statesOf(memberOf(type, "state")!.type);
+    this.unusedByte = this.states.indexOf("unused");
     this.outerStates = outer && statesOf(memberOf(outer.type, "state")!.type);
   }
 
@@ -140,9 +142,10 @@ export class ThreadTable {
     return outer === "unused" || outer === "zombie" ? outer : own;
   }
 
-  count(...states: ThreadState[]): number {
+  count(...states: Exclude<ThreadState, "unused">[]): number {
     let count = 0;
-    for (let slot = 0; slot < this.size; slot++) if (states.includes(this.state(slot))) count++;
+    for (let slot = this.nextUsed(0); slot < this.size; slot = this.nextUsed(slot + 1))
+      if (states.includes(this.state(slot))) count++;
     return count;
   }
 
@@ -171,8 +174,18 @@ export class ThreadTable {
   /** The slots that are in use. */
   used(): number[] {
     const used: number[] = [];
-    for (let slot = 0; slot < this.size; slot++) if (this.state(slot) !== "unused") used.push(slot);
+    for (let slot = this.nextUsed(0); slot < this.size; slot = this.nextUsed(slot + 1))
+      if (this.state(slot) !== "unused") used.push(slot);
     return used;
+  }
+
+  /** Skips the slots that are plainly unused, as nearly all are, since the table is gone through at every point. */
+  private nextUsed(from: number): number {
+    const { stateAt, unusedByte } = this;
+    const { bytes } = this.machine.ram;
+    let slot = from;
+    while (slot < stateAt.length && bytes[stateAt[slot]] === unusedByte) slot++;
+    return slot;
   }
 
   /** The size of a kernel stack, from where the first process has its trap frame. */
@@ -190,7 +203,7 @@ export class ThreadTable {
     const pointer = cpu.inUser ? this.traps.kernelStackTop(cpu) - 1 : (cpu.sp >>> 0) - 1;
     const { words } = this.machine.ram;
     const { stackSize } = this;
-    for (let slot = 0; slot < this.size; slot++) {
+    for (let slot = this.nextUsed(0); slot < this.size; slot = this.nextUsed(slot + 1)) {
       const bottom = words[this.kstackAt[slot]];
       if (bottom !== 0 && (pointer - bottom) >>> 0 < stackSize && this.state(slot) !== "unused") return slot;
     }

@@ -82,7 +82,13 @@ export const DISPATCH_ENTRIES = 1 << 14;
 export const DISPATCH_ENTRY_BYTES = 32;
 
 /** For the loops over the access log. */
-export const ScanArea = { result: 0x800, pushed: 0x1000, writes: 0x2000, writesBytes: 0x4000, indexes: 0xc_0000 } as const;
+export const ScanArea = {
+  result: 0x800,
+  pushed: 0x1000,
+  writes: 0x2000,
+  writesBytes: 0x4000,
+  indexes: 0xc_0000,
+} as const;
 
 export const ACCESS_LOG = 0x10_0000;
 export const ACCESS_LOG_BYTES = FAST_TLB - ACCESS_LOG;

@@ -55,8 +55,6 @@ export function describeProgress({ depth, schedules, seconds, secondsLeft }: Pro
     count(schedules, "schedule"),
     `${grouped(schedules / seconds)}/s`,
     duration(seconds),
-    ...(left === undefined
-      ? []
-      : [`about ${duration(left)} left`]),
+    ...(left === undefined ? [] : [`about ${duration(left)} left`]),
   ].join(", ");
 }

@@ -65,7 +65,11 @@ export function paging(machine: Pc): Paging {
 
     cachedUserPage(cpu, page) {
       // An entry's hash is of the user entries from it on. Boot may leave one of the kernel's for every page.
-      for (let entry = machine.tlbOf(cpu).newest; entry && (entry.low | entry.high) !== 0; entry = entry.older)
+      for (
+        let entry = machine.tlbOf(cpu).newest;
+        entry && (entry.low | entry.high) !== 0;
+        entry = entry.older
+      )
         if (entry.pte & Pte.user && pageOf(entry.pte) === page) return entry.page;
       return undefined;
     },

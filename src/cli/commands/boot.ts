@@ -40,14 +40,15 @@ export function registerBoot(program: Command): void {
 }
 
 async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void> {
-  const [{ openKernel }, { cpusOf }, { validate }, { findTarget }, { Shell }, { withSavedCode }] = await Promise.all([
-    import("../../api/kernel.ts"),
-    import("../../api/options.ts"),
-    import("../../api/settings.ts"),
-    import("../../api/program.ts"),
-    import("../../api/shell.ts"),
-    import("../../api/saved-code.ts"),
-  ]);
+  const [{ openKernel }, { cpusOf }, { validate }, { findTarget }, { Shell }, { withSavedCode }] =
+    await Promise.all([
+      import("../../api/kernel.ts"),
+      import("../../api/options.ts"),
+      import("../../api/settings.ts"),
+      import("../../api/program.ts"),
+      import("../../api/shell.ts"),
+      import("../../api/saved-code.ts"),
+    ]);
   if (options.input !== undefined && options.exec === undefined) throw new UserError("--input needs --exec");
   if (hasCompileOptions(options) && options.exec === undefined)
     throw new UserError("-I and -D need --exec with a .c file");
@@ -78,7 +79,9 @@ async function boot(options: BootOptions, interrupt: AbortSignal): Promise<void>
     out: options.out,
     time: options.time,
   });
-  const ending = await withSavedCode(system, `boot ${target?.command ?? ""}`, () => target ? shell.execute(target.command, options.input) : interact(shell, stop));
+  const ending = await withSavedCode(system, `boot ${target?.command ?? ""}`, () =>
+    target ? shell.execute(target.command, options.input) : interact(shell, stop),
+  );
   if (ending.how === "stopped" && !(target && isRead)) process.exitCode = target ? EXIT.noAnswer : EXIT.ok;
   else process.exitCode = await conclude(ending, system);
 }

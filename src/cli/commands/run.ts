@@ -57,7 +57,9 @@ async function run(
       onWarning: note,
       onLarge(largeness, depthCovered) {
         line.clear();
-        const sample = ["run", "--strategy", "pct", "--time", "30s", ...process.argv.slice(3)].map(shellWord).join(" ");
+        const sample = ["run", "--strategy", "pct", "--time", "30s", ...process.argv.slice(3)]
+          .map(shellWord)
+          .join(" ");
         const account = `This search is large, and goes on. ${describeLargeness(largeness, depthCovered)} Or sample it as it is:`;
         note(`${wrap(account, textOptions().width)}\n  xv6-explore ${sample}`);
       },

@@ -61,7 +61,12 @@ export abstract class Sampler implements Strategy {
   private isFinishing = false;
   private deferred: { departure: Departure; id: PointId } | undefined;
 
-  constructor(given: { seed: number; depth: number }, batch: Batch, cache: StateCache | undefined, shared: Int32Array) {
+  constructor(
+    given: { seed: number; depth: number },
+    batch: Batch,
+    cache: StateCache | undefined,
+    shared: Int32Array,
+  ) {
     this.seed = given.seed;
     this.depth = given.depth;
     this.batch = batch;
@@ -120,7 +125,12 @@ export abstract class Sampler implements Strategy {
   finish(): void {
     const { areSeveral, partings, pointsTogether } = this.threads;
     // Threads that stay to the end never part for the last time.
-    if (this.isThorough) this.lengths.push({ points: this.pointsSoFar, pointsTogether, partings: partings + Number(areSeveral) });
+    if (this.isThorough)
+      this.lengths.push({
+        points: this.pointsSoFar,
+        pointsTogether,
+        partings: partings + Number(areSeveral),
+      });
   }
 
   private get isThorough(): boolean {

@@ -1,5 +1,19 @@
 import { ACCESS_LOG, ScanArea } from "../layout.ts";
-import { add, and, block, branch, branchIf, type Code, eq, get, gtU, leU, load, loop, ltS } from "../wasm/code.ts";
+import {
+  add,
+  and,
+  block,
+  branch,
+  branchIf,
+  type Code,
+  eq,
+  get,
+  gtU,
+  leU,
+  load,
+  loop,
+  ltS,
+} from "../wasm/code.ts";
 import { or, set, shl, shrU, tee, usually, when, xor } from "../wasm/code.ts";
 import { instantiate } from "../wasm/module.ts";
 import { perMemory } from "../wasm/per-memory.ts";
@@ -22,7 +36,9 @@ const isNarrow = (address: number, info: number): boolean => (address & 3) + siz
 
 type Sift = (at: number, end: number, from: number, alsoAt: number, table: number) => number;
 
-const sifterIn = perMemory((memory): Sift => instantiate({ parameters: 5, locals: 3, body: sifting() }, { memory }));
+const sifterIn = perMemory((memory): Sift =>
+  instantiate({ parameters: 5, locals: 3, body: sifting() }, { memory }),
+);
 
 /** Some accesses, arranged so that the log can be compared with them fast. Positions are those of an access's end, so that 0 means none. */
 export class AccessIndex {
@@ -98,7 +114,8 @@ export class AccessIndexes {
 
   constructor(memory: WebAssembly.Memory) {
     const sift = sifterIn(memory);
-    const tableOf = (i: number): Int32Array => new Int32Array(memory.buffer, ScanArea.indexes + 4 * i * TABLE_WORDS, TABLE_WORDS);
+    const tableOf = (i: number): Int32Array =>
+      new Int32Array(memory.buffer, ScanArea.indexes + 4 * i * TABLE_WORDS, TABLE_WORDS);
     this.all = Array.from({ length: INDEXES }, (_, i) => new AccessIndex(tableOf(i), sift));
   }
 
@@ -116,14 +133,22 @@ function sifting(): Code {
   const [AT, END, FROM, ALSO_AT, TABLE, ADDRESS, INFO, PAGE] = Array(8).keys();
   const [next, done] = [Symbol(), Symbol()];
   const [address, info] = [get(ADDRESS), get(INFO)];
-  const isLater = (table: number, index: Code[]): Code[] => [ltS(get(FROM), load(4 * table, add(get(TABLE), shl(index, 2))))];
+  const isLater = (table: number, index: Code[]): Code[] => [
+    ltS(get(FROM), load(4 * table, add(get(TABLE), shl(index, 2)))),
+  ];
   const slot = shl(and(xor(shrU(address, 2), shrU(address, 13)), SLOTS - 1), 1);
   const isWide = gtU(add(and(address, 3), and(shrU(info, SIZE_SHIFT), SIZE_MASK)), 4);
-  const mayConflict = or(or(isLater(0, [add(slot, and(info, WRITE))]), isLater(WIDE_IN_PAGE, [get(PAGE)])), isWide);
+  const mayConflict = or(
+    or(isLater(0, [add(slot, and(info, WRITE))]), isLater(WIDE_IN_PAGE, [get(PAGE)])),
+    isWide,
+  );
   const entry = [
     branchIf(usually(false, eq(tee(ADDRESS, load(ACCESS_LOG, get(AT))), get(ALSO_AT))), done),
     set(PAGE, and(xor(shrU(address, 12), shrU(address, 20)), PAGE_SLOTS - 1)),
-    when(isLater(IN_PAGE, [get(PAGE)]), [set(INFO, load(ACCESS_LOG + 8, get(AT))), branchIf(usually(false, mayConflict), done)]),
+    when(isLater(IN_PAGE, [get(PAGE)]), [
+      set(INFO, load(ACCESS_LOG + 8, get(AT))),
+      branchIf(usually(false, mayConflict), done),
+    ]),
     set(AT, add(get(AT), 4 * STRIDE)),
   ];
   return [block(done, loop(next, branchIf(leU(get(END), get(AT)), done), entry, branch(next))), get(AT)];

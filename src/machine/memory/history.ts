@@ -147,7 +147,13 @@ export class History {
       at = scanner.scan(at, end, isNewStack);
       this.settleWrites(scanner.writes, 2 * result[Scanned.writes]);
       isNewStack = at === length || at < end;
-      if (isNewStack) this.settleStack(result[Scanned.stackPage], result[Scanned.lowest], result[Scanned.top], result[Scanned.highest]);
+      if (isNewStack)
+        this.settleStack(
+          result[Scanned.stackPage],
+          result[Scanned.lowest],
+          result[Scanned.top],
+          result[Scanned.highest],
+        );
     }
   }
 

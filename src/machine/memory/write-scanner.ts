@@ -13,7 +13,9 @@ const MOST_WRITES = ScanArea.writesBytes >> 3;
 /** What a scan leaves in `WriteScanner.result`. The last three are word indexes in the stack's page, which is -1 for none. */
 export const Scanned = { writes: 0, stackPage: 1, lowest: 2, top: 3, highest: 4 } as const;
 
-const scannerIn = perMemory((memory) => instantiate({ parameters: 3, locals: 8, body: scanning() }, { memory }));
+const scannerIn = perMemory((memory) =>
+  instantiate({ parameters: 3, locals: 8, body: scanning() }, { memory }),
+);
 
 /**
  * Boils the access log down to what the history needs: the plain writes, and how far the kernel's pushes and pops have
@@ -47,11 +49,20 @@ export class WriteScanner {
 
 function scanning(): Code {
   const [AT, END, IS_NEW, OUT, PAGE, LOWEST, TOP, HIGHEST, ADDRESS, INFO, WORD] = Array(11).keys();
-  const kept = [[Scanned.stackPage, PAGE], [Scanned.lowest, LOWEST], [Scanned.top, TOP], [Scanned.highest, HIGHEST]];
+  const kept = [
+    [Scanned.stackPage, PAGE],
+    [Scanned.lowest, LOWEST],
+    [Scanned.top, TOP],
+    [Scanned.highest, HIGHEST],
+  ];
   const [next, skip, done] = [Symbol(), Symbol(), Symbol()];
   const [address, info, word] = [get(ADDRESS), get(INFO), get(WORD)];
   const isInPage = eq(shrS(word, WORD_TO_PAGE), get(PAGE));
-  const startStack = [branchIf(ne(get(PAGE), -1), done), set(PAGE, shrS(word, WORD_TO_PAGE)), set(LOWEST, tee(HIGHEST, word))];
+  const startStack = [
+    branchIf(ne(get(PAGE), -1), done),
+    set(PAGE, shrS(word, WORD_TO_PAGE)),
+    set(LOWEST, tee(HIGHEST, word)),
+  ];
   const widen = [
     when(isZero(isInPage), startStack),
     when(ltS(word, get(LOWEST)), set(LOWEST, word)),

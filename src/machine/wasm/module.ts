@@ -140,7 +140,10 @@ export function linkModule(functions: Encoded[], linkage: Linkage): WebAssembly.
 }
 
 /** A module of one function. */
-export function instantiate(plan: FunctionPlan & Linkage, env: WebAssembly.ModuleImports): (...args: number[]) => number {
+export function instantiate(
+  plan: FunctionPlan & Linkage,
+  env: WebAssembly.ModuleImports,
+): (...args: number[]) => number {
   const { exports } = new WebAssembly.Instance(linkModule([encodeFunction(plan)], plan), { env });
   return exports[0] as (...args: number[]) => number;
 }

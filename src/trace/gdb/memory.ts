@@ -53,9 +53,7 @@ export function readMemory(guest: Guest, cpu: number, address: number, length: n
   if (!isInProgram(guest, cpu)) mappings.push(mappingOfProgram(guest));
   const { ram } = guest.machine;
   return Buffer.concat(
-    piecesOf(mappings, address, length).map(({ physical, size }) =>
-      ram.bytesAt(physical, size),
-    ),
+    piecesOf(mappings, address, length).map(({ physical, size }) => ram.bytesAt(physical, size)),
   );
 }
 

@@ -91,7 +91,9 @@ export class CodeCache {
     const key = keyOf(mode, eip);
     let target = binding.targets.get(key);
     if (!target) {
-      const known = this.byEntry.get(key)?.findLast(({ translation }) => this.matches(translation.compiled.sources, page));
+      const known = this.byEntry
+        .get(key)
+        ?.findLast(({ translation }) => this.matches(translation.compiled.sources, page));
       this.bind(page, known?.translation ?? this.translate(mode, eip, physical));
       target = binding.targets.get(key)!;
     }
@@ -117,7 +119,9 @@ export class CodeCache {
       const callee = this.bindings.get(page)?.targets.get(keyOf(mode, eip))?.translation;
       if (!callee || callee.compiled.overhangs) return undefined;
       const isBusy = callee.compiled.hasCallees || this.ram.shared[(HEAT >> 2) + callee.slot] > HOT / 16;
-      return isBusy ? { region: regionOf(callee.compiled.outline, mode), physical: page << PAGE_SHIFT } : undefined;
+      return isBusy
+        ? { region: regionOf(callee.compiled.outline, mode), physical: page << PAGE_SHIFT }
+        : undefined;
     };
     // A program's pages are somewhere else in each process.
     const larger = withCallees(regionOf(compiled.outline, mode), findCallee, mode.privilege === 0);
@@ -146,8 +150,9 @@ export class CodeCache {
   /** The privilege at which one of these translations runs the page of a linear address, if one does. */
   privilegeAt(slots: ReadonlySet<number>, linear: number): number | undefined {
     const isThere = ({ pageAddress }: Source): boolean => (linear - pageAddress) >>> 0 < PAGE_SIZE;
-    return [...slots].map((slot) => this.translations.get(slot)).find((each) => each?.compiled.sources.some(isThere))
-      ?.mode.privilege;
+    return [...slots]
+      .map((slot) => this.translations.get(slot))
+      .find((each) => each?.compiled.sources.some(isThere))?.mode.privilege;
   }
 
   /** Forgets the translations of some linear addresses, because what the host wants there has changed. */
@@ -220,7 +225,10 @@ export class CodeCache {
     if (this.wasRewritten && ++this.rewrites > MOST_REWRITES)
       throw new Unmodelled("code that keeps rewriting itself");
     this.wasRewritten = false;
-    const hosted = compiled.hosted.map((instruction) => ({ instruction, execute: meaningOf(instruction, mode).execute! }));
+    const hosted = compiled.hosted.map((instruction) => ({
+      instruction,
+      execute: meaningOf(instruction, mode).execute!,
+    }));
     const slot = this.slotsUsed++;
     const translation = { mode, slot, run: this.linker.link(compiled, slot), compiled };
     this.ram.shared[(HEAT >> 2) + slot] = 0;

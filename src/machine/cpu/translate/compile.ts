@@ -67,7 +67,10 @@ export function compileRegion(region: Region, mode: Mode, markAt: MarkAt): Compi
 const calleesOf = ({ callees }: Region): Callee[] => [...(callees?.values() ?? [])];
 
 function eipsOf(region: Region): number[] {
-  return [...region.instructions.map(({ eip }) => eip), ...calleesOf(region).flatMap((each) => eipsOf(each.region))];
+  return [
+    ...region.instructions.map(({ eip }) => eip),
+    ...calleesOf(region).flatMap((each) => eipsOf(each.region)),
+  ];
 }
 
 function sourcesOf(region: Region, mode: Mode, physical?: number): Source[] {

@@ -22,10 +22,17 @@ class Library {
   private inUse = new Set<Compiled>();
 
   /** One that can be entered at `eip`, was made from the bytes that are there now, and has the marks that are wanted. */
-  find(modeKey: number, eip: number, matches: (sources: Source[]) => boolean, markAt: MarkAt): Compiled | undefined {
+  find(
+    modeKey: number,
+    eip: number,
+    matches: (sources: Source[]) => boolean,
+    markAt: MarkAt,
+  ): Compiled | undefined {
     const fitting = this.byEntry
       .get(keyOf(modeKey, eip))
-      ?.filter(({ sources, eips, marks }) => matches(sources) && eips.every((at, i) => markAt(at) === marks[i]));
+      ?.filter(
+        ({ sources, eips, marks }) => matches(sources) && eips.every((at, i) => markAt(at) === marks[i]),
+      );
     return fitting?.findLast(({ hasCallees }) => hasCallees) ?? fitting?.at(-1);
   }
 
@@ -44,7 +51,9 @@ class Library {
   /** Takes in what an earlier process saved. */
   load(saved: Compiled[]): void {
     const isKnown = ({ modeKey, entries, wasm }: Compiled): boolean =>
-      this.byEntry.get(keyOf(modeKey, entries[0]))?.some((each) => Buffer.compare(each.wasm.body, wasm.body) === 0) === true;
+      this.byEntry
+        .get(keyOf(modeKey, entries[0]))
+        ?.some((each) => Buffer.compare(each.wasm.body, wasm.body) === 0) === true;
     const fresh = saved.filter((compiled) => !isKnown(compiled));
     for (const compiled of fresh) this.list(compiled);
     // A module costs more than the function in it, and V8 compiles only those that are called.
@@ -58,7 +67,10 @@ class Library {
   }
 
   private link(all: Compiled[]): void {
-    const module = linkModule(all.map(({ wasm }) => wasm), { parameters: 1, importsTable: true });
+    const module = linkModule(
+      all.map(({ wasm }) => wasm),
+      { parameters: 1, importsTable: true },
+    );
     all.forEach((compiled, index) => this.linked.set(compiled, { module, index }));
   }
 

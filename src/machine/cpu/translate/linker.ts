@@ -30,7 +30,8 @@ export class Linker {
   /** Puts it where the dispatcher looks for that slot. */
   link(compiled: Compiled, slot: number): Entered {
     const { module, index } = library.use(compiled);
-    if (!this.instances.has(module)) this.instances.set(module, new WebAssembly.Instance(module, this.imports));
+    if (!this.instances.has(module))
+      this.instances.set(module, new WebAssembly.Instance(module, this.imports));
     const run = this.instances.get(module)!.exports[index] as Entered;
     this.table.set(slot, run);
     return run;
