@@ -21,7 +21,8 @@ const APART = ["machine", "formats", "tree"];
 const KNOW_OF_TERMINALS = ["cli", "ui", "report"];
 const KNOW_OF_X86 = ["machine", "arch"];
 /** The parts of src/machine that any architecture would have. The rest is reached through src/arch. */
-const NEUTRAL = "layout|ledger|hash|unmodelled|memory\\x2f(access|ram)";
+const NEUTRAL =
+  "wasm\\x2fflags|memory\\x2faccess-index|layout|ledger|hash|unmodelled|memory\\x2f(access|ram)";
 const X86_NAMES = "e[abcd]x|e[sb]p|e[sd]i|eip|eflags|cr[0-4]|privilege|CpuWord|RunWord";
 
 const forbidding = (source, message) =>

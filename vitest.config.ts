@@ -15,7 +15,7 @@ class SlowestFirst extends BaseSequencer {
 const SLOW = [
   "tests/{assignment,detect}/*.test.ts",
   "tests/end-to-end/{boot-findings,check,grades,install,run,verdict}.test.ts",
-  "tests/explore/{agreement,preemptions}.test.ts",
+  "tests/explore/{agreement,large,preemptions}.test.ts",
   "tests/trace/{gdb,schedule}.test.ts",
   "tests/{cause/causes,cli/bad-input,tree/adapter,ui/terminal,xv6/qemu}.test.ts",
 ];

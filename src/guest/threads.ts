@@ -145,7 +145,7 @@ export class ThreadTable {
   count(...states: Exclude<ThreadState, "unused">[]): number {
     let count = 0;
     for (let slot = this.nextUsed(0); slot < this.size; slot = this.nextUsed(slot + 1))
-      if (states.includes(this.state(slot))) count++;
+      if ((states as ThreadState[]).includes(this.state(slot))) count++;
     return count;
   }
 

@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, test, vi } from "vitest";
 import { Shell } from "../../dist/api/shell.js";
 import { Deepening } from "../../dist/explore/deepening.js";
 import { DEFAULT_SEARCH } from "../../dist/explore/options.js";
+import { Sampling } from "../../dist/explore/sampling.js";
 import { search } from "../../dist/explore/search.js";
 import { Session } from "../../dist/explore/session.js";
 import { Workers } from "../../dist/explore/workers.js";
@@ -80,7 +81,8 @@ test("a worker takes a share of the search, and changes neither verdict nor pree
   vi.spyOn(Deepening.prototype, "breathe").mockImplementation(function () {
     this.team.startedAt = -Infinity;
     breathe.call(this);
-    if (this.team.workers?.ready.length === 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+    if (this.team.workers?.ready.length === 0)
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
   });
   const finish = vi.spyOn(Workers.prototype, "finish");
   const shared = await explore(loadBundled("lost-wakeup"), "test_lock", { keepGoing: true, jobs: 2 });
@@ -91,6 +93,32 @@ test("a worker takes a share of the search, and changes neither verdict nor pree
   expect(summary(alone)).toContainEqual(["deadlock", 2]);
   expect(summary(shared).sort()).toEqual(summary(alone).sort());
   expect([shared.depthCovered, texts(shared)]).toEqual([2, texts(alone)]);
+});
+
+test("a sample is of the same schedules with a worker as without", async () => {
+  const sample = async (jobs: number) => {
+    const options = { strategy: "random", depth: Infinity, schedules: 400, keepGoing: true, jobs };
+    const result = await explore(loadBundled("sbrk-race"), "test_growproc", options);
+    return [
+      result.schedules,
+      summary(result).sort(),
+      result.races.map(({ pc, address }) => `${pc} ${address}`).sort(),
+    ];
+  };
+  const alone = await sample(1);
+  vi.spyOn(Sampling.prototype, "breathe").mockImplementation(function () {
+    this.team.startedAt = -Infinity;
+    this.team.grow();
+    if (this.team.workers?.ready.length === 0)
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+  });
+  const finish = vi.spyOn(Workers.prototype, "finish");
+  const shared = await sample(2);
+  const reports = (await Promise.all(finish.mock.results.map(({ value }) => value))).flat();
+  vi.restoreAllMocks();
+
+  expect(Math.max(...reports.map(({ tally }) => tally.schedules))).toBeGreaterThan(0);
+  expect(shared).toEqual(alone);
 });
 
 describe.runIf(needs("gcc", "make"))("with programs that wait", () => {

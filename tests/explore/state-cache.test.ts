@@ -52,3 +52,14 @@ test("however full, it never says covered of a state that no cheaper run has rea
   });
   fc.assert(holds, { seed: 5, numRuns: 200 });
 });
+
+test("the default schedule from a state stays known when the points grow, until more is logged", () => {
+  const cache = new StateCache(1 << 20);
+  cache.finish(7, 9, 1, 4);
+  cache.pass = cache.validFrom = 2;
+  cache.share();
+  expect(cache.finish(7, 9, 1, 1)).toBe("covered");
+  expect(cache.finish(7, 9, 0, 2)).toBe("first");
+  cache.pass = cache.validFrom = cache.lastingFrom = 3;
+  expect(cache.finish(7, 9, 1, 1)).toBe("first");
+});

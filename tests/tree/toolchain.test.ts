@@ -94,7 +94,7 @@ describe.runIf(needs("gcc", "make"))("the toolchain", () => {
 
 it("has a stamp that follows our shims, and needs no compiler", () => {
   const copy = write({ "package.json": '{ "type": "module" }' });
-  for (const path of ["tree", "errors.js", "cache-dir.js", "zeros.js"])
+  for (const path of ["tree", "errors.js", "cache-dir.js", "cache-files.js", "zeros.js"])
     cpSync(join(ROOT, "dist", path), join(copy, path), { recursive: true });
   symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"));
   const script = 'import("./tree/toolchain.js").then((it) => console.log(it.toolchainStamp()))';

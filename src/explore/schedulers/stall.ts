@@ -125,7 +125,7 @@ export class Stall {
     const { threads, command } = guest;
     if (!threads) return undefined;
     let longest = this.poller.value?.calls === POLLING.calls ? 0 : undefined;
-    for (let slot = 0; slot < threads.size; slot++) {
+    for (const slot of threads.used()) {
       if (slot === except || !threads.isLive(slot) || !command.owns(slot)) continue;
       const call = guest.callOf(slot);
       const isOnClock = threads.state(slot) === "sleeping" && threads.field(slot, "chan") === clock;

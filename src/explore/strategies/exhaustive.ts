@@ -4,7 +4,7 @@ import type { StateCache, Visit } from "../state-cache.ts";
 import type { Departure, RunSnapshot, RunView, Start, Strategy } from "./strategy.ts";
 
 /** Each costs a snapshot. The default schedule is run again for each batch of its own, and any other must fit. */
-const MOST_OPEN_POINTS = { batch: 20_000, all: 60_000 };
+export const MOST_OPEN_POINTS = { batch: 20_000, all: 60_000 };
 /** A focus is worth a pass of its own only in a run with this many branches, and if it leaves out most of them. */
 const FOCUS = { leastBranches: 1000, mostShare: 1 / 3 };
 

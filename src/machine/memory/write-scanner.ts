@@ -1,6 +1,6 @@
 import { ACCESS_LOG, PAGE_SHIFT, PAGE_SIZE, ScanArea } from "../layout.ts";
 import { add, and, block, branchIf, eq, get, isZero, load, loop, ltS, ltU } from "../wasm/code.ts";
-import { ne, or, set, shl, shrS, shrU, store, tee, usually, when, xor } from "../wasm/code.ts";
+import { ne, or, set, shrS, shrU, store, tee, usually, when, xor } from "../wasm/code.ts";
 import type { Code } from "../wasm/code.ts";
 import { instantiate } from "../wasm/module.ts";
 import { perMemory } from "../wasm/per-memory.ts";
