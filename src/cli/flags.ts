@@ -3,4 +3,4 @@ import { setFlagsFromString } from "node:v8";
 import "../machine/wasm/flags.ts";
 
 // By default the heap may grow fourfold between collections, which would be a third of a check's memory.
-setFlagsFromString("--heap-growing-percent=30");
+if (process.argv[2] === "check") setFlagsFromString("--heap-growing-percent=30");

@@ -10,7 +10,8 @@ import { Team } from "./team.ts";
 /** Once the default schedule has ended, a run that takes this much longer is a hang. */
 const hangLimit = (longestRun: number): number => 100_000_000 + 20 * longestRun;
 
-const FIRST_FOCUS: Focus = { visits: 2, onlyRaces: false };
+const RACES: Focus = { visits: 2, onlyRaces: true };
+const EARLY: Focus = { visits: 2, onlyRaces: false };
 const WIDENING = 8;
 /** The last branches are by far the largest, so at this share of them about half of a pass is left. */
 const NEARLY_DONE = 0.75;
@@ -29,7 +30,7 @@ export interface Largeness {
  * is covered only by a pass that learns nothing new; any other is made again with the new points.
  *
  * Where loops make most of the points, a depth begins with passes that keep to their early turns. Even depth 1 may then
- * take hours, so after the first of those comes a glance at depth 2, with racing accesses alone.
+ * take hours, so before it comes a glance at depths 1 and 2, with racing accesses alone.
  */
 export class Deepening {
   /** The deepest bound searched in full. */
@@ -54,7 +55,7 @@ export class Deepening {
       validFrom: 1,
       lastingFrom: 1,
       depth: 0,
-      focus: FIRST_FOCUS,
+      focus: EARLY,
       points: [],
       limit,
     };
@@ -99,7 +100,7 @@ export class Deepening {
   private noteCovered(): void {
     const { depth, focus } = this.pass;
     const { isFocused, branches } = this.strategy!;
-    if (depth <= (this.covered ?? -1) || focus.onlyRaces) return;
+    if (depth <= (this.covered ?? -1) || (isFocused && focus.onlyRaces)) return;
     if (isFocused)
       this.large = {
         branches: branches.all,
@@ -129,12 +130,11 @@ export class Deepening {
    */
   private nextScope(hasGrown: boolean): Pick<Pass, "depth" | "focus"> {
     const { depth, focus } = this.pass;
-    if (hasGrown) return { depth: 1, focus: FIRST_FOCUS };
-    if (!this.strategy!.isFocused) return { depth: depth + 1, focus: FIRST_FOCUS };
-    const glances =
-      depth === 1 && this.bound > 1 && focus === FIRST_FOCUS && this.driver.tally.found.size === 0;
-    if (glances) return { depth: 2, focus: { ...focus, onlyRaces: true } };
-    return { depth: this.depth, focus: { visits: focus.visits * WIDENING, onlyRaces: false } };
+    if (hasGrown || depth === 0) return { depth: 1, focus: RACES };
+    if (!this.strategy!.isFocused) return { depth: depth + 1, focus: EARLY };
+    if (!focus.onlyRaces) return { depth, focus: { ...focus, visits: focus.visits * WIDENING } };
+    const looksDeeper = depth === 1 && this.bound > 1 && this.driver.tally.found.size === 0;
+    return looksDeeper ? { depth: 2, focus: RACES } : { depth: 1, focus: EARLY };
   }
 
   private async makePass(): Promise<PassReport[]> {

@@ -5,7 +5,7 @@ import type { Departure, RunSnapshot, RunView, Start, Strategy } from "./strateg
 
 /** Each costs a snapshot. The default schedule is run again for each batch of its own, and any other must fit. */
 export const MOST_OPEN_POINTS = { batch: 20_000, all: 60_000 };
-/** A focus is worth a pass of its own only in a run with this many branches, and if it leaves out most of them. */
+/** A focus is worth a pass of its own only in a run with this many branches, and if most of them are late visits. */
 const FOCUS = { leastBranches: 1000, mostShare: 1 / 3 };
 
 /** The points that a pass of a large program keeps to. */
@@ -30,10 +30,10 @@ interface OpenPoint {
 export class Exhaustive implements Strategy {
   /** Set if some schedules could not be tried, because a run was too long to go back through. */
   isTruncated = false;
-  /** Set if it keeps to its focus, and so covers no depth. Known once the default schedule has been run. */
+  /** Set if it keeps to its focus, and so covers no depth.  */
   isFocused = false;
   /** How many ways there are to depart from the default schedule. */
-  readonly branches = { all: 0, inFocus: 0 };
+  readonly branches = { all: 0, early: 0 };
   private readonly depth: number;
   private readonly focus: Focus;
   private readonly cache: StateCache | undefined;
@@ -53,9 +53,9 @@ export class Exhaustive implements Strategy {
     this.shared = shared;
   }
 
-  /** The share of the branches that have been claimed. */
+  /** The share of the branches that have been claimed, in a pass that is not focused. */
   get progress(): number {
-    const total = this.isFocused ? this.branches.inFocus : this.branches.all;
+    const total = this.branches.all;
     return total === 0 ? 0 : Math.min(Atomics.load(this.shared, Shared.nextBranch) / total, 1);
   }
 
@@ -79,10 +79,11 @@ export class Exhaustive implements Strategy {
     const isDefault = run.preemptions === 0;
     if (visit !== "first" && !isDefault) return visit === "covered" ? "cut" : "go on";
     if (run.preemptions === this.depth) return "go on";
-    const isInFocus = run.visitTo(point) <= this.focus.visits && (point.isRace || !this.focus.onlyRaces);
-    const untried = isInFocus || !this.isFocused ? run.choices(point) : [];
-    if (isDefault && !this.isInBatch(untried.length, isInFocus)) return "go on";
-    if (untried.length === 0) return "go on";
+    const isEarly = run.visitTo(point) <= this.focus.visits;
+    const isInFocus = isEarly && (point.isRace || !this.focus.onlyRaces);
+    const untried = isInFocus || isDefault || !this.isFocused ? run.choices(point) : [];
+    if (isDefault && !this.isInBatch(untried.length, isEarly)) return "go on";
+    if (untried.length === 0 || (this.isFocused && !isInFocus)) return "go on";
     if (this.open.length === MOST_OPEN_POINTS.all) this.isTruncated = true;
     else this.open.push({ point, snapshot: run.snapshot(), untried: untried.reverse(), isInFocus });
     return "go on";
@@ -94,18 +95,29 @@ export class Exhaustive implements Strategy {
       this.open.length = 0;
       this.batch.next = undefined;
     }
-    if (run.preemptions > 0 || this.defaultRuns > 1) return;
-    const { all, inFocus } = this.branches;
-    this.isFocused = this.focus.onlyRaces || (all >= FOCUS.leastBranches && inFocus <= all * FOCUS.mostShare);
-    if (this.isFocused) this.open = this.open.filter(({ isInFocus }) => isInFocus);
+  }
+
+  /** As soon as it is worthwhile, since each point that is out of focus costs a snapshot until then. */
+  private considerFocus(): void {
+    const { all, early } = this.branches;
+    if (
+      this.isFocused ||
+      this.batch.next !== undefined ||
+      all < FOCUS.leastBranches ||
+      early > all * FOCUS.mostShare
+    )
+      return;
+    this.isFocused = true;
+    this.open = this.open.filter(({ isInFocus }) => isInFocus);
   }
 
   /** Told of each point of the default schedule. */
-  private isInBatch(choices: number, isInFocus: boolean): boolean {
+  private isInBatch(choices: number, isEarly: boolean): boolean {
     const { batch, branches } = this;
     if (this.defaultRuns === 1) {
       branches.all += choices;
-      if (isInFocus) branches.inFocus += choices;
+      if (isEarly) branches.early += choices;
+      this.considerFocus();
     }
     if (this.open.length === MOST_OPEN_POINTS.batch) batch.next ??= batch.passed;
     return batch.passed++ >= batch.from && batch.next === undefined;

@@ -20,13 +20,14 @@ import { perMemory } from "../wasm/per-memory.ts";
 import { Access, ENTRY_WORDS, SIZE_MASK, SIZE_SHIFT, sizeOf } from "./access.ts";
 
 // V8 folds a module's own constants into hot loops, and not those that it imports.
-const { write: WRITE } = Access;
+const { write: WRITE, walk: WALK } = Access;
 const STRIDE = ENTRY_WORDS;
 const SLOTS = 1 << 10;
 const PAGE_SLOTS = 1 << 8;
 /** Where each table starts, in words. */
 const [IN_PAGE, WIDE_IN_PAGE, TABLE_WORDS] = [2 * SLOTS, 2 * SLOTS + PAGE_SLOTS, 2 * SLOTS + 2 * PAGE_SLOTS];
 const INDEXES = 16;
+const REPEAT_REACH = 4;
 
 const slotOf = (address: number): number => 2 * (((address >> 2) ^ (address >> 13)) & (SLOTS - 1));
 const pageSlotOf = (address: number): number => ((address >> 12) ^ (address >> 20)) & (PAGE_SLOTS - 1);
@@ -76,6 +77,7 @@ export class AccessIndex {
       }
       earlier[end] = last[slot + 1];
       last[slot + 1] = end;
+      if (earlier[end] !== 0 && !(entries[at + 2] & WALK)) this.dropRepeat(end);
       if (entries[at + 2] & WRITE) last[slot] = end;
     }
   }
@@ -88,7 +90,7 @@ export class AccessIndex {
     return this.sift(4 * at, 4 * length, from, alsoAt, this.last.byteOffset) >> 2;
   }
 
-  /** The positions, from `from` on, of the accesses that touch the same bytes as another, where either writes. */
+  /** The positions, from `from` on, of the accesses that touch the same bytes as another, where either writes. Repeats may be left out. */
   conflicts(address: number, info: number, from: number): number[] {
     const { entries, last, earlier, wide } = this;
     const found: number[] = [];
@@ -104,6 +106,17 @@ export class AccessIndex {
     for (let next = last[slotOf(address) + 1]; next > from; next = earlier[next]) consider(next - STRIDE);
     for (const at of wide) if (at >= from) consider(at);
     return found;
+  }
+
+  /** Unlinks an earlier access that is just the same. Two loops on one word would otherwise conflict a million times. */
+  private dropRepeat(end: number): void {
+    const { entries, earlier } = this;
+    const isSame = (other: number): boolean =>
+      entries[other - 1] === entries[end - 1] &&
+      entries[other - 2] === entries[end - 2] &&
+      entries[other - 3] === entries[end - 3];
+    for (let later = end, i = 0; earlier[later] !== 0 && i < REPEAT_REACH; later = earlier[later], i++)
+      if (isSame(earlier[later])) return void (earlier[later] = earlier[earlier[later]]);
   }
 }
 

@@ -42,10 +42,14 @@ export function discoverRegion(page: CodePage, entry: number, mode: Mode): Regio
   const decoder = new Decoder(page.bytes, bits);
   const found = new Map<number, Instruction>();
   const offsetOf = (eip: number): number => (eip - page.firstEip) >>> 0;
+  const isZeros = (eip: number): boolean =>
+    page.bytes[offsetOf(eip)] === 0 && page.bytes[offsetOf(eip) + 1] === 0;
   const pending = [entry];
   while (pending.length > 0 && found.size < MOST_INSTRUCTIONS) {
     const eip = pending.pop()!;
     if (offsetOf(eip) >= PAGE_SIZE || found.has(eip) || (eip !== entry && page.isTranslated(eip))) continue;
+    // No compiler writes an instruction of zeros. They are data, after a call that does not return.
+    if (isZeros(eip) && !isZeros(entry)) continue;
     const instruction = decoder.at(offsetOf(eip), eip);
     if (!instruction) continue;
     found.set(eip, instruction);
