@@ -26,7 +26,13 @@ test("progress waits, redraws in place within the terminal's width, and erases i
   let [now, written] = [0, ""];
   const stream = { isTTY: true, columns: 40, write: (text: string) => (written += text) };
   const line = new ProgressLine(stream, () => now, { NO_COLOR: "1" });
-  const text = describeProgress({ depth: undefined, schedules: 12_000, seconds: 4, secondsLeft: 30, findings: 0 });
+  const text = describeProgress({
+    depth: undefined,
+    schedules: 12_000,
+    seconds: 4,
+    secondsLeft: 30,
+    findings: 0,
+  });
   expect(text).toBe("sampling, 12,000 schedules, 3,000/s, 4.0 s, about 30 s left");
   line.show(text);
   expect(written).toBe("");
