@@ -30,7 +30,7 @@ interface OpenPoint {
 export class Exhaustive implements Strategy {
   /** Set if some schedules could not be tried, because a run was too long to go back through. */
   isTruncated = false;
-  /** Set if it keeps to its focus, and so covers no depth.  */
+  /** Set if it keeps to its focus, and so covers no depth. */
   isFocused = false;
   /** How many ways there are to depart from the default schedule. */
   readonly branches = { all: 0, early: 0 };
