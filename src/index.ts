@@ -11,6 +11,7 @@ export type { Cause, CauseSide, SourcePlace, TakenLock } from "./detect/cause.ts
 export type { Warning } from "./detect/detector.ts";
 export type { Finding, FindingKind } from "./detect/finding.ts";
 export { ToolError, UserError } from "./errors.ts";
+export type { Largeness } from "./explore/deepening.ts";
 export type { Progress } from "./explore/search.ts";
 export { renderGrades } from "./report/check/grades.ts";
 export type {

@@ -19,8 +19,9 @@ function loadBundle(command: string): typeof Program {
   const key = createHash("sha256").update(`${stamp} ${process.version} ${command}`).digest("hex");
   const cachedData = readCached("code", key);
   const script = new Script(source, { filename: fileURLToPath(url), cachedData });
-  // By then it includes the functions that were compiled as they were called.
-  if (!cachedData || script.cachedDataRejected)
+  // By then it includes the functions that were compiled as they were called, which for help are too few.
+  const isForHelp = process.argv.some((word) => word === "--help" || word === "-h");
+  if ((!cachedData || script.cachedDataRejected) && !isForHelp)
     process.once("exit", (status) => status <= 1 && writeCached("code", key, script.createCachedData()));
   const start = script.runInThisContext() as (load: NodeJS.Require, url: URL) => typeof Program;
   return start(createRequire(url), url);
