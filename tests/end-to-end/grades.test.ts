@@ -18,13 +18,13 @@ describe("budgets and resuming", () => {
   const saved = join(cwd, "traces", "bundled", "result.xv6check");
 
   test("a budget stops a search at the same place, whatever the jobs and the time", () => {
-    const args = [...TWO, "--budget", "3M", "--fresh"];
+    const args = [...TWO, "--budget", "1M", "--fresh"];
     const { status, json } = cliJson([...args, "--jobs", "1"], { cwd });
     const [{ tests, score, needsLook }] = json.trees;
     expect([status, score, needsLook]).toEqual([3, null, [expect.stringContaining("incomplete")]]);
     expect(tests).toMatchObject(Array(2).fill({ verdict: "incomplete", stoppedBy: "budget" }));
     expect(effortOf(testsOf([...args, "--jobs", "2", "--time", "1h"], { cwd }))).toEqual(effortOf(tests));
-    expect(cli([...TWO, "--budget", "3M"], { cwd }).stdout).toMatch(/from an earlier check[^]*--budget/);
+    expect(cli([...TWO, "--budget", "1M"], { cwd }).stdout).toMatch(/from an earlier check[^]*--budget/);
   });
 
   test("a larger budget retries what ran out, and a test that has finished is kept", () => {
