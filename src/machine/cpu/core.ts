@@ -23,6 +23,7 @@ export interface TrapListener {
 
 const ALWAYS_RESTORED =
   Flag.arithmetic | Flag.trap | Flag.direction | Flag.nested | Flag.alignment | Flag.cpuid;
+export const RESTORED_BY_KERNEL = ALWAYS_RESTORED | Flag.ioPrivilege | Flag.interrupt;
 
 /** The running CPU as hosted instructions see it. Any access may throw a Fault. */
 export class Core {
@@ -131,8 +132,7 @@ export class Core {
   restoreFlags(flags: number, size: number): void {
     const { cpu } = this;
     if (flags & Flag.trap) throw new Unmodelled("single-stepping with the trap flag");
-    let mask = ALWAYS_RESTORED;
-    if (cpu.privilege === 0) mask |= Flag.ioPrivilege;
+    let mask = cpu.privilege === 0 ? RESTORED_BY_KERNEL : ALWAYS_RESTORED;
     if (cpu.privilege <= cpu.ioPrivilege) mask |= Flag.interrupt;
     if (size === 2) mask &= 0xffff;
     cpu.eflags = (cpu.eflags & ~mask) | (flags & mask);

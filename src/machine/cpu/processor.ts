@@ -182,6 +182,12 @@ export class Processor implements MemoryBus, TrapListener {
         return single && !checksBudget(from, cpu.eip) ? undefined : "check";
       case Exit.hosted:
         return this.runHosted(exit >>> EXIT_BITS);
+      case Exit.entered:
+        this.entered(exit >>> EXIT_BITS, 3, cpu.esp);
+        return "check";
+      case Exit.returned:
+        this.returned();
+        return "check";
       case Exit.atomic:
         return this.stopBefore("atomic");
       case Exit.breakpoint:

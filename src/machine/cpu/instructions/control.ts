@@ -7,7 +7,8 @@ import { loadCodeSegment } from "../segments.ts";
 import { Flag, Reg, Seg } from "../state.ts";
 import type { Emitter } from "../translate/emitter.ts";
 import { CONDITIONS } from "../translate/flags.ts";
-import { all, hosted, translated, type Family, type Meaning } from "./meaning.ts";
+import { withEntryShortcut, withReturnShortcut } from "./flat-trap.ts";
+import { hosted, translated, type Family, type Meaning } from "./meaning.ts";
 
 const isFar = ({ form }: Instruction): boolean => /_(ptr|m)16(16|32)$/.test(form);
 
@@ -46,6 +47,8 @@ const call = translated((e) => {
 });
 
 const softwareInterrupt = (core: Core, vector: number): void => enterHandler(core, vector, undefined, true);
+const interrupt = hosted((core, { operands }) => softwareInterrupt(core, core.readOperand(operands[0])));
+const returnOfSize = (size: number): Meaning => hosted((core) => returnFromInterrupt(core, size));
 
 export const control: Family = {
   jmp: (instruction) => (isFar(instruction) ? jumpFar : jump),
@@ -72,13 +75,11 @@ export const control: Family = {
   loope: countDown("e"),
   loopne: countDown("ne"),
 
-  int: hosted((core, { operands }) => softwareInterrupt(core, core.readOperand(operands[0]))),
+  int: (instruction, mode) => withEntryShortcut(interrupt, instruction, mode),
   int3: hosted((core) => softwareInterrupt(core, Vector.breakpoint)),
   into: hosted((core) => {
     if (core.cpu.eflags & Flag.overflow) softwareInterrupt(core, Vector.overflow);
   }),
-  ...all(
-    "iret iretd",
-    hosted((core, { mnemonic }) => returnFromInterrupt(core, mnemonic === "iret" ? 2 : 4)),
-  ),
+  iret: returnOfSize(2),
+  iretd: (_, mode) => withReturnShortcut(returnOfSize(4), mode),
 };

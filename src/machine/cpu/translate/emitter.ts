@@ -131,6 +131,11 @@ export class Emitter {
     ];
   }
 
+  /** Leaves with this instruction run. It must be one that stands alone. */
+  exitAfter(reason: number, eip: Value): Code {
+    return [set(Local.eip, eip), set(Local.exit, reason), branch(this.flow.exit)];
+  }
+
   /** The register as it is when the expression runs. */
   register(index: number, size = 4): Expression {
     this.usedRegisters |= 1 << index;
@@ -254,6 +259,16 @@ export class Emitter {
     return { code, result: get(result) };
   }
 
+  logAccess(physical: Value, info: number): Code {
+    const end = get(Local.logEnd);
+    return [
+      store(0, end, physical),
+      store(4, end, this.instruction.eip),
+      store(8, end, or(this.loggedInterruptFlag(), info)),
+      set(Local.logEnd, add(end, 4 * ENTRY_WORDS)),
+    ];
+  }
+
   private temporary(): number {
     if (this.nextTemporary === Local.wide)
       throw new Error(`${this.instruction.mnemonic} needs too many locals`);
@@ -290,7 +305,7 @@ export class Emitter {
     const physical = tee(Local.physical, add(address, load(table + 4, get(Local.tlbSlot))));
     const fast = [
       stored === undefined ? set(resultLocal, load(RAM, physical, size)) : store(RAM, physical, stored, size),
-      this.mode.traced && !(flags & Access.fetch) ? this.logAccess(this.info(size, flags)) : [],
+      this.mode.traced && !(flags & Access.fetch) ? this.logAccess(get(Local.physical), this.info(size, flags)) : [],
     ];
     this.emit(when(usually(true, hit), fast, slow.code));
     return slow.result;
@@ -298,15 +313,5 @@ export class Emitter {
 
   private loggedInterruptFlag(): Expression {
     return shl(and(this.systemFlags(), Flag.interrupt), INTERRUPT_FLAG_SHIFT);
-  }
-
-  private logAccess(info: number): Code {
-    const end = get(Local.logEnd);
-    return [
-      store(0, end, get(Local.physical)),
-      store(4, end, this.instruction.eip),
-      store(8, end, or(this.loggedInterruptFlag(), info)),
-      set(Local.logEnd, add(end, 4 * ENTRY_WORDS)),
-    ];
   }
 }

@@ -74,6 +74,10 @@ export const Exit = {
   hosted: 9,
   hot: 10,
   unfetched: 11,
+  /** Just after an `int` from a program, whose vector is above these bits. */
+  entered: 12,
+  /** Just after an `iret`. */
+  returned: 13,
 } as const;
 
 export const EXIT_BITS = 4;
