@@ -20,7 +20,8 @@ export interface SpinlockModel {
   /** False if it failed, or could not be tried in full. */
   isSound: boolean;
   fault: SpinlockFault | undefined;
-  usesAtomics: boolean;
+  /** One in `release` alone does not count: a CPU that parked there would never let go of the lock. */
+  acquiresAtomically: boolean;
   /** The plain writes by which `release` ends. */
   openings: Set<number>;
   /** The instructions that touch shared memory outside the lock, such as a count of all acquisitions. */
@@ -84,7 +85,7 @@ function checkAfresh(guest: KernelView): SpinlockModel {
   const model: SpinlockModel = {
     isSound: false,
     fault: undefined,
-    usesAtomics: false,
+    acquiresAtomically: false,
     openings: new Set(),
     outsiders: new Set(),
   };
@@ -256,7 +257,7 @@ class Interleavings {
       isShared = true;
       const isInLock = (address - this.lockAt) >>> 0 < this.lock.size;
       if (!isInLock) model.outsiders.add(pc);
-      if (info & Access.atomic) model.usesAtomics = true;
+      if (info & Access.atomic) model.acquiresAtomically ||= contender.call % 2 === 0;
       else if (info & Access.modify) this.splits.add(pc);
       if (!isInLock || !(info & Access.write)) continue;
       if (info & INTERRUPTS_ON) this.symptom = { kind: "interrupts", pc };

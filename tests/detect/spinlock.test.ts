@@ -66,6 +66,14 @@ describe.runIf(needs("gcc", "make", "patch")).each(SHAPES)("the spinlock of the 
     expect(textAt(findings[0])).toContain("locked = 1");
   });
 
+  test("starves no CPU when only release has an xchg", async () => {
+    const edits = [
+      edit(`while (${TAKE})`, "while (*(volatile uint *)&lk->locked || !(lk->locked = 1))"),
+      edit(OPEN, "  xchg(&lk->locked, 0);\n"),
+    ];
+    expect((await run({ edits }, { depth: 0 })).findings).toEqual([]);
+  });
+
   test.runIf(shape === "default")("costs little as a right ticket lock", async () => {
     const plain = await explore(await loadShape(shape), "test_clone", { depth: 1 });
     const result = await run({ edits: ticket("__sync_fetch_and_add(&lk->next, 1)") }, { depth: 1 });

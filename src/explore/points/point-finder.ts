@@ -50,7 +50,7 @@ export class PointFinder {
   private readonly host: PointFinderHost;
   private readonly stretches = new Stretches();
   private readonly hash = new Hash();
-  /** Where a spinlock with no atomic instruction begins. It stands in for one. */
+  /** Where an `acquire` with no atomic instruction begins. It stands in for one. */
   private readonly lockEntry: number | undefined;
   private readonly consoleWrites: ConsoleWrites | undefined;
   private readonly stretch = { state: "paid" as "owing" | "paid", start: 0, followsRace: false };
@@ -63,7 +63,7 @@ export class PointFinder {
     this.host = host;
     this.points = new Points(machine);
     this.learner = new RaceLearner(guest, this.points);
-    this.lockEntry = spinlock.usesAtomics ? undefined : guest.functionNamed("acquire")?.address;
+    this.lockEntry = spinlock.acquiresAtomically ? undefined : guest.functionNamed("acquire")?.address;
     if (this.lockEntry !== undefined) observers.pauseAt(this.lockEntry, () => log.enabled);
     for (const pc of spinlock.isSound ? spinlock.openings : [])
       observers.pauseAt(pc, () => this.mode !== "finishing" && log.enabled && this.hasRival);

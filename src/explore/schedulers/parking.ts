@@ -38,6 +38,8 @@ export class Parking {
   private turnStart = 0;
   /** The turn began with interrupts off, past the atomic instruction of a lock. */
   private beganInLock = false;
+  /** The latest arrival was at the start of an `acquire` with no atomic instruction, which had yet to turn interrupts off. */
+  private wasEnteringLock = false;
   private slice = FIRST_SLICE;
   /** A search for a loop with no atomic in it, one backward jump at a time. */
   private probe:
@@ -45,7 +47,12 @@ export class Parking {
 
   constructor(guest: Guest) {
     this.guest = guest;
-    guest.machine.observers.traps.push({ entered: () => ([this.idleLaps, this.beganInLock] = [0, false]) });
+    guest.machine.observers.traps.push({
+      entered: () => {
+        this.idleLaps = 0;
+        this.beganInLock = this.wasEnteringLock = false;
+      },
+    });
   }
 
   /** How far the machine may run before `atJump` is asked. */
@@ -59,7 +66,7 @@ export class Parking {
     this.arrivals = this.idleLaps = 0;
     this.slice = FIRST_SLICE;
     this.probe = undefined;
-    this.hasWorked = this.isInLock = false;
+    this.hasWorked = this.isInLock = this.wasEnteringLock = false;
     this.turnStart = machine.count;
     this.beganInLock = !machine.cpu.interruptsOn && machine.cpuCount > 1;
     machine.hadInterruptsOn();
@@ -67,7 +74,10 @@ export class Parking {
 
   /** `hasYielded` is for a thread that has given up the CPU in this turn and has been given it again. */
   atAtomic(hash: Hash, hasYielded: boolean): Spin {
-    const isOutermost = this.guest.machine.hadInterruptsOn();
+    const { machine, spinlock } = this.guest;
+    const { interruptsOn, inUser } = machine.cpu;
+    const isOutermost = machine.hadInterruptsOn() && (interruptsOn || !this.wasEnteringLock);
+    this.wasEnteringLock = !spinlock.acquiresAtomically && interruptsOn && !inUser;
     this.isInLock = !isOutermost;
     this.probe = undefined;
     this.slice = FIRST_SLICE;
@@ -84,7 +94,7 @@ export class Parking {
       this.hasWorked = this.isInLock = true;
       return "park";
     }
-    this.beganInLock &&= !isOutermost && this.guest.machine.count > this.turnStart;
+    this.beganInLock &&= !isOutermost && machine.count > this.turnStart;
     // A scheduler that counts its laps or draws lots never repeats, but the process table shows it idle.
     if (!this.guest.isIdle()) {
       this.idleLaps = 0;
