@@ -13,7 +13,12 @@ import { Shortcut } from "../translate/shortcut.ts";
 import type { Meaning } from "./meaning.ts";
 
 /** The high words of present, accessed segments from 0 to 4 GiB. */
-const FLAT = { kernelCode: 0x00cf_9b00, kernelData: 0x00cf_9300, userCode: 0x00cf_fb00, userData: 0x00cf_f300 };
+const FLAT = {
+  kernelCode: 0x00cf_9b00,
+  kernelData: 0x00cf_9300,
+  userCode: 0x00cf_fb00,
+  userData: 0x00cf_f300,
+};
 const FLAT_LOW = 0xffff;
 /** Present, open to programs, and an interrupt gate or, with one more bit, a trap gate. */
 const GATE = { mask: 0xfe00, open: 0xee00, isTrap: 0x100 };

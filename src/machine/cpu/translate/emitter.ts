@@ -305,7 +305,9 @@ export class Emitter {
     const physical = tee(Local.physical, add(address, load(table + 4, get(Local.tlbSlot))));
     const fast = [
       stored === undefined ? set(resultLocal, load(RAM, physical, size)) : store(RAM, physical, stored, size),
-      this.mode.traced && !(flags & Access.fetch) ? this.logAccess(get(Local.physical), this.info(size, flags)) : [],
+      this.mode.traced && !(flags & Access.fetch)
+        ? this.logAccess(get(Local.physical), this.info(size, flags))
+        : [],
     ];
     this.emit(when(usually(true, hit), fast, slow.code));
     return slow.result;
