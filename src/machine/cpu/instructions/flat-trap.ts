@@ -3,53 +3,38 @@
 import { CpuWord } from "../../layout.ts";
 import { Access } from "../../memory/access.ts";
 import { add, and, eq, gtU, isZero, load, ltU, ne, or, select, shrU, store, when } from "../../wasm/code.ts";
-import type { Code, Expression, Value } from "../../wasm/code.ts";
-import type { Instruction } from "../decode.ts";
+import type { Expression, Value } from "../../wasm/code.ts";
 import { RESTORED_BY_KERNEL } from "../core.ts";
-import { Cr0, Flag, Reg, Seg, segmentWord } from "../state.ts";
+import type { Instruction } from "../decode.ts";
+import { Cr0, Flag, Reg, Seg } from "../state.ts";
 import type { Emitter } from "../translate/emitter.ts";
 import { Exit, EXIT_BITS, type Mode } from "../translate/mode.ts";
 import { Shortcut } from "../translate/shortcut.ts";
+import { assign, ATTRIBUTE_BITS, FLAT, FORGET_HASH, IN_LDT, PRIVILEGE_BITS } from "./flat.ts";
+import { attributesOf, baseOf, limitOf, selectorOf } from "./flat.ts";
 import type { Meaning } from "./meaning.ts";
 
-/** The high words of present, accessed segments from 0 to 4 GiB. */
-const FLAT = {
-  kernelCode: 0x00cf_9b00,
-  kernelData: 0x00cf_9300,
-  userCode: 0x00cf_fb00,
-  userData: 0x00cf_f300,
-};
-const FLAT_LOW = 0xffff;
 /** Present, open to programs, and an interrupt gate or, with one more bit, a trap gate. */
 const GATE = { mask: 0xfe00, open: 0xee00, isTrap: 0x100 };
 const TASK = { esp0: 4, ss0: 8, leastLimit: 9 };
-const USER_PRIVILEGE = 0x6000;
 const CONFORMING_CODE = 0x1c00;
-const IN_LDT = 4;
 const FRAME_BYTES = 20;
-
-const field = (segment: number, index: number): Expression => load(4 * (segmentWord(segment) + index));
-const [selectorOf, baseOf, limitOf, attributesOf] = [0, 1, 2, 3].map(
-  (index) => (segment: number) => field(segment, index),
-);
-const assign = (segment: number, ...fields: Value[]): Code =>
-  fields.map((each, i) => store(4 * (segmentWord(segment) + i), 0, each));
 
 function requireFlat(quick: Shortcut, selector: Value, high: number): void {
   const isNull = isZero(and(selector, 0xfffc));
   quick.unless(or(or(isNull, and(selector, IN_LDT)), gtU(or(selector, 7), limitOf(Seg.gdt))));
   const descriptor = quick.span(add(baseOf(Seg.gdt), and(selector, 0xfff8)), 8);
-  quick.unless(or(ne(descriptor.read(0), FLAT_LOW), ne(descriptor.read(4), high)));
+  quick.unless(or(ne(descriptor.read(0), FLAT.low), ne(descriptor.read(4), high)));
 }
 
 function switchTo(e: Emitter, privilege: number, code: Value, stack: Value, esp: Value): void {
   const [codeHigh, stackHigh] =
     privilege === 0 ? [FLAT.kernelCode, FLAT.kernelData] : [FLAT.userCode, FLAT.userData];
   e.emit(
-    assign(Seg.cs, code, 0, -1, codeHigh & 0xf0_ff00),
-    assign(Seg.ss, stack, 0, -1, stackHigh & 0xf0_ff00),
+    assign(Seg.cs, code, 0, -1, codeHigh & ATTRIBUTE_BITS),
+    assign(Seg.ss, stack, 0, -1, stackHigh & ATTRIBUTE_BITS),
     store(4 * CpuWord.privilege, 0, privilege),
-    [0, 1].map((lane) => store(4 * (CpuWord.cachedHash + lane), 0, 0)),
+    FORGET_HASH,
   );
   e.setRegister(Reg.esp, esp);
 }
@@ -94,7 +79,7 @@ function returnToProgram(e: Emitter): void {
   switchTo(e, 3, code, stack, esp);
   for (const segment of [Seg.es, Seg.ds, Seg.fs, Seg.gs]) {
     const has = (bits: number): Expression => eq(and(attributesOf(segment), bits), bits);
-    e.emit(when(isZero(or(has(USER_PRIVILEGE), has(CONFORMING_CODE))), assign(segment, 0, 0, 0, 0)));
+    e.emit(when(isZero(or(has(PRIVILEGE_BITS), has(CONFORMING_CODE))), assign(segment, 0, 0, 0, 0)));
   }
   const restored = RESTORED_BY_KERNEL & ~Flag.arithmetic;
   e.setSystemFlags(or(and(e.systemFlags(), ~restored), and(flags, restored)));
