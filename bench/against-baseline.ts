@@ -147,12 +147,14 @@ export const AGAINST_BASELINE: Record<string, Benchmark> = {
       const [ours, theirs] = [CLI, baselineCli()].map((cli) => failuresPerSecond(cli, args));
       return { bug, ours, theirs, ratio: ours / theirs };
     });
-    const [worst] = gallery.toSorted((a, b) => a.ratio - b.ratio);
+    // A bug that the baseline never finds would make the mean infinite.
+    const compared = gallery.filter(({ theirs }) => theirs > 0);
+    const [worst] = compared.toSorted((a, b) => a.ratio - b.ratio);
     const [ours, theirs] = (["ours", "theirs"] as const).map((side) =>
-      geometricMean(gallery.map((each) => each[side])),
+      geometricMean(compared.map((each) => each[side])),
     );
     return {
-      work: "failing random schedules",
+      work: `failing random schedules, ${compared.length} of ${gallery.length} bugs`,
       ours: `${ours.toFixed(1)}/s; at worst ${worst.ratio.toFixed(2)} times, on ${worst.bug}`,
       against: `${BASELINE} ${theirs.toFixed(1)}/s`,
       ratio: ours / theirs,
