@@ -5,19 +5,31 @@ import type { Inquiry } from "./inquiry.ts";
 import type { Touch } from "./evidence.ts";
 
 const namesOf = (locks: TakenLock[]): string => listed(locks.map(({ name }) => name));
+const includes = (locks: TakenLock[], name: string): boolean => locks.some((lock) => lock.name === name);
 
 export interface Verdict {
   sentence: string;
   advice: string;
 }
 
-/** For two sides that have no lock in common. `span` says what must be done under one: "from the read to the write". */
+/**
+ * For two sides that have no lock in common all through `span`, which says what must be done under one: "from the read to
+ * the write". The own side's `locks` are those of its access, and `mine` those that it held all through.
+ */
 export function judgeLocks(
   own: Pick<CauseSide, "who" | "locks">,
   other: Pick<CauseSide, "who" | "locks">,
   span: string,
+  mine: TakenLock[] = own.locks ?? [],
 ): Verdict {
-  const [mine, theirs] = [own.locks ?? [], other.locks ?? []];
+  const theirs = other.locks ?? [];
+  const shared = own.locks?.find(({ name }) => includes(theirs, name) && !includes(mine, name));
+  if (shared) {
+    return {
+      sentence: `Both held ${shared.name} there, but ${own.who} did not hold it all the way ${span}.`,
+      advice: `Take ${shared.name} once, earlier or in the caller, so that it is held ${span}.`,
+    };
+  }
   if (mine.length > 0 && theirs.length > 0) {
     return {
       sentence: `They held different locks, ${namesOf(mine)} against ${namesOf(theirs)}, so neither kept the other out.`,

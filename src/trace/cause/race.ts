@@ -157,11 +157,8 @@ function explain(inquiry: Inquiry, conflict: Conflict): Race | undefined {
   ];
   const [first, last] = [opening ?? own, closing ?? own];
   const [from, to] = [enclosing(first.stack, last.stack), enclosing(last.stack, first.stack)].map(whereIs);
-  const verdict = judgeLocks(
-    { ...sides[0], locks: mine },
-    sides[1],
-    from === to ? `across ${from}` : `from ${from} to ${to}`,
-  );
+  const span = from === to ? `across ${from}` : `from ${from} to ${to}`;
+  const verdict = judgeLocks(sides[0], sides[1], span, mine);
   const farEnd = own.at >= interval.preemption.at ? opening : closing;
   const place =
     mine.length > 0
