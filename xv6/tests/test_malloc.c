@@ -61,4 +61,5 @@ int main(void) {
 
 // hint: If thread_create follows rule 10 to the letter, the recipe itself is the cause: the thread
 // hint: frees the stack that it stands on, which a sibling's malloc may then be given. Free it in a
-// hint: library join, once the kernel's has returned. malloc and free also need a lock.
+// hint: library thread_join, once the kernel's join has returned. Programs that call plain join
+// hint: must then call that, or they leak stacks. malloc and free also need a lock.

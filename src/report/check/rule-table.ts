@@ -109,7 +109,7 @@ function renderFixes(layout: Layout): string[] {
     "",
     style.bold(fixes.length === 1 ? "To fix" : "To fix, starting from the first"),
     ...fixes.slice(0, MOST_FIXES).flatMap((fix, i) => renderFix(fix, i, layout)),
-    ...(brief.length > 0 ? [style.dim("These may only follow from those above:"), ...brief] : []),
+    ...(brief.length > 0 ? [style.dim("More, told in full once those above are fixed:"), ...brief] : []),
   ];
 }
 
