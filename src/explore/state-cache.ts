@@ -2,6 +2,8 @@ const ENTRY_WORDS = 4;
 const ENTRY_BYTES = 4 * ENTRY_WORDS;
 const BUCKET_WORDS = 4 * ENTRY_WORDS;
 const FIRST_SIZE = 1 << 20;
+/** From here on it grows more slowly, since the first touch of each page costs more than moving the entries. */
+const LARGE = 1 << 24;
 const COST_BITS = 8;
 const COST_MASK = (1 << COST_BITS) - 1;
 /** Above the cost: the entry is for `finish`. The pass is above that. */
@@ -86,7 +88,7 @@ export class StateCache {
     }
     this.put(victim, low, high, cost | kind, run);
     if (++this.filled * ENTRY_BYTES * 4 > table.byteLength && table.byteLength < this.capacity) {
-      this.resize(Math.min(4 * table.byteLength, this.capacity));
+      this.resize(Math.min((table.byteLength < LARGE ? 4 : 2) * table.byteLength, this.capacity));
     }
     return "first";
   }

@@ -87,7 +87,6 @@ export const ScanArea = {
   pushed: 0x1000,
   writes: 0x2000,
   writesBytes: 0x4000,
-  indexes: 0xc_0000,
 } as const;
 
 export const ACCESS_LOG = 0x10_0000;
@@ -97,7 +96,11 @@ export const ACCESS_LOG_BYTES = FAST_TLB - ACCESS_LOG;
 export const FAST_TLB_SLOTS = FAST_TLB + 4 * FAST_TLB_BYTES;
 export const cpuTlb = (cpu: number): number => FAST_TLB_SLOTS + (2 + cpu) * FAST_TLB_BYTES;
 
-export const RAM = cpuTlb(MAX_CPUS);
+/** The tables with which the log is compared. */
+export const ACCESS_INDEXES = cpuTlb(MAX_CPUS);
+export const ACCESS_INDEXES_BYTES = 5 << 20;
+
+export const RAM = ACCESS_INDEXES + ACCESS_INDEXES_BYTES;
 
 /** Each local APIC's registers sit in a page after RAM, so that translated code reads them like memory. */
 export const lapicPage = (cpu: number): number => RAM_SIZE + cpu * PAGE_SIZE;

@@ -2,13 +2,14 @@ import { contains, type Span } from "../../formats/span.ts";
 import type { Guest } from "../../guest/guest.ts";
 import { spinlockCode } from "../../guest/locks.ts";
 import { type Hash, HashSlot } from "../../machine/hash.ts";
-import { PAGE_SIZE, RAM_SIZE } from "../../machine/layout.ts";
+import { MAX_CPUS, PAGE_SIZE, RAM_SIZE } from "../../machine/layout.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
 import { AccessIndexes } from "../../machine/memory/access-index.ts";
+import { AccessMemo } from "./access-memo.ts";
 import { CpuDependence } from "./cpu-dependence.ts";
 import type { Points, RacingAccess } from "./points.ts";
 import { setsUsedBits, type Stretch } from "./stretches.ts";
-import { Window } from "./window.ts";
+import { type Accesses, digestOf, Window } from "./window.ts";
 
 /** A window whose thread is stopped. Immutable, so a snapshot can share it. */
 export interface OpenWindow {
@@ -49,6 +50,8 @@ export class RaceLearner {
   private readonly dependence: CpuDependence;
   private readonly nothingOrdered: number[];
   private readonly indexes: AccessIndexes;
+  private readonly behind = new AccessMemo<Window>();
+  private readonly ahead = new AccessMemo<Window | undefined>();
   private awaitingFrame: Window | undefined;
 
   constructor(guest: Guest, points: Points) {
@@ -69,7 +72,7 @@ export class RaceLearner {
 
   /** The running CPU is about to be left, having just run `stretch`. */
   leaveCpu({ accesses }: Stretch): void {
-    if (accesses) this.add(new Window(accesses), this.guest.machine.current, NONE);
+    if (accesses) this.add(this.windowBehind(accesses), this.guest.machine.current, NONE);
   }
 
   enterCpu(cpu: number): void {
@@ -83,7 +86,9 @@ export class RaceLearner {
 
   /** The running thread is about to stall, with `stretch` just behind it or just ahead. */
   stall(stretch: Stretch, isAhead: boolean): void {
-    const window = isAhead ? this.windowAhead(stretch) : stretch.accesses && new Window(stretch.accesses);
+    const window = isAhead
+      ? this.windowAhead(stretch)
+      : stretch.accesses && this.windowBehind(stretch.accesses);
     if (window) this.add(window, isAhead ? NONE : STALLED, STALLED);
   }
 
@@ -91,22 +96,34 @@ export class RaceLearner {
     this.open = this.open.filter(({ frame }) => frame !== STALLED);
   }
 
+  private windowBehind(accesses: Accesses): Window {
+    return this.behind.of(accesses, 0, (copy) => new Window(copy));
+  }
+
   private windowAhead({ accesses, endsWithInterruptsOn = false }: Stretch): Window | undefined {
     if (!accesses) return undefined;
+    const free = this.freeStack();
+    const context =
+      ((free.address + free.size) * MAX_CPUS + this.guest.machine.current) * 2 + Number(endsWithInterruptsOn);
+    return this.ahead.of(accesses, context, (copy) => {
+      for (const site of this.dependence.sitesIn(copy, endsWithInterruptsOn)) this.points.notice(site);
+      return this.windowOutside(free, copy);
+    });
+  }
+
+  /** The running thread's kernel stack below the stack pointer, by physical address. */
+  private freeStack(): Span {
     const { machine, threads } = this.guest;
-    const { dependence, points } = this;
-    for (const site of dependence.sitesIn(accesses, endsWithInterruptsOn)) points.notice(site);
-    // The handler is bound to use the kernel stack below the stack pointer, which is no race, and the CPU's own
-    // data, which has just been given its points.
     const { cpu } = machine;
     const size = threads?.stackSize ?? PAGE_SIZE;
     const inThread = cpu.inUser || threads?.slotOn(cpu) !== undefined;
     const lowest = inThread ? this.guest.arch.traps.kernelStackTop(cpu) - size : cpu.sp - size / 2;
-    const free = {
-      address: machine.resolve(lowest) ?? 0,
-      size: cpu.inUser ? size : (cpu.sp - lowest) | 0,
-    };
-    const { entries, from, to } = accesses;
+    return { address: machine.resolve(lowest) ?? 0, size: cpu.inUser ? size : (cpu.sp - lowest) | 0 };
+  }
+
+  /** A handler is bound to use the free stack, which is no race, and the CPU's own data, which has points of its own. */
+  private windowOutside(free: Span, { entries, from, to }: Accesses): Window | undefined {
+    const { dependence } = this;
     const kept = new Int32Array(to - from);
     let length = 0;
     for (let at = from; at < to; at += ENTRY_WORDS) {
@@ -115,7 +132,8 @@ export class RaceLearner {
         continue;
       for (let i = 0; i < ENTRY_WORDS; i++) kept[length++] = entries[at + i];
     }
-    return length > 0 ? new Window({ entries: kept, from: 0, to: length }) : undefined;
+    if (length === 0) return undefined;
+    return new Window({ entries: kept, from: 0, to: length, digest: digestOf(kept, 0, length) });
   }
 
   restore(open: readonly OpenWindow[]): void {

@@ -25,7 +25,7 @@ export class Stretches {
   private entries = new Int32Array(CHUNK_WORDS);
   private from = 0;
   private to = 0;
-  private upcoming: { stretch: Stretch; skipped: number }[] = [];
+  private upcoming: { stretch: Stretch; skipped: number; digestBefore: number }[] = [];
 
   append(log: Int32Array, length: number): void {
     if (this.to + length > this.entries.length) {
@@ -43,29 +43,29 @@ export class Stretches {
       entries[to++] = log[at + 1];
       entries[to++] = info & KEPT_INFO;
     }
-    this.digest = (this.digest + digestOf({ entries, from: this.to, to })) | 0;
+    this.digest = (this.digest + digestOf(entries, this.to, to)) | 0;
     this.to = to;
   }
 
   /** The rest of the present stretch, which is known only once it ends. */
   lookAhead(): Stretch {
     const stretch: Stretch = { accesses: undefined, endsWithInterruptsOn: false };
-    this.upcoming.push({ stretch, skipped: this.to - this.from });
+    this.upcoming.push({ stretch, skipped: this.to - this.from, digestBefore: this.digest });
     return stretch;
   }
 
   /** Ends the present stretch, and returns it. */
   end(interruptsOn: boolean): Stretch {
-    const { entries, from, to } = this;
+    const { entries, from, to, digest } = this;
     if (this.upcoming.length > 0) {
-      for (const { stretch, skipped } of this.upcoming) {
-        stretch.accesses = { entries, from: from + skipped, to };
+      for (const { stretch, skipped, digestBefore } of this.upcoming) {
+        stretch.accesses = { entries, from: from + skipped, to, digest: (digest - digestBefore) | 0 };
         stretch.endsWithInterruptsOn = interruptsOn;
       }
       this.upcoming = [];
     }
     this.from = to;
     this.digest = 0;
-    return from === to ? EMPTY : { accesses: { entries, from, to } };
+    return from === to ? EMPTY : { accesses: { entries, from, to, digest } };
   }
 }

@@ -10,10 +10,11 @@ export interface Accesses {
   entries: Int32Array;
   from: number;
   to: number;
+  digest: number;
 }
 
 /** A sum, so that it can be kept up as accesses are appended. Page walks depend on the TLB and are left out. */
-export function digestOf({ entries, from, to }: Accesses): number {
+export function digestOf(entries: Int32Array, from: number, to: number): number {
   let digest = 0;
   for (let at = from; at < to; at += STRIDE) {
     const mixed = Math.imul(entries[at] ^ Math.imul(entries[at + 1], 0x9e3779b1), 0x85ebca6b);
@@ -30,7 +31,7 @@ export class Window {
 
   constructor(accesses: Accesses) {
     this.entries = accesses.entries.subarray(accesses.from, accesses.to);
-    this.digest = digestOf(accesses);
+    this.digest = accesses.digest;
   }
 
   indexIn(indexes: AccessIndexes): AccessIndex {

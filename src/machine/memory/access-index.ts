@@ -1,4 +1,4 @@
-import { ACCESS_LOG, ScanArea } from "../layout.ts";
+import { ACCESS_INDEXES, ACCESS_INDEXES_BYTES, ACCESS_LOG } from "../layout.ts";
 import {
   add,
   and,
@@ -26,7 +26,7 @@ const SLOTS = 1 << 10;
 const PAGE_SLOTS = 1 << 8;
 /** Where each table starts, in words. */
 const [IN_PAGE, WIDE_IN_PAGE, TABLE_WORDS] = [2 * SLOTS, 2 * SLOTS + PAGE_SLOTS, 2 * SLOTS + 2 * PAGE_SLOTS];
-const INDEXES = 16;
+const INDEXES = Math.floor(ACCESS_INDEXES_BYTES / (4 * TABLE_WORDS));
 const REPEAT_REACH = 4;
 
 const slotOf = (address: number): number => 2 * (((address >> 2) ^ (address >> 13)) & (SLOTS - 1));
@@ -51,7 +51,7 @@ export class AccessIndex {
   private readonly last: Int32Array;
   private readonly sift: Sift;
   /** For each access, the one before it in the same slot. */
-  private earlier = new Int32Array(1024);
+  private earlier = new Int32Array();
   /** The accesses that span several words, which are in no slot. */
   private wide: number[] = [];
 
@@ -63,7 +63,7 @@ export class AccessIndex {
   rebuild(entries: Int32Array): void {
     this.entries = entries;
     this.wide = [];
-    if (this.earlier.length <= entries.length) this.earlier = new Int32Array(2 * entries.length);
+    if (this.earlier.length <= entries.length) this.earlier = new Int32Array(entries.length + 1);
     const { last, earlier } = this;
     last.fill(0);
     for (let at = 0; at < entries.length; at += STRIDE) {
@@ -120,22 +120,24 @@ export class AccessIndex {
   }
 }
 
-/** Few are needed at once, so a handful go round. */
+/** A fixed number go round. */
 export class AccessIndexes {
-  private readonly all: AccessIndex[];
+  private readonly memory: WebAssembly.Memory;
+  private readonly all: AccessIndex[] = [];
   private next = 0;
 
   constructor(memory: WebAssembly.Memory) {
-    const sift = sifterIn(memory);
-    const tableOf = (i: number): Int32Array =>
-      new Int32Array(memory.buffer, ScanArea.indexes + 4 * i * TABLE_WORDS, TABLE_WORDS);
-    this.all = Array.from({ length: INDEXES }, (_, i) => new AccessIndex(tableOf(i), sift));
+    this.memory = memory;
   }
 
   /** It is theirs for as long as its `entries` are. */
   build(entries: Int32Array): AccessIndex {
-    const index = this.all[this.next];
-    this.next = (this.next + 1) % INDEXES;
+    const { memory, next } = this;
+    const index = (this.all[next] ??= new AccessIndex(
+      new Int32Array(memory.buffer, ACCESS_INDEXES + 4 * next * TABLE_WORDS, TABLE_WORDS),
+      sifterIn(memory),
+    ));
+    this.next = (next + 1) % INDEXES;
     index.rebuild(entries);
     return index;
   }
