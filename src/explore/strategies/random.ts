@@ -1,5 +1,5 @@
 import type { Point, Preemption } from "../points/preemptions.ts";
-import { Sampler } from "./sampler.ts";
+import { Sampler, WEIGHT } from "./sampler.ts";
 import type { RunView } from "./strategy.ts";
 
 /** With no bound, a run aims for 1, 2, 4 and so on up to this many preemptions. */
@@ -21,7 +21,8 @@ export class RandomWalk extends Sampler {
     const choices = run.choices(point);
     if (choices.length === 0) return undefined;
     // Each preemption adds points of its own, so the gaps grow, or a run might never end.
-    this.nextPoint = this.pointsSoFar + 1 + this.below(2 * this.meanGap + (run.preemptions >> 2));
+    this.nextPoint =
+      this.pointsSoFar + 1 + this.below(2 * this.meanGap + WEIGHT.rival * (run.preemptions >> 2));
     return choices[this.below(choices.length)];
   }
 }

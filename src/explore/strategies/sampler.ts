@@ -9,8 +9,8 @@ import type { Answer, Departure, RunView, Start, Strategy } from "./strategy.ts"
 
 const EARLY_RUNS = 200;
 const THOROUGH_EVERY = 8;
-/** Racing accesses are few among the points and matter most, so each counts as this many. */
-const RACE_WEIGHT = 16;
+/** A point counts as several at a racing access, and again while a second thread could run: few bugs need any other. */
+export const WEIGHT = { race: 4, rival: 8 };
 /** A new generator's first numbers show its seed. */
 const WARM_UP_DRAWS = 8;
 
@@ -47,7 +47,7 @@ export abstract class Sampler implements Strategy {
   readonly lengths: Length[] = [];
   /** The user's `--depth`. Nothing but `choose` holds a run to it. */
   protected readonly depth: number;
-  /** About how many points a run has, and how many this one has had, the present one included. A race counts as several. */
+  /** About how many points a run has, and how many this one has had, the present one included. Some count as several. */
   protected pointsPerRun = 0;
   protected pointsSoFar = 0;
   private readonly seed: number;
@@ -109,7 +109,8 @@ export abstract class Sampler implements Strategy {
       this.deferred = undefined;
       return run.canGoBack ? this.note(deferred.departure, deferred.id) : "go on";
     }
-    this.pointsSoFar += point.isRace ? RACE_WEIGHT : 1;
+    const hasRival = (run.threads?.count("running", "runnable") ?? Infinity) > 1;
+    this.pointsSoFar += (point.isRace ? WEIGHT.race : 1) * (hasRival ? WEIGHT.rival : 1);
     if (point.kind === "switch") this.watchThreads(run);
     this.isFinishing = !this.isThorough && this.threads.partings >= this.batch.usual.partings;
     if (this.isFinishing) return "finish";

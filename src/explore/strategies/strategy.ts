@@ -20,7 +20,7 @@ export interface RunView {
   /** The running thread, by a number that is the same in every run, and its next instruction. */
   readonly position: { thread: number; pc: number };
   /** Undefined if the kernel's process table cannot be read. */
-  readonly threads: Pick<ThreadTable, "used" | "state"> | undefined;
+  readonly threads: Pick<ThreadTable, "used" | "state" | "count"> | undefined;
   /** The command's, zombies included. */
   readonly threadCount: number;
   /** The CPU that the last preemption went to has only found its lock held, so the run is one without it. */
