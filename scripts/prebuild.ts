@@ -14,7 +14,7 @@ import { availableParallelism, tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { type Build, packBundle, PLAIN } from "../src/tree/bundle-format.ts";
 import { hashSources, sourcePaths } from "../src/tree/bundle-sources.ts";
-import { bugPatchPath, bundledBugs, bundledTreeDir, bundlePath } from "../src/tree/bundled.ts";
+import { bundledBugs, bundledTreeDir, bundlePath, patchPathOf, VARIANTS } from "../src/tree/bundled.ts";
 
 function run(tree: string, command: string, ...args: string[]): void {
   execFileSync(command, args, { cwd: tree, stdio: ["ignore", "inherit", "inherit"] });
@@ -47,11 +47,11 @@ try {
   }
   const builds: Record<string, Build> = { [PLAIN]: build(plain) };
 
-  for (const { name } of bundledBugs()) {
+  for (const name of [...VARIANTS, ...bundledBugs().map((bug) => bug.name)]) {
     // Starting from the built tree leaves make only what the patch touches.
     const tree = join(scratch, name);
     run(scratch, "cp", "-Rp", plain, tree);
-    run(tree, "patch", "-p1", "--silent", "--fuzz=0", "--input", bugPatchPath(name));
+    run(tree, "patch", "-p1", "--silent", "--fuzz=0", "--input", patchPathOf(name));
     builds[name] = build(tree);
   }
 

@@ -5,8 +5,12 @@ import type { FindingKind } from "./detect/finding.ts";
 export const TIERS = ["required", "extra-credit", "beyond"] as const;
 export type Tier = (typeof TIERS)[number];
 
-/** Why a test cannot run: the API is of a `design` that it is not about, or has a part `missing`, or an `adapter` hides a call. */
-export const SKIP_CAUSES = ["design", "missing", "adapter"] as const;
+/** `threads` is the assignment's, and the others need only the classic system calls. */
+export const SUITES = ["threads", "process", "cow", "fs"] as const;
+export type Suite = (typeof SUITES)[number];
+
+/** Why a test cannot run: the API is of a `design` that it is not about, or has a part `missing`, or an `adapter` hides a call, or no `api` was recognised. */
+export const SKIP_CAUSES = ["design", "missing", "adapter", "api"] as const;
 export type SkipCause = (typeof SKIP_CAUSES)[number];
 
 export interface Rule {
@@ -49,7 +53,7 @@ export const RULES: Rule[] = [...REQUIRED, ...EXTRA_CREDIT].map(([text, ...owns]
   owns,
 }));
 
-export function ruleNumbered(number: number | null): Rule | undefined {
+export function ruleNumbered(number: number | string | null): Rule | undefined {
   return RULES.find((rule) => rule.number === number);
 }
 

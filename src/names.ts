@@ -16,6 +16,7 @@ export const waitsForChild = (name: string): boolean =>
 export const isAboutThreads = like(/thread|clone|join|lock/i);
 export const leavesAddressSpace = like(/exit|exec/);
 export const mayLowerBreak = like(/sbrk|exec|exit/);
+export const changesNames = like(/^(link|unlink|mkdir|mknod)$/);
 export const isMeantToSpin = like(/spin|ticket/i);
 
 export type LockRole = "take" | "give" | "other";
@@ -73,6 +74,7 @@ export const copiesOrSwaps = like(
 export const growsMemory = like(/grow/);
 export const mapsPages = like(/^(mappages|allocuvm|vm_map)/);
 export const handlesFault = like(/fault|cow|lazy/i);
+export const isAboutSwap = like(/swap_?(in|out|page)|page_?(to_?disk|out)/i);
 export const isPipeCode = like(/pipe/);
 
 // Functions of a program.
@@ -89,11 +91,14 @@ export const freesBlock = like(/^free(_and_|$)/);
 export const isAssembly = like(/\.S$/);
 export const isC = like(/\.[ch]$/);
 export const isKernelPlumbingFile = like(/(^|\/)((kalloc|vm|spinlock|sleeplock|string)\.c|x86\.h)$|\.S$/);
-export const isUserPlumbingFile = like(/(^|\/)(printf\.c|threads\.h|harness\.h|x86\.h)$|\.S$/);
+export const isUserPlumbingFile = like(/(^|\/)(printf\.c|threads\.h|harness\w*\.h|x86\.h)$|\.S$/);
+export const isDiskPlumbingFile = like(/(^|\/)((ide|bio|bcache|disk|trap)\.c|x86\.h)$|\.S$/);
 export const isLockFile = like(/(spinlock|sleeplock)\.c$|x86\.h$|\.S$/);
 export const isHelperFile = like(/(^|\/)(x86\.h|string\.c)$/);
-export const isSuiteHeader = like(/(^|\/)(threads|harness)\.h$/);
-export const isSuiteTest = like(/(^|\/)test_\w+\.c$/);
+export const isSuiteHeader = like(/(^|\/)(threads|harness\w*)\.h$/);
+/** Of one test: its own source, or a header that comes with it. */
+export const isSuiteFile = (path: string, test: string): boolean =>
+  isSuiteHeader(path) || `/${path}`.endsWith(`/${test}.c`);
 
 // Data.
 

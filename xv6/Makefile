@@ -2,6 +2,7 @@
 # make qemu   boots them on two CPUs, on this terminal; Ctrl-A X quits
 #
 # make SHAPE=classic organises the kernel as most xv6 kernels are: see kernel/shape.h.
+# make FORK=cow has fork share pages until they are written: see kernel/cow/cow.c.
 # Where gcc cannot make 32-bit x86 ELF files, name a cross compiler: make TOOLPREFIX=i686-elf-
 
 TOOLPREFIX =
@@ -12,6 +13,7 @@ HOSTCC = cc
 QEMU = qemu-system-i386
 CPUS = 2
 SHAPE = default
+FORK = copy
 
 CFLAGS = -m32 -march=i686 -mno-sse -std=gnu11 -O2 -g -Wall -Werror -MMD -Iinclude
 CFLAGS += -ffreestanding -fno-pie -fno-stack-protector -fcf-protection=none -fno-strict-aliasing
@@ -36,6 +38,12 @@ CFLAGS += -DCLASSIC
 else ifneq ($(SHAPE),default)
 $(error SHAPE is "$(SHAPE)", and must be default or classic)
 endif
+ifeq ($(FORK),cow)
+OBJS += kernel/cow/cow.o
+CFLAGS += -DCOW
+else ifneq ($(FORK),copy)
+$(error FORK is "$(FORK)", and must be copy or cow)
+endif
 ULIB = user/usys.o user/ulib.o user/printf.o user/umalloc.o user/uthread.o
 
 UPROGS = \
@@ -53,7 +61,7 @@ UPROGS = \
 	user/_sh \
 	user/_syscall_bench \
 	user/_wc \
-	$(patsubst tests/%.c,tests/_%,$(sort $(wildcard tests/test_*.c)))
+	$(patsubst tests/%.c,tests/_%,$(sort $(wildcard tests/*.c)))
 
 all: xv6.img fs.img
 
@@ -61,9 +69,9 @@ boot/bootblock: boot/boot.o
 	$(LD) $(LDFLAGS) -N -e boot -Ttext 0x7c00 -o $@.elf $<
 	$(OBJCOPY) -O binary -j .text $@.elf $@
 
-# Rewritten only when SHAPE changes, so that objects of two shapes are never linked together.
+# Rewritten only when SHAPE or FORK changes, so that objects of two kinds are never linked together.
 kernel/_shape: FORCE
-	@echo $(SHAPE) | cmp -s - $@ || echo $(SHAPE) >$@
+	@echo $(SHAPE) $(FORK) | cmp -s - $@ || echo $(SHAPE) $(FORK) >$@
 
 $(OBJS): kernel/_shape
 

@@ -3,8 +3,10 @@ import { ruleNumbered } from "../assignment.ts";
 import { leavesPassOpen, type Warning } from "../detect/detector.ts";
 import { SAYS_PASS } from "../detect/verdict-words.ts";
 import type { SearchOptions } from "../explore/options.ts";
+import { PreludeError } from "../explore/prelude.ts";
 import { type SearchHooks, type SearchResult, search as searchSchedules } from "../explore/search.ts";
-import { Session } from "../explore/session.ts";
+import { openSession } from "../explore/open-session.ts";
+import type { Session } from "../explore/session.ts";
 import { describeLargeness } from "../report/large.ts";
 import type { RunResult } from "../report/result.ts";
 import type { Schedule } from "../trace/schedule/schedule.ts";
@@ -30,7 +32,11 @@ export async function find(
 ): Promise<Attempt & { result: RunResult }> {
   const { system, command, test } = target;
   const { session, searched } = await explainingBoot(search.out, () =>
-    searchAndCompare(target, search, options),
+    searchAndCompare(target, search, options).catch((error: unknown) => {
+      // A prelude only saves time. Without it, the test comes to the same fault in sight of the search.
+      if (!(error instanceof PreludeError)) throw error;
+      return searchAndCompare(target, { ...search, prelude: undefined }, options);
+    }),
   );
   const { depthCovered, schedules, completeRuns, instructions, work, found, outcomes, misfit } = searched;
   const { largeness } = searched;
@@ -58,6 +64,7 @@ export async function find(
     concurrent: searched.isConcurrent,
     assumptions: assumptionsOf(session, search, searched, strategy === "exhaustive"),
     ...(test?.hint && found.length > 0 && { hint: test.hint }),
+    ...(test?.stockFault && found.length > 0 && { stockFault: test.stockFault }),
   };
   return { result, session, searched };
 }
@@ -81,7 +88,7 @@ async function searchAndCompare(
   const { cpus, judgement } = search;
   const { schedule } = options;
   const attempt = async (given: Schedule | undefined, pass = judgement.pass): Promise<Attempt> => {
-    const session = new Session({ system, cpus, judgement: { ...judgement, pass } });
+    const session = openSession({ system, cpus, judgement: { ...judgement, pass } });
     const searched = await recyclingOnError(session, async () =>
       given
         ? (await import("../trace/schedule/follow.ts")).runSchedule(session, command, given, search)
@@ -126,6 +133,7 @@ function assumptionsOf(
   const ofJudgement = [
     ignored.length > 0 && `${ignored.join(" or ")} is no failure here`,
     trapsIn.length > 0 && `a user-trap in ${trapsIn.join(" or ")} is part of the test`,
+    setup.judgement.crashes === true && "each write to the disk is whole or lost, and they reach it in order",
   ];
   return [...ofSchedules, ...ofJudgement].filter((line) => line !== false);
 }

@@ -11,10 +11,10 @@ export interface Findings {
 }
 
 /** A line is known by its text, since a student's changes move it. */
-function keyOf({ kind, function: name, file, line }: ReportedFinding, { sources }: Findings): string {
+function keyOf({ kind, function: name, file, line, flaw }: ReportedFinding, { sources }: Findings): string {
   // Which line of a loop a hang is caught on is chance.
   const text = kind === "hang" ? "" : sourceLine(sources, file, line)?.replace(/\s+/g, "");
-  return JSON.stringify([kind, name, file && posix.basename(file), text]);
+  return JSON.stringify([kind, name, file && posix.basename(file), text, flaw]);
 }
 
 /** What takes fewer preemptions than it did in the base has another cause, which is the student's. */

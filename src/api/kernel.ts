@@ -1,11 +1,12 @@
 // The kernel that a command works on: the bundled one, or a user's tree.
 import { UserError } from "../errors.ts";
 import type { System } from "../system.ts";
-import { loadBundled } from "../tree/bundled.ts";
+import { loadBundled, VARIANTS } from "../tree/bundled.ts";
 import type { CompileOptions } from "../tree/compile-options.ts";
 import { isTree } from "../tree/discover.ts";
 import type { Skip, SystemWithProgram, ThreadApi, Tree, TreeOptions } from "../tree/index.ts";
 import type { Submission } from "../tree/submission/read.ts";
+import { requireOneOf } from "./settings.ts";
 
 const NO_SANDBOX =
   "warning: bubblewrap does not work here, so each Makefile runs with your rights and can read the other submissions. " +
@@ -18,6 +19,8 @@ export interface KernelOptions {
   base?: string;
   /** The bundled kernel with this seeded bug. */
   bug?: string;
+  /** The bundled kernel in another design: `cow`. */
+  variant?: string;
   /** False uses the tree's kernel, images and objects as they are. */
   build?: boolean;
   /** A header that defines the tests' thread functions, in place of recognition. */
@@ -47,10 +50,24 @@ export interface Kernel {
   withSuiteTest(name: string): Promise<SystemWithProgram | Skip>;
 }
 
+/** The bug or the variant of the bundled kernel that the options name. */
+export function chosenChange({ bug, variant }: KernelOptions): string | undefined {
+  requireOneOf("variant", variant, VARIANTS);
+  if (bug !== undefined && variant !== undefined)
+    throw new UserError("--bug brings the variant that it is seeded in, so it cannot go with --variant");
+  if (bug !== undefined && VARIANTS.includes(bug))
+    throw new UserError(`${bug} is no bug: use --variant ${bug}`);
+  return bug ?? variant;
+}
+
 /** The folder that the options name or imply. Undefined means the bundled kernel. */
-export function chosenFolder({ kernel, bug, base }: KernelOptions): string | undefined {
+export function chosenFolder(options: KernelOptions): string | undefined {
+  const { kernel, base } = options;
+  const bug = chosenChange(options);
   if (kernel !== undefined && bug !== undefined)
-    throw new UserError("--bug picks a variant of the bundled kernel, so it cannot go with a tree");
+    throw new UserError(
+      `--${options.bug === undefined ? "variant" : "bug"} picks a variant of the bundled kernel, so it cannot go with a tree`,
+    );
   if (kernel === "") throw new UserError("--kernel needs the name of a folder");
   return kernel ?? (bug === undefined && (base !== undefined || isTree(".")) ? process.cwd() : undefined);
 }
@@ -108,12 +125,12 @@ function kernelOf(tree: Tree, onNote?: OnNote): Kernel {
 
 async function buildBundled(options: KernelOptions): Promise<Tree> {
   const { openBundledTree } = await import("../tree/index.ts");
-  return openBundledTree(options.bug, treeOptions(options));
+  return openBundledTree(chosenChange(options), treeOptions(options));
 }
 
 /** It is prebuilt with the suite on its disk, so only a program of the user's needs a compiler. */
 function bundledKernel(options: KernelOptions): Kernel {
-  const system = loadBundled(options.bug);
+  const system = loadBundled(chosenChange(options));
   return {
     isBundled: true,
     system,

@@ -89,10 +89,11 @@ function depthOf({ depth, strategy = "exhaustive" }: SearchSettings): number {
 /** A test of the suite must say that it passed, and what it declares that it expects is no finding. */
 export function judgementFor(test: SuiteTest | undefined, given: SearchSettings = {}): Judgement {
   const { expect, failOn, ignore = [] } = given;
-  if (!test) return { expect, failOn, ignore };
+  const crashes = given.crashes || test?.crashes || undefined;
+  if (!test) return { expect, failOn, ignore, crashes };
   const { expects, trapsIn } = test;
   const anywhere = expects.filter((kind) => kind !== "user-trap" || trapsIn.length === 0);
-  return { expect, failOn, ignore: [...ignore, ...anywhere], pass: "test", trapsIn };
+  return { expect, failOn, ignore: [...ignore, ...anywhere], pass: "test", trapsIn, crashes };
 }
 
 function withDefaults(given: SearchSettings, test: SuiteTest | undefined): Search {
@@ -110,6 +111,7 @@ function withDefaults(given: SearchSettings, test: SuiteTest | undefined): Searc
     ...{ strategy, seed, schedules, time, reduce, input, preemptConsole, out },
     depth: depthOf(given),
     limit: given.limit ?? (test ? SUITE_LIMIT : usual.limit),
+    prelude: test?.prelude ? `${test.name} ${test.prelude}` : undefined,
     cpus: cpusOf(given),
     judgement: judgementFor(test, given),
   };
@@ -168,6 +170,7 @@ export function settingsOfCheck(given: CheckSettings): CheckSettings {
     reduce = true,
     limit,
     preemptConsole,
+    crashes,
     budget,
   } = given;
   const depth = Number.isFinite(depthOf(given)) ? depthOf(given) : undefined;
@@ -181,6 +184,7 @@ export function settingsOfCheck(given: CheckSettings): CheckSettings {
     reduce,
     limit,
     preemptConsole,
+    crashes,
     budget,
   };
 }

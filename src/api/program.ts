@@ -50,7 +50,7 @@ export async function findTarget(
     if (!existsSync(name)) throw new UserError(`cannot read ${name}: no such file`);
     added = await kernel.withProgram(name, compiling);
   } else if (test && (!onDisk.includes(name) || hasEarlierSource(kernel.system, name)))
-    added = await addSuiteTest(kernel, name, onNote);
+    added = await addSuiteTest(kernel, test, onNote);
   else if (!["", "cd", ...onDisk].includes(name.replace(/^\.?\//, "")) && onDisk.length > 0)
     throw new UserError(noSuchProgram(name, onDisk, kernel.system));
   if (added?.leftOut.length) onNote(`left off the disk to make room: ${added.leftOut.join(", ")}`);
@@ -60,9 +60,13 @@ export async function findTarget(
   return { system, command: typeable((added?.name ?? name) + rest), test: isOurs ? test : undefined };
 }
 
-async function addSuiteTest(kernel: Kernel, name: string, onNote: OnNote): Promise<SystemWithProgram> {
+async function addSuiteTest(
+  kernel: Kernel,
+  { name, suite }: SuiteTest,
+  onNote: OnNote,
+): Promise<SystemWithProgram> {
   const added = await kernel.withSuiteTest(name);
-  const { kind, lines } = kernel.threadApi();
+  const { kind, lines } = suite === "threads" ? kernel.threadApi() : { kind: "none", lines: [] };
   if ("skipped" in added)
     throw new UserError(
       [`${name} cannot run: ${added.skipped}`, ...(kind === "unknown" ? lines : [])].join("\n"),

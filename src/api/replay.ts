@@ -1,5 +1,6 @@
 import type { Cause } from "../detect/cause.ts";
-import { Session } from "../explore/session.ts";
+import { openSession } from "../explore/open-session.ts";
+import type { Session } from "../explore/session.ts";
 import type { ReplayResult } from "../report/result.ts";
 import { loadTrace } from "../trace/load.ts";
 import { finish, type ReplayEnd } from "../trace/record.ts";
@@ -13,7 +14,7 @@ export function replay(file: string): ReplayResult {
 }
 
 /** The same for a trace in memory, on a new session or on the one that recorded it. */
-export function replayTrace(trace: Trace, session = new Session(trace.setup)): ReplayResult {
+export function replayTrace(trace: Trace, session = openSession(trace.setup)): ReplayResult {
   const replayer = new Replayer(session, trace);
   const outcome = finish(replayer, trace.at, trace.finding);
   if (outcome.digest !== trace.digest) throw replayer.diverged("the final state is not as recorded");

@@ -36,6 +36,8 @@ export interface SearchSettings {
   /** A run that is still going after this many instructions is a hang. */
   limit?: number;
   preemptConsole?: boolean;
+  /** Also cut the power at each write to the disk, and boot again. */
+  crashes?: boolean;
   /** The cap on the state cache, in MiB. */
   cacheSize?: number;
   /** Where traces go. Default: `traces`. */

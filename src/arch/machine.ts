@@ -28,9 +28,22 @@ export interface Cpu {
   readonly splitValue: number;
 }
 
+/** The drive that holds the file system. */
+export interface Drive {
+  /** A live view, for reading only. */
+  readonly image: Uint8Array;
+  /** Told when a read is asked for, before any of its data has moved. */
+  onRead: () => void;
+  /** Told when all the data of a write is on the disk. */
+  onWrite: (sector: number, sectors: number) => void;
+  /** Changes whole sectors behind the guest's back. Snapshots undo it. */
+  overwrite(sector: number, bytes: Uint8Array): void;
+}
+
 /** The devices. An interrupt from one is held until a scheduler releases it. */
 export interface Devices {
   readonly uart: { readonly hasInput: boolean; onOutput: (byte: number) => void; type(text: string): void };
+  readonly drive: Drive;
   readonly isPoweredOff: boolean;
   /** The CPU that would take the first of the held interrupts. */
   readonly heldFor: number | undefined;

@@ -75,7 +75,7 @@ function codesOf({ status, error, tests }: TreeResult): number[] {
   if (error) return [error.ourFault ? EXIT.ourFault : EXIT.badInput];
   if (status === "unknown-api") return [EXIT.noAnswer];
   return tests.map((test) => {
-    if (test.verdict === "skipped") return EXIT.ok;
+    if (test.verdict === "skipped") return test.skippedFor === "api" ? EXIT.noAnswer : EXIT.ok;
     return test.error ? (test.error.ourFault ? EXIT.ourFault : EXIT.badInput) : EXIT_OF_VERDICT[test.verdict];
   });
 }

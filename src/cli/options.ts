@@ -47,6 +47,7 @@ export function addKernelOptions(command: Command): Command {
     )
     .option("--base <dir>", "the xv6 that changed files and patches are laid over")
     .option("--bug <name>", "the bundled kernel with one seeded bug")
+    .option("--variant <name>", "the bundled kernel in another design: cow")
     .option("--no-build", "use the tree's kernel, images and objects as they are")
     .option("--adapter <file>", "a header that gives the tests the tree's thread API")
     .option("--sandbox", "build under bubblewrap (default for an archive, a patch or several trees)")
@@ -86,6 +87,7 @@ export function addSearchOptions(command: Command, help: { time: string; jobs: s
       "instructions after which a run is a hang (default: 1G, and 300M for a test of the suite)",
       largeNumber,
     )
+    .option("--crashes", "also cut the power at each write to the disk, and boot again")
     .option("--preempt-console", "preempt inside console writes too")
     .option(
       "--cache-size <size>",

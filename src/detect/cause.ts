@@ -16,6 +16,7 @@ export const CAUSE_KINDS = [
   "bad-free",
   "never-freed",
   "repeated-fault",
+  "damage",
   /** Nothing was found behind the finding, whose own message, line and advice these are. */
   "finding",
 ] as const;

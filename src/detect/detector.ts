@@ -20,6 +20,8 @@ export interface Judgement {
   trapsIn?: string[];
   /** Only the detectors of these kinds are run. */
   only?: string[];
+  /** The power is cut between each two writes to the disk. */
+  crashes?: boolean;
 }
 
 /** Whether nobody has said what the program should print, which leaves it to the program's other schedules. */
@@ -52,6 +54,8 @@ export interface Report {
   sides?: Side[];
   /** The physical address of the memory that it is about, if there is one word to point at. */
   address?: number;
+  /** Tells it from others of its kind and place. */
+  flaw?: string;
 }
 
 /** Worth telling, but no reason to fail. One of the kind `unchecked` rules out a pass as well. */
@@ -80,6 +84,8 @@ export interface Watch<Kind extends string = string> {
   /** Whether a finding of this kind would now merely follow from an earlier one. */
   isExplained(kind: string): boolean;
   warn(warning: Warning): void;
+  /** For a detector that finds only later that the kernel lacks what it needs. */
+  turnOff(kind: Kind, why: string): void;
   /** Says why this run cannot count towards a pass. Nothing is said of a run that has a finding. */
   leaveUnchecked(why: string): void;
   /** Says why a run that has reached the limit is unchecked and no hang. False if it must count as one even so. */

@@ -22,12 +22,14 @@ export interface Finding {
   advice: string;
   /** The physical address of the memory that it is about, if there is one word to point at. */
   address?: number;
+  /** Of `fs-corrupt`: what is wrong with the disk, or `power-cut`. */
+  flaw?: string;
   /** Worked out from the trace afterwards, so no detector sets it. Results of earlier releases have none. */
   cause?: Cause;
 }
 
 /** Findings with the same key are the same mistake, reached by different schedules. */
-export function findingKey({ kind, function: name, file, line }: Finding): string {
+export function findingKey({ kind, function: name, file, line, flaw = "" }: Finding): string {
   // Which line of a loop a hang is caught on is chance.
-  return `${kind} ${name} ${file}:${kind === "hang" ? "" : line}`;
+  return `${kind} ${name} ${file}:${kind === "hang" ? "" : line}${flaw}`;
 }

@@ -1,5 +1,6 @@
 import { deadlock } from "./deadlock.ts";
 import { doubleFree } from "./double-free.ts";
+import { fsCorrupt } from "./fs-corrupt.ts";
 import { hang } from "./hang.ts";
 import { leak } from "./leak.ts";
 import { output } from "./output.ts";
@@ -31,4 +32,5 @@ export const DETECTORS = [
   unstarted,
   zombie,
   leak,
+  fsCorrupt,
 ] as const;

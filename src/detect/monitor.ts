@@ -71,12 +71,7 @@ export class Monitor implements Watch<FindingKind> {
     for (const detector of detectors) {
       if (judgement.only && !detector.kinds.some((kind) => judgement.only!.includes(kind))) continue;
       const reason = detector.attach(this);
-      if (!reason) continue;
-      for (const kind of detector.kinds) this.undetectable.add(kind);
-      this.warn({
-        kind: "detector-off",
-        message: `not checked for ${detector.kinds.join(" or ")}: ${reason}`,
-      });
+      if (reason) this.turnOff(detector.kinds, reason);
     }
     this.onBooted(() => this.followed.pages?.start());
     const returned = (): void => {
@@ -193,6 +188,12 @@ export class Monitor implements Watch<FindingKind> {
     const isNew = !this.warnings.some(({ message }) => message === warning.message);
     if (isNew && (this.warnings.length < MOST_WARNINGS || warning.kind === "unchecked"))
       this.warnings.push(warning);
+  }
+
+  turnOff(kinds: string | string[], why: string): void {
+    const all = [kinds].flat();
+    for (const kind of all) this.undetectable.add(kind);
+    this.warn({ kind: "detector-off", message: `not checked for ${all.join(" or ")}: ${why}` });
   }
 
   onBooted(handler: () => void): void {

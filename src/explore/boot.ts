@@ -15,7 +15,7 @@ const EARLY_LOOK_TICKS = 100;
 /** The reader has to get from the console's driver to its sleep, which not every kernel lets us see. */
 const MOST_ROUNDS_AT_PROMPT = 8;
 
-const KEEP_TICKING: Goal = { status: () => "busy", takeLine: () => "" };
+export const KEEP_TICKING: Goal = { status: () => "busy", takeLine: () => "" };
 
 /** Returns the findings that the kernel lived through. Throws a `BootError` if it did not come to its prompt. */
 export function boot(session: Session, scheduler = new RoundRobin(session)): Finding[] {

@@ -37,6 +37,8 @@ export interface RunOptions {
   input: string;
   /** Preempt inside console writes too. */
   preemptConsole: boolean;
+  /** A command to run first, which is not searched. */
+  prelude?: string;
 }
 
 /** It is at once the run that the loop plays, and the view of it that a strategy is given. */

@@ -1,9 +1,11 @@
 // From power-on to the root of a search.
 import type { Finding } from "../detect/finding.ts";
 import { Listening } from "../guest/listening.ts";
+import { LAST_CLASSIC_CALL } from "../guest/system-calls.ts";
 import { boot } from "./boot.ts";
 import { Breaths } from "./breaths.ts";
 import { ControlledRun, type RunOptions } from "./controlled-run.ts";
+import { playPrelude } from "./prelude.ts";
 import type { Policy } from "./run.ts";
 import type { Session } from "./session.ts";
 
@@ -22,8 +24,6 @@ export interface PrepareOptions extends RunOptions {
 
 /** A program may run long before its second thread, so this yields now and then. It gives up if sent true. */
 type Steps<T> = Generator<void, T, boolean | undefined>;
-
-const LAST_CLASSIC_CALL = 21;
 
 /**
  * Boots, types the command, and roots the session on entry to the call that makes the second thread, or at the
@@ -48,6 +48,7 @@ export async function prepareUnless(
 
 function* prepareInSteps(session: Session, command: string, options: PrepareOptions): Steps<Prepared> {
   const bootFindings = boot(session);
+  if (options.prelude && session.guest.threads) playPrelude(session, options.prelude);
   const run = new ControlledRun(session, options);
   session.decide({ kind: "command", text: command }, "boot");
   session.releaseInterrupts("boot");

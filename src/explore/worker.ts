@@ -6,7 +6,7 @@ import { Driver } from "./driver.ts";
 import { beginPass, makePass } from "./pass.ts";
 import { prepare } from "./prepare.ts";
 import { makeRound } from "./round.ts";
-import { Session } from "./session.ts";
+import { openSession } from "./open-session.ts";
 import { StateCache } from "./state-cache.ts";
 import { emptyTally } from "./tally.ts";
 import type { Job, WorkerReport, WorkerSetup } from "./workers.ts";
@@ -14,7 +14,7 @@ import type { Job, WorkerReport, WorkerSetup } from "./workers.ts";
 const { setup, command, options, shared, cacheMemory, code, spinlocks } = workerData as WorkerSetup;
 translations.load(code);
 Object.assign(knownSpinlocks(setup.system.kernel), spinlocks);
-const { run } = prepare(new Session(setup), command, options);
+const { run } = prepare(openSession(setup), command, options);
 const driver = new Driver(run, { keepGoing: options.keepGoing, schedules: options.schedules, shared });
 const cache = cacheMemory && new StateCache(cacheMemory);
 

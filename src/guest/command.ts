@@ -56,6 +56,11 @@ export class Command {
     return this.guest.calls.all().some(readsConsole);
   }
 
+  /** Whether one does, in a call that it made after an instruction count. */
+  hasPromptedSince(count: number): boolean {
+    return this.guest.calls.all().some((call) => readsConsole(call) && call.at > count);
+  }
+
   get hasBegun(): boolean {
     return this.before.value !== undefined;
   }

@@ -2,6 +2,7 @@ import { Binary } from "../formats/binary.ts";
 import type { GuestMemory } from "../formats/memory.ts";
 import { Command } from "./command.ts";
 import { Console } from "./console.ts";
+import { Disk } from "./disk.ts";
 import { KernelView } from "./kernel-view.ts";
 import { checkSpinlock, type SpinlockModel } from "./spinlock-model.ts";
 
@@ -9,6 +10,7 @@ import { checkSpinlock, type SpinlockModel } from "./spinlock-model.ts";
 export class Guest extends KernelView {
   readonly console = new Console(this);
   readonly command = new Command(this, this.console);
+  readonly disk = new Disk(this);
   private checkedSpinlock: SpinlockModel | undefined;
 
   /** To be asked first at the prompt, before any snapshot is taken. */

@@ -24,6 +24,8 @@ const CLASSIC_NAMES =
     " ",
   );
 
+export const LAST_CLASSIC_CALL = CLASSIC_NAMES.length - 1;
+
 /** Follows system calls from the trap in to the return to user mode. */
 export class SystemCalls {
   readonly onEntry: ((call: SystemCall) => void)[] = [];

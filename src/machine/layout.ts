@@ -3,6 +3,7 @@
 export const PAGE_SIZE = 4096;
 export const PAGE_SHIFT = 12;
 export const MAX_CPUS = 8;
+export const SECTOR_SIZE = 512;
 
 /** As much as xv6's Makefile asks of QEMU. The host commits only the pages that the guest touches. */
 export const RAM_SIZE = 512 << 20;

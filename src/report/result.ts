@@ -64,6 +64,8 @@ export interface RunResult {
   assumptions: string[];
   /** Only for a test of the suite that has failed: what such a kernel has usually got wrong. */
   hint?: string;
+  /** Likewise, if stock xv6 fails that test too: how. */
+  stockFault?: string;
   /** Only if they were asked for. They are not findings. */
   races?: Race[];
 }

@@ -38,6 +38,10 @@ export function replayCommand(trace: string): string {
   return `xv6-explore replay ${shellWord(trace.startsWith("-") ? `./${trace}` : trace)}`;
 }
 
+export function stockLinesOf({ stockFault }: Pick<RunResult, "stockFault">): string[] {
+  return stockFault ? [`Stock xv6 fails this test too: ${stockFault}.`] : [];
+}
+
 /** A finding that no search made, with the command that replays it. */
 export function renderTraced(
   finding: ReportedFinding,
@@ -161,6 +165,7 @@ export function renderRun(
   return [
     ...findings.flatMap(withStory),
     result.hint ? sentence(`Hint: ${result.hint}`) : "",
+    ...stockLinesOf(result).map((line) => sentence(line)),
     ...(showsOutcomes ? renderOutcomes(result, options) : []),
     ...(races ? renderRaces(races, options) : []),
     warnings.flatMap(withTrace).join("\n"),

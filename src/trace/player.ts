@@ -1,5 +1,6 @@
 import type { Machine } from "../arch/machine.ts";
-import { Session, type SessionSnapshot } from "../explore/session.ts";
+import { openSession } from "../explore/open-session.ts";
+import type { Session, SessionSnapshot } from "../explore/session.ts";
 import type { Guest } from "../guest/guest.ts";
 import { finish, type ReplayEnd } from "./record.ts";
 import { Replayer, type ReplayListener } from "./replayer.ts";
@@ -29,7 +30,7 @@ export class Player {
   private knownOutcome: ReplayEnd | undefined;
 
   /** Boots a new session, unless it is given the one that searched or replayed, which it then takes over. */
-  constructor(trace: Trace, session = new Session(trace.setup)) {
+  constructor(trace: Trace, session = openSession(trace.setup)) {
     this.trace = trace;
     this.session = session;
     this.guest = session.guest;

@@ -1,6 +1,7 @@
 import { type Finding, findingKey } from "../detect/finding.ts";
 import type { Found, Path } from "../explore/decision.ts";
-import { Session, type Setup } from "../explore/session.ts";
+import { openSession } from "../explore/open-session.ts";
+import type { Session, Setup } from "../explore/session.ts";
 import { MACHINE_VERSION } from "../arch/index.ts";
 import { Replayer } from "./replayer.ts";
 import { retimedFinding } from "./retimed.ts";
@@ -109,7 +110,7 @@ export function recordUnsearched(setup: Setup, { finding, ...path }: Found): Tra
   const { decisions, at } = path;
   const typed = commandOf(path);
   const rootAt = Math.max(at - SHOWN_OF_UNSEARCHED, typed?.at ?? 0);
-  const session = new Session(setup);
+  const session = openSession(setup);
   const before = decisions.filter((each) => each.at <= rootAt && each.action.kind !== "end");
   new Replayer(session, { ...path, decisions: before, at: rootAt });
   const rooted = [...session.decisions, ...decisions.slice(before.length)];

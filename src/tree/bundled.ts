@@ -47,6 +47,20 @@ export function bugPatchPath(name: string): string {
   return join(bundledTreeDir(), "bugs", `${name}.patch`);
 }
 
+/** Correct kernels of another design. Each is a patch too. */
+export const VARIANTS = ["cow"];
+
+export function patchPathOf(bugOrVariant: string): string {
+  return VARIANTS.includes(bugOrVariant)
+    ? join(bundledTreeDir(), "variants", `${bugOrVariant}.patch`)
+    : bugPatchPath(bugOrVariant);
+}
+
+export function bundledName(bugOrVariant: string | undefined): string {
+  if (bugOrVariant === undefined) return "the bundled kernel";
+  return `the bundled kernel with the ${VARIANTS.includes(bugOrVariant) ? "variant" : "bug"} ${bugOrVariant}`;
+}
+
 export function bundledBugs(): BundledBug[] {
   return bugNames().map((name) => {
     const patch = readFileSync(bugPatchPath(name), "utf8");
@@ -66,11 +80,11 @@ export function bundledBugs(): BundledBug[] {
 
 let bundle: Bundle | undefined;
 
-/** The bundled kernel, ready to boot; with a bug's name, built from the patched sources. */
+/** The bundled kernel, ready to boot; with the name of a bug or a variant, built from the patched sources. */
 export function loadBundled(bug?: string): System {
-  if (bug !== undefined) requireBug(bug);
+  if (bug !== undefined && !VARIANTS.includes(bug)) requireBug(bug);
   bundle ??= openBundle(readFileSync(bundlePath()));
   const build = bundle.build(bug ?? PLAIN);
   if (!build) throw new ToolError(`${bug} is not in ${bundlePath()}: run \`npm run prebuilt\``);
-  return { name: bug ? `the bundled kernel with the bug ${bug}` : "the bundled kernel", ...build };
+  return { name: bundledName(bug), ...build };
 }

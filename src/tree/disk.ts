@@ -12,6 +12,8 @@ type Contents = DiskRecipe["contents"];
 /** xv6 does not boot without these. */
 export const ESSENTIAL = ["init", "sh"];
 const STAGE = ".disk";
+/** The suites write less than this, which is little enough for one file. */
+const ROOM_BYTES = 60_000;
 
 /** Takes symbols and debug information, most of their size, out of the programs among `contents`. */
 export async function stripPrograms(space: Workspace, contents: Contents): Promise<Contents> {
@@ -66,7 +68,16 @@ export async function makeDisk(
   recipe: DiskRecipe,
   contents: Contents,
   keep: string[] = [],
+  needsRoom = false,
 ): Promise<Disk> {
+  if (needsRoom) {
+    // Only the tree's mkfs knows what fits, so the room is held by a file, and the disk then made without it.
+    const filler = posix.join(posix.dirname(contents.at(-1)![0]), "room-to-spare");
+    const filled: Contents = [...contents, [filler, Buffer.alloc(ROOM_BYTES, 1)]];
+    const { leftOut } = await makeDisk(space, recipe, filled, [...keep, nameOnDisk(filler)]);
+    const kept = contents.filter(([path]) => !leftOut.includes(nameOnDisk(path)));
+    return { ...(await makeDisk(space, recipe, kept, keep)), leftOut };
+  }
   const capacity = await capacityOf(space, recipe);
   const spare = contents
     .filter(([path]) => ![...ESSENTIAL, ...keep].includes(nameOnDisk(path)))

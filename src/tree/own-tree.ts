@@ -1,5 +1,5 @@
 import { ToolError } from "../errors.ts";
-import { bugPatchPath, bundledTreeDir } from "./bundled.ts";
+import { bundledName, bundledTreeDir, patchPathOf } from "./bundled.ts";
 import { cached, hashOf } from "./cache.ts";
 import { type Files, readFiles, writeFiles } from "./files.ts";
 import { readInputs } from "./prepare.ts";
@@ -16,15 +16,14 @@ const PATCH = ".bug.patch";
  */
 export async function openBundledTree(bug?: string, options: TreeOptions = {}): Promise<Tree> {
   const sources = [...readInputs(bundledTreeDir()).files].filter(
-    ([path]) => !/^(bugs|prebuilt)\//.test(path) && !isAddedOnDemand(path),
+    ([path]) => !/^(bugs|variants|prebuilt)\//.test(path) && !isAddedOnDemand(path),
   );
   const files = bug === undefined ? new Map(sources) : await withBug(new Map(sources), bug, options);
-  const name = bug === undefined ? "the bundled kernel" : `the bundled kernel with the bug ${bug}`;
-  return openInputs(name, { files, workarounds: [] }, options);
+  return openInputs(bundledName(bug), { files, workarounds: [] }, options);
 }
 
 async function withBug(files: Files, bug: string, options: TreeOptions): Promise<Files> {
-  const patch = readText(bugPatchPath(bug));
+  const patch = readText(patchPathOf(bug));
   const patched = await cached(hashOf([patch, ...[...files].flat()]), () =>
     inWorkspace(options, async (space) => {
       writeFiles(space.tree, [...files, [PATCH, patch]]);

@@ -49,6 +49,6 @@ export async function addProgram(
   const path = posix.join(posix.dirname(model), (posix.basename(model).startsWith("_") ? "_" : "") + name);
   const others = disk.contents.filter(([other]) => nameOnDisk(other) !== name);
   const contents = [...others, ...(await stripPrograms(space, [[path, elf]]))];
-  const { image, leftOut } = await makeDisk(space, disk, contents, [name]);
+  const { image, leftOut } = await makeDisk(space, disk, contents, [name], program.needsRoom);
   return { elf, fileDisk: toSparse(image), leftOut, written };
 }

@@ -23,6 +23,8 @@ export interface Program {
   treeFolders: string[];
   /** The header that stands for `-D`, or nothing. */
   defines: string;
+  /** It writes files, so the disk must not be full. */
+  needsRoom?: boolean;
 }
 
 /** A file or folder of the user's, and its path among a program's files. */

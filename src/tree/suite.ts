@@ -1,14 +1,15 @@
-// The thread tests that ship in xv6/tests, and what their comments declare.
+// The tests that ship in xv6/tests, and what their comments declare.
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { type Tier, tierOf } from "../assignment.ts";
+import { type Suite, SUITES, type Tier, tierOf } from "../assignment.ts";
 import { bundledTreeDir } from "./bundled.ts";
 
 export interface SuiteTest {
   name: string;
   description: string;
-  /** The number of the rule that it checks. Null for what lies beyond the assignment. */
+  suite: Suite;
+  /** The number of the rule that it checks. Null for what lies beyond the assignment, and in the other suites. */
   rule: number | null;
   tier: Tier;
   /** Whether its tier is any but `required`. */
@@ -25,6 +26,12 @@ export interface SuiteTest {
   expects: string[];
   /** From `expects: user-trap in FUNCTION`: a trap anywhere else is a finding. */
   trapsIn: string[];
+  /** Whether it is run with power cuts. */
+  crashes: boolean;
+  /** The argument with which it is first run, to prepare the machine. */
+  prelude: string | null;
+  /** How stock xv6 fails it, if it does. */
+  stockFault: string | null;
 }
 
 /** By test, the SHA-256 of each source that a release has had and the suite no longer has. */
@@ -40,16 +47,19 @@ const EARLIER_SOURCES: Record<string, string[] | undefined> = {
   test_zombie: ["7d7790cd62016d136a66aab94e00f5901c31327a4c4e56ad5fe7b4879db4f59e"],
 };
 
+/** How the names of each suite's tests start. */
+const PREFIXES: Record<Suite, string> = { threads: "test_", process: "proc_", cow: "cow_", fs: "fs_" };
+
 const SUITE = join(bundledTreeDir(), "tests");
 
 export function suiteTestPath(name: string): string {
   return join(SUITE, `${name}.c`);
 }
 
-/** All that is compiled for these tests, but for the adapter. */
-export function suiteSources(tests: SuiteTest[]): string[] {
-  const paths = [join(SUITE, "harness.h"), ...tests.map(({ name }) => suiteTestPath(name))];
-  return paths.map((path) => readFileSync(path, "utf8"));
+/** All that is compiled for the tests, but for the adapter. */
+export function suiteSources(): string[] {
+  const files = readdirSync(SUITE).filter((file) => /\.[ch]$/.test(file));
+  return files.sort().map((file) => readFileSync(join(SUITE, file), "utf8"));
 }
 
 export function isEarlierSource(name: string, source: string): boolean {
@@ -58,11 +68,11 @@ export function isEarlierSource(name: string, source: string): boolean {
 
 /** Whether a path in the bundled tree is a test that no program expects on the disk: any but those of the first release. */
 export function isAddedOnDemand(path: string): boolean {
-  const name = /^tests\/(test_\w+)\.c$/.exec(path)?.[1];
+  const name = /^tests\/(\w+)\.c$/.exec(path)?.[1];
   return name !== undefined && !(name in EARLIER_SOURCES);
 }
 
-function parseSuiteTest(name: string, source: string): SuiteTest {
+function parseSuiteTest(name: string, suite: Suite, source: string): SuiteTest {
   const field = (key: string): string[] =>
     [...source.matchAll(new RegExp(`^// ${key}:(.*)`, "gm"))].map((match) => match[1].trim());
   const list = (key: string): string[] => field(key).flatMap((value) => value.split(/[\s,]+/));
@@ -70,10 +80,12 @@ function parseSuiteTest(name: string, source: string): SuiteTest {
     value.split(/\s*,\s*/).map((each) => each.split(/\s+/)),
   );
   const number = (key: string): number | null => field(key).map(Number).find(Number.isInteger) ?? null;
-  const tier = tierOf(number("rule"));
+  const stockFault = field("stock").join(" ") || null;
+  const tier = suite === "threads" ? tierOf(number("rule")) : stockFault ? "beyond" : "required";
   return {
     name,
     description: field("test").join(" "),
+    suite,
     rule: number("rule"),
     tier,
     extra: tier !== "required",
@@ -85,20 +97,24 @@ function parseSuiteTest(name: string, source: string): SuiteTest {
     trapsIn: expected.flatMap(([kind, word, place]) =>
       kind === "user-trap" && word === "in" ? [place] : [],
     ),
+    crashes: field("crashes").length > 0,
+    prelude: field("prelude").at(0) ?? null,
+    stockFault,
   };
 }
 
-let suite: SuiteTest[] | undefined;
+let everyTest: SuiteTest[] | undefined;
 
-/** In the order of their rules. */
-export function suiteTests(): SuiteTest[] {
-  return [...(suite ??= readSuite())];
+/** Suite by suite, and within one in the order of their rules and tiers. */
+export function suiteTests(suites: readonly Suite[] = SUITES): SuiteTest[] {
+  return (everyTest ??= SUITES.flatMap(readSuite)).filter(({ suite }) => suites.includes(suite));
 }
 
-function readSuite(): SuiteTest[] {
+function readSuite(suite: Suite): SuiteTest[] {
+  const rankOf = ({ rule, extra }: SuiteTest): number => rule ?? (extra ? Number.MAX_VALUE : 0);
   return readdirSync(SUITE)
-    .flatMap((file) => /^(test_\w+)\.c$/.exec(file)?.[1] ?? [])
+    .flatMap((file) => (file.startsWith(PREFIXES[suite]) && /^(\w+)\.c$/.exec(file)?.[1]) || [])
     .sort()
-    .map((name) => parseSuiteTest(name, readFileSync(suiteTestPath(name), "utf8")))
-    .sort((a, b) => (a.rule ?? Number.MAX_VALUE) - (b.rule ?? Number.MAX_VALUE));
+    .map((name) => parseSuiteTest(name, suite, readFileSync(suiteTestPath(name), "utf8")))
+    .sort((a, b) => rankOf(a) - rankOf(b));
 }

@@ -125,7 +125,12 @@ export class Tree {
   async withSuiteTest(name: string): Promise<SystemWithProgram | Skip> {
     const test = suiteTests().find((candidate) => candidate.name === name);
     if (!test) throw new UserError(`the suite has no test named ${name}`);
-    return unmetNeed(this.threadApi(), test.needs) ?? this.withProgram(suiteTestPath(name));
+    const path = suiteTestPath(name);
+    if (test.suite === "threads") return unmetNeed(this.threadApi(), test.needs) ?? this.withProgram(path);
+    return this.#add(
+      { ...readProgram(path, this.system.sources, this.#userFolder()), needsRoom: true },
+      path,
+    );
   }
 
   async #add(program: Program, label: string): Promise<SystemWithProgram> {

@@ -34,6 +34,8 @@ NOINLINE void kfree(char *page) {
     push((struct free_page *)page);
     return;
   }
+  if (cow_drop(page))
+    return;
   memset(page, POISON, PGSIZE);
   acquire(&kmem.lock);
   push((struct free_page *)page);

@@ -28,7 +28,7 @@ int sys_read(void) {
 
   if (!f)
     return -1;
-  int result = file_read(f, args.buf, args.n);
+  int result = cow_unshare(args.buf, args.n) < 0 ? -1 : file_read(f, args.buf, args.n);
   file_put(f);
   return result;
 }
@@ -52,7 +52,7 @@ int sys_fstat(void) {
   struct file *f = fd_get(args.fd);
   if (!f)
     return -1;
-  int result = file_stat(f, args.st);
+  int result = cow_unshare(args.st, sizeof *args.st) < 0 ? -1 : file_stat(f, args.st);
   file_put(f);
   return result;
 }
@@ -85,7 +85,7 @@ int sys_pipe(void) {
   int *fds;
 
   if (fetch_args(&fds, sizeof fds) < 0 || pin_user(fds, 2 * sizeof *fds) < 0 ||
-      pipe_open(&reader, &writer) < 0)
+      cow_unshare(fds, 2 * sizeof *fds) < 0 || pipe_open(&reader, &writer) < 0)
     return -1;
   int read_fd = fd_install(reader), write_fd = fd_install(writer);
   if (read_fd < 0 || write_fd < 0) {

@@ -63,6 +63,8 @@ static void exception(struct trapframe *tf, struct proc *p) {
             fault_address());
     panic("trap");
   }
+  if (tf->trapno == T_PAGE_FAULT && cow_fault(fault_address()) == 0)
+    return;
   cprintf("pid %d %s: trap %d err %d on cpu %d eip 0x%x addr 0x%x--kill proc\n", p->pid, p->name,
           tf->trapno, tf->err, cpu, tf->eip, fault_address());
   exit();

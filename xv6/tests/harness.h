@@ -1,31 +1,10 @@
-// What the tests share. Include it after threads.h.
+// What the thread tests share. Include it after threads.h.
 //
 // A test waits for another thread by spinning, and not through a pipe or a lock, so that a fault in
 // those fails only their own tests. It sleeps only to make an order the usual one, never to rely on
 // it.
 #pragma once
-
-#define PAGE 4096
-#define NO_MEMORY ((char *)-1)
-
-static volatile int has_failed;
-
-static inline void say(const char *line) { write(1, line, strlen(line)); }
-
-static inline void require(int holds, const char *failure) {
-  if (holds)
-    return;
-  has_failed = 1;
-  say(failure);
-  exit();
-}
-
-static inline __attribute__((noreturn)) void pass(void) {
-  if (!has_failed)
-    say("PASS\n");
-  for (;;)
-    exit();
-}
+#include "harness_verdict.h"
 
 static inline void await(volatile int *flag) {
   while (!*flag)
@@ -42,15 +21,6 @@ static inline int start(void (*fn)(void *), int arg) {
 static inline void join_all(int threads) {
   while (threads-- > 0)
     require(join_thread() >= 0, "FAIL: cannot join a thread\n");
-}
-
-// Whole pages, which end at the break.
-static inline char *take_pages(int pages) {
-  int padding = -(uint)sbrk(0) % PAGE;
-  char *memory = sbrk(padding + pages * PAGE);
-
-  require(memory != NO_MEMORY, "FAIL: sbrk returned -1\n");
-  return memory + padding;
 }
 
 // The assignment does not say that a thread other than main may create one.

@@ -21,6 +21,7 @@ export class Base {
 
   /** Undefined if the test says nothing of the base. */
   async findingsIn(test: SuiteTest, search: Search): Promise<Findings | undefined> {
+    if (test.suite !== "threads") return this.search(test, search);
     // Stubs that are left to be filled in fail every test, and a submission that leaves them has inherited nothing.
     const simplest = suiteTests().find(({ rule }) => rule === 1)!;
     const start = await this.search(

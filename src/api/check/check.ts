@@ -8,7 +8,7 @@ import {
 import { hashOf } from "../../tree/cache.ts";
 import { readText } from "../../tree/read-program.ts";
 import { readBase } from "../../tree/submission/read.ts";
-import { suiteSources, suiteTests } from "../../tree/suite.ts";
+import { suiteSources } from "../../tree/suite.ts";
 import { describeAdapter } from "../../tree/threads/header.ts";
 import { codeStamp } from "../../version.ts";
 import { DEFAULT_OUT, heapOf, jobsOf, settingsOfCheck } from "../options.ts";
@@ -21,7 +21,7 @@ import { readRubric } from "./rubric.ts";
 import { selectShard, selectSubjects, selectTests, type Subject } from "./select.ts";
 import { checkSubject, type ClassContext } from "./subject.ts";
 
-/** Runs the thread tests on each tree, as `xv6-explore check` does. Nothing that is wrong with a tree is thrown. */
+/** Runs the tests on each tree, as `xv6-explore check` does. Nothing that is wrong with a tree is thrown. */
 export async function check(options: CheckOptions = {}): Promise<MarkedResult> {
   const { signal, shard = { index: 1, count: 1 }, adapter, base } = options;
   validate(options);
@@ -76,7 +76,7 @@ async function stampOf(options: CheckOptions): Promise<string> {
   const { base, cacheSize, signal } = options;
   const baseFiles = base === undefined ? [] : await readBase(base, signal);
   const settings = JSON.stringify({ ...settingsOfCheck(options), budget: undefined, cacheSize });
-  return hashOf([codeStamp(), settings, ...suiteSources(suiteTests()), ...[...baseFiles].flat()]);
+  return hashOf([codeStamp(), settings, ...suiteSources(), ...[...baseFiles].flat()]);
 }
 
 /** No build may see another submission. Where that cannot be had, it is said once. */

@@ -16,7 +16,7 @@ import {
 } from "../../report/check/result.ts";
 import { suiteTests } from "../../tree/suite.ts";
 
-type Asked = Pick<TestInfo, "name" | "rule" | "tier">;
+type Asked = Pick<TestInfo, "name" | "suite" | "rule" | "tier">;
 /** What of a check bears on one tree's marks. */
 type Context = Pick<CheckResult, "settings" | "pending">;
 
@@ -26,6 +26,7 @@ interface Ruling {
   doubt?: string;
 }
 
+const NO_API = "no thread API was recognised";
 const OUR_FAULT = "a fault of xv6-explore";
 
 const unjudged = (doubt: string): Ruling => ({ outcome: "unjudged", doubt });
@@ -35,7 +36,7 @@ function rulingOnTree({ status, error, root }: TreeResult, isPending: boolean): 
   // Which of its tests had ended is a matter of chance.
   if (isPending) return unjudged(UNFINISHED);
   if (error?.ourFault) return unjudged(OUR_FAULT);
-  if (status === "unknown-api") return unjudged("no thread API was recognised");
+  if (status === "unknown-api") return unjudged(NO_API);
   if (status === "checked") return undefined;
   if (status === "boot-failed") return { outcome: "failed", doubt: "does not boot" };
   return { outcome: "failed", doubt: root === null ? "cannot be read or built" : "does not build" };
@@ -44,6 +45,7 @@ function rulingOnTree({ status, error, root }: TreeResult, isPending: boolean): 
 function rulingOnTest(test: TestResult | undefined): Ruling {
   if (!test) return unjudged("not run");
   if (test.verdict === "skipped") {
+    if (test.skippedFor === "api") return unjudged(NO_API);
     if (test.skippedFor === "adapter") return unjudged("hidden by the adapter");
     return { outcome: test.skippedFor === "design" ? "inapplicable" : "missing" };
   }
@@ -55,7 +57,7 @@ function rulingOnTest(test: TestResult | undefined): Ruling {
 }
 
 function askedOf({ tests }: TreeResult, { tests: names }: Context["settings"]): Asked[] {
-  if (!Array.isArray(names)) return tests.length > 0 ? tests : suiteTests();
+  if (!Array.isArray(names)) return tests.length > 0 ? tests : suiteTests(["threads"]);
   const hasNoResult = (name: string): boolean => !tests.some((test) => test.name === name);
   return [...tests, ...suiteTests().filter(({ name }) => names.includes(name) && hasNoResult(name))];
 }
@@ -76,11 +78,11 @@ function doubtsIn(rulings: (Ruling & Asked)[]): string[] {
 function marksOf(tree: TreeResult, rubric: Rubric, { settings, pending }: Context): Marks {
   const whole = rulingOnTree(tree, pending.includes(tree.path));
   const rulings = askedOf(tree, settings).map((asked) => {
-    const { name, rule, tier } = asked;
+    const { name, suite = "threads", rule, tier } = asked;
     const ruling = whole ?? rulingOnTest(tree.tests.find((test) => test.name === name));
     const points = ruling.outcome === "inapplicable" ? 0 : pointsOf(asked, rubric);
     const isEarned = ruling.outcome === "passed" || ruling.outcome === "inherited";
-    return { name, rule, tier, points, ...ruling, earned: isEarned ? points : 0 };
+    return { name, suite, rule, tier, points, ...ruling, earned: isEarned ? points : 0 };
   });
   const required = rulings.filter(({ tier }) => tier === "required");
   const extras = rulings.filter(({ tier }) => tier !== "required");
@@ -90,10 +92,10 @@ function marksOf(tree: TreeResult, rubric: Rubric, { settings, pending }: Contex
   const extraCredit = base === maxScore ? bonus : 0;
 
   let room = extraCredit;
-  const marks = rulings.map(({ name, rule, tier, points, outcome, earned }): TestMark => {
+  const marks = rulings.map(({ name, suite, rule, tier, points, outcome, earned }): TestMark => {
     const score = tier === "required" ? earned : Math.min(earned, room);
     if (tier !== "required") room = total([room, -score]);
-    return { name, rule, tier, points, outcome, score: outcome === "unjudged" ? null : score };
+    return { name, suite, rule, tier, points, outcome, score: outcome === "unjudged" ? null : score };
   });
 
   const counted = rulings.filter(({ points }) => points > 0);

@@ -2,11 +2,14 @@ import type { Tier } from "../../assignment.ts";
 import type { MarkedTree } from "../../report/check/result.ts";
 import type { KernelOptions } from "../kernel.ts";
 import type { CheckSettings } from "../settings.ts";
+import type { SuiteChoice } from "../suites.ts";
 
 export interface CheckOptions extends KernelOptions, CheckSettings {
   /** A folder, an archive or a patch for each tree, or a bulk download of many. Default: `kernel`, or else as for `explore`. */
   trees?: string[];
-  /** Names from the suite. Default: all of it. */
+  /** One of `threads`, `process`, `cow` and `fs`, or several, or `all`. Default: `threads`, or those of `tests`. */
+  suite?: SuiteChoice;
+  /** Names from those suites. Default: all of them. */
   tests?: string[];
   /** Only the tests of this tier and those before it. Default: all. */
   tier?: Tier;

@@ -96,6 +96,7 @@ const searched = z
     concurrent: z.boolean(),
     assumptions: z.array(text),
     hint: text.optional(),
+    stockFault: text.optional(),
     stories: z.array(text.nullable()).optional(),
   })
   .refine(

@@ -1,7 +1,8 @@
-// What a rubric's lines mean: points for a test or a rule, or the cap on extra credit.
+// What a rubric's lines mean: points for a test, a rule or a suite, or the cap on extra credit.
 import { RULES } from "../../assignment.ts";
 import { UserError } from "../../errors.ts";
 import { didYouMean } from "../../nearest.ts";
+import { partOf } from "../../report/check/parts.ts";
 import { hundredths } from "../../report/check/points.ts";
 import { DEFAULT_RUBRIC, type Rubric } from "../../report/check/result.ts";
 import { suiteTests } from "../../tree/suite.ts";
@@ -16,7 +17,13 @@ function meaningOf(name: string): string[] {
   if (/^(extra[ _-]?credit[ _-]?)?cap$/.test(word)) return [CAP];
   const number = Number(/^(?:rule[ _-]?)?(\d+)$/.exec(word)?.[1]);
   return suiteTests()
-    .filter((test) => test.rule === number || test.name === word || test.name === `test_${word}`)
+    .filter(
+      (test) =>
+        test.rule === number ||
+        test.name === word ||
+        test.name === `test_${word}` ||
+        partOf(test) === word.replace(/^suite[ _-]?/, ""),
+    )
     .map((test) => test.name);
 }
 
@@ -46,11 +53,13 @@ function flawIn({ name, points }: Entry): string | undefined {
 function inHundredths(shares: Map<string, number>): Rubric["tests"] {
   // It starts a little above 0, so that dust never decides which way half a hundredth goes.
   let sum = 1e-7;
-  const entries = suiteTests().map(({ name }) => {
-    const before = hundredths(sum);
-    sum += shares.get(name) ?? 0;
-    return [name, (hundredths(sum) - before) / 100];
-  });
+  const entries = suiteTests()
+    .filter(({ name, suite }) => suite === "threads" || shares.has(name))
+    .map(({ name }) => {
+      const before = hundredths(sum);
+      sum += shares.get(name) ?? 0;
+      return [name, (hundredths(sum) - before) / 100];
+    });
   return Object.fromEntries(entries);
 }
 

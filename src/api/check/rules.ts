@@ -15,7 +15,7 @@ function verdictOf(tests: TestResult[], inSuite: number): RuleResult["verdict"] 
 }
 
 export function judgeRules(tests: TestResult[]): RuleResult[] {
-  if (tests.length === 0) return [];
+  if (tests.every(({ suite = "threads" }) => suite !== "threads")) return [];
   const suite = suiteTests();
   return RULES.map(({ number, tier, text }) => ({
     ...{ number, tier, text },

@@ -4,9 +4,10 @@ import { TIERS } from "../../assignment.ts";
 import { UserError } from "../../errors.ts";
 import { didYouMean } from "../../nearest.ts";
 import { type SuiteTest, suiteTests } from "../../tree/suite.ts";
-import { chosenFolder } from "../kernel.ts";
+import { chosenChange, chosenFolder } from "../kernel.ts";
 import { DEFAULT_OUT } from "../options.ts";
 import { requireOneOf } from "../settings.ts";
+import { suitesIn } from "../suites.ts";
 import type { CheckOptions } from "./options.ts";
 import { MOST_SHARDS } from "./read.ts";
 import { folderFor } from "./store.ts";
@@ -18,13 +19,15 @@ export interface Subject {
   folder: string;
 }
 
-export function selectTests({ tests: names, tier = "beyond" }: CheckOptions): SuiteTest[] {
+export function selectTests({ suite: choice, tests: names, tier = "beyond" }: CheckOptions): SuiteTest[] {
   requireOneOf("tier", tier, TIERS);
-  const suite = suiteTests();
+  const suite = suiteTests(suitesIn(choice ?? (names ? "all" : undefined)));
   const known = suite.map(({ name }) => name);
   const wanted = (names ?? known).map((name) => {
     const match = known.find((each) => each === name || each === `test_${name}`);
     if (match) return match;
+    const other = suiteTests().find((test) => test.name === name || test.name === `test_${name}`);
+    if (other) throw new UserError(`${other.name} is in the suite ${other.suite}, which --suite leaves out`);
     throw new UserError(`the suite has no test named ${JSON.stringify(name)}.${didYouMean(name, known)}`);
   });
   if (wanted.length === 0) throw new UserError("--tests needs the name of a test");
@@ -37,9 +40,10 @@ export function selectTests({ tests: names, tier = "beyond" }: CheckOptions): Su
 
 /** The whole class, whichever shard is asked for. */
 export async function selectSubjects(options: CheckOptions): Promise<Subject[]> {
-  const { trees = [], kernel, bug, base, out = DEFAULT_OUT } = options;
+  const { trees = [], kernel, base, out = DEFAULT_OUT } = options;
   const named = kernel === undefined ? trees : [kernel, ...trees];
-  if (chosenFolder({ kernel: named[0], bug, base }) === undefined) {
+  if (chosenFolder({ ...options, kernel: named[0] }) === undefined) {
+    const bug = chosenChange(options);
     const path = bug === undefined ? "bundled" : `bundled-${bug}`;
     return [{ path, isBundled: true, folder: join(out, path) }];
   }

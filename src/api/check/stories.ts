@@ -1,7 +1,7 @@
 // The story of a finding, as text for a class's page. This is also the entry of a worker that replays a trace for one.
 import type { Cause } from "../../detect/cause.ts";
 import type { Finding } from "../../detect/finding.ts";
-import { Session } from "../../explore/session.ts";
+import { openSession } from "../../explore/open-session.ts";
 import { renderStory } from "../../report/story.ts";
 import { loadTrace } from "../../trace/load.ts";
 import { storyOfTimeline } from "../../trace/story/story.ts";
@@ -28,5 +28,5 @@ export default function replayStory({
   const trace = loadTrace(file);
   // A later check may have left another trace under the same name.
   if (trace.finding?.kind !== kind || trace.finding.message !== message) return null;
-  return storyIn(timelineOf(trace, new Session(trace.setup)), cause);
+  return storyIn(timelineOf(trace, openSession(trace.setup)), cause);
 }

@@ -18,9 +18,10 @@ export interface TestContext {
   deadline: Deadline;
 }
 
-export const infoOf = ({ name, description, rule, tier, extra }: SuiteTest): TestInfo => ({
+export const infoOf = ({ name, description, suite, rule, tier, extra }: SuiteTest): TestInfo => ({
   name,
   description,
+  suite,
   rule,
   tier,
   extra,

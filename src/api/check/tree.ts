@@ -1,13 +1,14 @@
 // The suite on one tree that has been built.
-import { ruleNumbered } from "../../assignment.ts";
+import { ruleNumbered, type SkipCause } from "../../assignment.ts";
 import type { FindingKind } from "../../detect/finding.ts";
 import type { TestResult, TreeResult, ErrorInfo } from "../../report/check/result.ts";
 import type { SuiteTest } from "../../tree/suite.ts";
 import type { Kernel } from "../kernel.ts";
 import { CHECK_TIME, searchOfCheck } from "../options.ts";
-import type { CheckSettings } from "../settings.ts";
+import { asksForAll } from "../suites.ts";
 import { describeError } from "../describe-error.ts";
 import { BuildAhead } from "./build-ahead.ts";
+import type { CheckOptions } from "./options.ts";
 import { inLanes } from "./pool.ts";
 import type { Store } from "./store.ts";
 import { infoOf, searchTest, type TestContext, unsearched } from "./test.ts";
@@ -25,7 +26,7 @@ export type Verdicts = Pick<TreeResult, "status" | "error" | "threadApi" | "warn
 
 export interface TreeContext extends TestContext {
   tests: SuiteTest[];
-  settings: CheckSettings;
+  settings: CheckOptions;
   store: Store;
   /** How many of its tests may run at once. */
   lanes: number;
@@ -35,16 +36,38 @@ export interface TreeContext extends TestContext {
   onSearched: (verdicts: Verdicts) => void;
 }
 
+const OTHER_SUITES = "The suites process, cow and fs need no threads: `check --suite all` runs them.";
+
+/** What a tree's threads, or its lack of them, mean for the tests that were asked for. */
+function threadApiFor(
+  kernel: Kernel,
+  { tests, settings }: TreeContext,
+): { lines: string[]; status: Verdicts["status"]; skippedFor?: SkipCause } {
+  const ofThreads = tests.filter(({ suite }) => suite === "threads").length;
+  if (ofThreads === 0) return { lines: [], status: "checked" };
+  const { kind, lines } = kernel.threadApi();
+  if (kind !== "none" && kind !== "unknown") return { lines, status: "checked" };
+  if (ofThreads === tests.length) return { lines: [...lines, OTHER_SUITES], status: "unknown-api" };
+  if (kind === "unknown" || !asksForAll(settings.suite))
+    return { lines, status: "checked", skippedFor: "api" };
+  return {
+    lines: ["This tree has no threads, so their suite is left out."],
+    status: "checked",
+    skippedFor: "design",
+  };
+}
+
 export async function checkKernel(kernel: Kernel, context: TreeContext): Promise<Verdicts> {
   const { tests, settings, pool, store, signal, deadline } = context;
-  const { kind, lines: threadApi } = kernel.threadApi();
+  const api = threadApiFor(kernel, context);
+  const threadApi = api.lines;
   const results = new Map<SuiteTest, TestResult>();
   const unbuilt: ErrorInfo[] = [];
   let bootError: ErrorInfo | undefined;
   const without = (test: SuiteTest, why: Parameters<typeof unsearched>[3]): TestResult =>
     unsearched(test, kernel.system.name, searchOfCheck(settings, test), why);
   const verdicts = (): Verdicts => ({
-    status: kind === "unknown" || kind === "none" ? "unknown-api" : "checked",
+    status: api.status,
     threadApi,
     ...hoistWarnings(tests.map((test) => results.get(test) ?? without(test, "interrupted"))),
   });
@@ -53,7 +76,8 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
   const others = tests.filter((test) => !owners.includes(test));
   const programs = new BuildAhead([...owners, ...others], (test) => kernel.withSuiteTest(test.name));
 
-  const judge = async (test: SuiteTest, excused: FindingKind[]): Promise<TestResult> => {
+  const judge = async (test: SuiteTest, charged: FindingKind[]): Promise<TestResult> => {
+    const excused = test.suite === "threads" ? charged : [];
     const search = searchOfCheck({ ...settings, ignore: [...(settings.ignore ?? []), ...excused] }, test);
     const saved = store.recall(test.name, { budget: search.budget.total, excused });
     if (saved) return saved;
@@ -64,7 +88,12 @@ export async function checkKernel(kernel: Kernel, context: TreeContext): Promise
       throw error;
     });
     if ("skipped" in added)
-      return { ...infoOf(test), verdict: "skipped", reason: added.skipped, skippedFor: added.skippedFor };
+      return {
+        ...infoOf(test),
+        verdict: "skipped",
+        reason: added.skipped,
+        skippedFor: api.skippedFor ?? added.skippedFor,
+      };
     const target = { system: added.system, command: added.name, test };
     const { result, error, failedToBoot } = await searchTest(target, search, excused, context);
     if (failedToBoot) bootError = error;

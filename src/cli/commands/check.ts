@@ -25,11 +25,12 @@ function shard(text: string): CheckOptions["shard"] {
 export function registerCheck(program: Command): void {
   const command = program
     .command("check")
-    .description("run the thread test suite on each tree")
+    .description("run a suite of tests on each tree")
     .argument(
       "[trees...]",
       "a folder, archive or patch for each tree, or a bulk download (default: as for --kernel)",
     )
+    .option("--suite <a,b>", "threads, process, cow, fs or all (default: threads)", names)
     .option("--tests <a,b>", "only these tests", names)
     .option("--tier <name>", "only this tier and those before it: required, extra-credit or beyond")
     .option(
@@ -51,6 +52,7 @@ export function registerCheck(program: Command): void {
       examples(
         ["check --report report.md", "the xv6 in this folder, with a report to hand in"],
         ["check --tier required", "only what the assignment requires"],
+        ["check --suite process,fs", "a scheduler or file system lab, which needs no threads"],
         ["check --tests test_lock --depth 3", "one test, deeper"],
         ["check submissions.zip --base xv6-public --grades grades.csv", "a class; run it again to resume"],
         ["check submissions/* --shard 2/8 --json > shard2.json", "one machine's part of it"],

@@ -45,13 +45,13 @@ async function replay(file: string, { json, gdb }: Options): Promise<void> {
     return printJson(result);
   }
 
-  const { Session } = await import("../../explore/session.ts");
+  const { openSession } = await import("../../explore/open-session.ts");
   const { renderReplay } = await import("../../report/story-replay.ts");
   const { renderStory } = await import("../../report/story.ts");
   const { Player } = await import("../../trace/player.ts");
   const { storyOfTimeline } = await import("../../trace/story/story.ts");
   const { Timeline } = await import("../../trace/timeline/timeline.ts");
-  const session = new Session(trace.setup);
+  const session = openSession(trace.setup);
   const timeline = new Timeline(new Player(trace, session));
   const story = storyOfTimeline(timeline);
   const result = resultOfReplay(trace, session, timeline.player.outcome, story.cause);

@@ -55,6 +55,7 @@ const POWER_PORTS = [0xf4, 0x501, 0x604, 0x8900, 0xb004];
  */
 export class PcBoard implements Board {
   readonly uart: Uart;
+  readonly drive: Ide;
   /** The running CPU. */
   current = 0;
   private readonly lapics: Lapic[];
@@ -81,7 +82,7 @@ export class PcBoard implements Board {
     this.pic = new Pic(ledger);
     this.pit = new Pit(ledger, () => this.passTime());
     this.uart = new Uart(ledger, this.wire(Line.serial));
-    const ide = new Ide(ledger, bootDisk, fileDisk, this.wire(Line.disk));
+    this.drive = new Ide(ledger, bootDisk, fileDisk, this.wire(Line.disk));
     const power = {
       ports: POWER_PORTS,
       widePorts: POWER_PORTS,
@@ -92,7 +93,7 @@ export class PcBoard implements Board {
       this.pic,
       this.pit,
       this.uart,
-      ide,
+      this.drive,
       createCga(ledger),
       createCmos(ledger, RAM_SIZE),
       power,

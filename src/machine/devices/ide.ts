@@ -1,12 +1,12 @@
 // Follows ATA/ATAPI-6: its registers, and the PIO data-in and data-out protocols, with 28-bit LBA.
 import { usedPart } from "../../zeros.ts";
+import { SECTOR_SIZE as SECTOR } from "../layout.ts";
 import type { Ledger, Words } from "../ledger.ts";
 import { hex, Unmodelled } from "../unmodelled.ts";
 import { type InterruptLine, type PortDevice, portRange } from "./device.ts";
 
 const BASE = 0x1f0;
 const CONTROL_PORT = 0x3f6;
-const SECTOR = 512;
 
 /** The task file by port offset, then the state of a transfer. */
 const F = {
@@ -38,6 +38,7 @@ const Command = {
   flush: 0xe7,
 } as const;
 const Control = { noInterrupt: 2, reset: 4 } as const;
+const FILE_DRIVE = 1;
 const BY_LBA = 0x40;
 /** The most, and also what a drive starts with. */
 const BLOCK_SECTORS = 16;
@@ -50,6 +51,10 @@ const SMALLEST_DISK = 10_000 * SECTOR;
 export class Ide implements PortDevice {
   readonly ports = [...portRange(BASE, 8), CONTROL_PORT];
   readonly widePorts = [BASE];
+  /** These three are of the second drive, as `Drive` in src/arch describes them. */
+  readonly image: Uint8Array;
+  onRead: () => void = () => {};
+  onWrite: (sector: number, sectors: number) => void = () => {};
   private readonly registers: Words;
   private readonly disks: Words[];
   private readonly line: InterruptLine;
@@ -66,6 +71,12 @@ export class Ide implements PortDevice {
       copy.set(usedPart(image));
       return ledger.words(new Int32Array(copy.buffer));
     });
+    this.image = new Uint8Array(this.disks[FILE_DRIVE].values.buffer);
+  }
+
+  overwrite(sector: number, bytes: Uint8Array): void {
+    const words = new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length >> 2);
+    words.forEach((word, i) => this.disks[FILE_DRIVE].set((sector * SECTOR) / 4 + i, word));
   }
 
   read(port: number, size: number): number {
@@ -131,7 +142,9 @@ export class Ide implements PortDevice {
     registers.set(F.position, sector * SECTOR);
     registers.set(F.bytesLeft, bytes);
     registers.set(F.status, Status.idle | Status.dataRequest);
-    if (!this.isWriting) this.interrupt();
+    if (this.isWriting) return;
+    this.interrupt();
+    if (this.disk === this.disks[FILE_DRIVE]) this.onRead();
   }
 
   /** Reads from the data port, or writes `value` to it. */
@@ -152,6 +165,10 @@ export class Ide implements PortDevice {
     registers.set(F.position, position + width);
     registers.set(F.bytesLeft, left - width);
     if (left - width === registers.get(F.blockEnd)) this.endBlock(left - width);
+    if (left === width && value !== undefined && disk === this.disks[FILE_DRIVE]) {
+      const sectors = registers.get(F.sectors) || 256;
+      this.onWrite((position + width) / SECTOR - sectors, sectors);
+    }
     return (word & mask) >>> shift;
   }
 

@@ -84,6 +84,12 @@ export class Mmu implements PageTables {
   private readSlowly(linear: number, info: number): number {
     const size = sizeOf(info);
     if ((linear & OFFSET) + size > PAGE_SIZE) return this.straddle(linear, info, 0);
+    // A page that is only taken off the free list and filled again stays folded.
+    if ((linear & OFFSET) === 0 && size === 4 && this.mayFold && !(info & (Access.modify | Access.fetch))) {
+      const first = this.translate(linear, (info & USER) !== 0, false);
+      if (isRam(first) && this.ram.pageFlags[first >> PAGE_SHIFT] === PageFlag.folded)
+        return this.ram.word(first);
+    }
     const physical = this.reach(linear, info);
     if ((physical & Pte.frame) === LAPIC_ADDRESS)
       this.log.append(lapicPage(this.cpuIndex) + (physical & OFFSET), this.eip, info);

@@ -1,9 +1,12 @@
 // One mistake fails many tests. This gathers a tree's findings into fixes, in the order in which to make them.
-import { type Rule, ruleNumbered, RULES, TIERS, tierOf } from "../../assignment.ts";
+import { type Rule, ruleNumbered, RULES, TIERS } from "../../assignment.ts";
 import type { Cause } from "../../detect/cause.ts";
+import { isSuiteFile } from "../../names.ts";
 import { adviceOf, causeBehind } from "../cause-words.ts";
 import type { ReportedFinding } from "../result.ts";
+import { stockLinesOf } from "../run.ts";
 import { isOwn } from "./inherited.ts";
+import { partOf, titleOf } from "./parts.ts";
 import type { SearchedTest, TestResult } from "./result.ts";
 
 export interface Fix {
@@ -33,23 +36,23 @@ const FAMILIES: Cause["kind"][][] = [
 const familyOf = ({ kind }: Cause): string => FAMILIES.find((kinds) => kinds.includes(kind))?.[0] ?? kind;
 
 /** A line of a test says only which test it was, and not where the mistake is. */
-const isInTest = ({ file }: Pick<Cause, "file">): boolean =>
-  file === null || /(^|\/)(test_\w+\.c|threads\.h|harness\.h)$/.test(file);
+const isInTest = ({ file }: Pick<Cause, "file">, test: SearchedTest): boolean =>
+  file === null || isSuiteFile(file, test.name);
 
-function keyOf(finding: ReportedFinding): string {
+function keyOf({ finding, test }: Sighting): string {
   const cause = causeBehind(finding);
-  if (cause && !isInTest(cause)) return `${familyOf(cause)} ${cause.file} ${cause.function}`;
-  const { kind, message, file, function: name } = finding;
-  if (!isInTest(finding)) return `${kind} ${file} ${name}`;
-  return kind === "output" ? message : kind;
+  if (cause && !isInTest(cause, test)) return `${familyOf(cause)} ${cause.file} ${cause.function}`;
+  const { kind, message, file, function: name, flaw = "" } = finding;
+  if (!isInTest(finding, test)) return `${kind} ${file} ${name}`;
+  return kind === "output" ? message : kind + flaw;
 }
 
 /** The same mistake in anyone's tree, in words: "race in growproc". Files, lines and numbers are each tree's own. */
 export function mistakeOf({ finding, test }: Fix): string {
   const cause = causeBehind(finding);
   const within = (kind: string, name: string | null): string => (name ? `${kind} in ${name}` : kind);
-  if (cause && !isInTest(cause)) return within(familyOf(cause), cause.function);
-  if (!isInTest(finding)) return within(finding.kind, finding.function);
+  if (cause && !isInTest(cause, test)) return within(familyOf(cause), cause.function);
+  if (!isInTest(finding, test)) return within(finding.kind, finding.function);
   return finding.kind === "output"
     ? finding.message.replace(/(?<![\w-])(0x[\da-f]+|\d+)\b/g, "N")
     : within(finding.kind, test.name);
@@ -78,8 +81,12 @@ function ruleBrokenBy(sightings: Sighting[]): number | null {
 
 function fixOf(sightings: Sighting[]): Fix {
   const tests = [...new Set(sightings.map(({ test }) => test))];
-  const rule = ruleBrokenBy(sightings);
-  const [best] = sightings
+  const tier = TIERS.find((each) => tests.some((test) => test.tier === each));
+  const dearest = sightings.filter(({ test }) => test.tier === tier || test.rule !== null);
+  const rule = dearest.some(({ test }) => test.rule !== null && test.tier === tier)
+    ? ruleBrokenBy(dearest)
+    : null;
+  const [best] = dearest
     .filter(({ test }) => test.rule === rule)
     .sort((a, b) => a.finding.preemptions - b.finding.preemptions);
   return { ...best, rule: ruleNumbered(rule), tests };
@@ -88,7 +95,7 @@ function fixOf(sightings: Sighting[]): Fix {
 /** What costs marks comes first; then what needs no race, since it may hide races; then what fails the most. */
 function urgencyOf({ rule, finding, test, tests }: Fix): number[] {
   return [
-    TIERS.indexOf(tierOf(rule?.number ?? null)),
+    TIERS.indexOf(rule?.tier ?? test.tier),
     Number(test.findings.find(isOwn) !== finding),
     Math.sign(finding.preemptions),
     -tests.length,
@@ -101,7 +108,7 @@ function gather(tests: TestResult[], isWanted: typeof isOwn): Fix[] {
   for (const sighting of tests.flatMap((test) =>
     test.verdict === "fail" ? sightingsIn(test, isWanted) : [],
   )) {
-    const key = keyOf(sighting.finding);
+    const key = keyOf(sighting);
     byKey.set(key, [...(byKey.get(key) ?? []), sighting]);
   }
   return [...byKey.values()].map(fixOf).sort((a, b) => {
@@ -124,7 +131,14 @@ export function explainedIn(tests: TestResult[]): Fix[] {
 
 /** What to change. Where the finding is just what the test looks for, with nothing behind it, the hint says it all. */
 export function adviceOn({ finding, test, rule }: Fix): string[] {
-  const isOwnCheck = (finding.kind === "output" && isInTest(finding)) || rule?.owns.includes(finding.kind);
+  const isOwnCheck =
+    (finding.kind === "output" && isInTest(finding, test)) || rule?.owns.includes(finding.kind);
   const advice = isOwnCheck && test.hint && !causeBehind(finding) ? "" : adviceOf(finding);
-  return [...(advice ? [advice] : []), ...(test.hint ? [`Hint: ${test.hint}`] : [])];
+  return [...(advice ? [advice] : []), ...(test.hint ? [`Hint: ${test.hint}`] : []), ...stockLinesOf(test)];
+}
+
+/** What it costs, in a few words. */
+export function stakeOf({ rule, test }: Fix): string {
+  if (rule) return `rule ${rule.number}${rule.tier === "required" ? "" : ", extra credit"}`;
+  return partOf(test) === null ? "costs no marks" : titleOf(partOf(test));
 }

@@ -1,6 +1,7 @@
 // A spreadsheet of marks, a row for each submission. It holds nothing that differs between two checks of one class.
 import { renderRows, type Value } from "./csv.ts";
-import { excusedIn, percentOf, rulesMarked, type Submission, submissionsOf } from "./marks.ts";
+import { excusedIn, percentOf, partsMarked, type Submission, submissionsOf } from "./marks.ts";
+import { type Part, partOf, titleOf } from "./parts.ts";
 import { total } from "./points.ts";
 import type { MarkedResult } from "./result.ts";
 
@@ -21,11 +22,11 @@ function wouldChange(path: string): boolean {
   return isValue || /^([\s=+\-@'#\uff1d\uff0b\uff0d\uff20]|true$|false$)/i.test(path);
 }
 
-function rowOf({ path, needsLook, tree }: Submission, rules: (number | null)[]): Value[] {
+function rowOf({ path, needsLook, tree }: Submission, parts: Part[]): Value[] {
   const known = tree?.score === null ? undefined : tree;
-  const scoreIn = (rule: number | null): Value => {
+  const scoreIn = (part: Part): Value => {
     const judged = known?.marks.filter(
-      (mark) => mark.rule === rule && mark.points > 0 && mark.score !== null,
+      (mark) => partOf(mark) === part && mark.points > 0 && mark.score !== null,
     );
     return judged?.length ? total(judged.map(({ score }) => score)) : null;
   };
@@ -36,13 +37,13 @@ function rowOf({ path, needsLook, tree }: Submission, rules: (number | null)[]):
     needsLook.length > 0 ? "yes" : "no",
     needsLook.join("; "),
     known && excusedIn(known).join(", "),
-    ...rules.map(scoreIn),
+    ...parts.map(scoreIn),
   ];
 }
 
 /** The CSV that `--grades` writes. */
 export function renderGrades(result: MarkedResult): string {
-  const rules = rulesMarked(result);
-  const heading = [...COLUMNS, ...rules.map((rule) => (rule === null ? "beyond" : `rule ${rule}`))];
-  return BYTE_ORDER_MARK + renderRows([heading, ...submissionsOf(result).map((each) => rowOf(each, rules))]);
+  const parts = partsMarked(result);
+  const heading = [...COLUMNS, ...parts.map((part) => (part === null ? "beyond" : titleOf(part)))];
+  return BYTE_ORDER_MARK + renderRows([heading, ...submissionsOf(result).map((each) => rowOf(each, parts))]);
 }

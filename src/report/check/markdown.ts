@@ -125,6 +125,11 @@ function treeParts(tree: MarkedTree): string[] {
 }
 
 export function renderMarkdown(result: MarkedResult): string {
-  const parts = ["# Thread tests by xv6-explore", ...gapsOf(result), ...result.trees.flatMap(treeParts)];
+  const hasOthers = result.trees.some(({ marks }) => marks.some(({ suite }) => suite !== "threads"));
+  const parts = [
+    `# ${hasOthers ? "Tests" : "Thread tests"} by xv6-explore`,
+    ...gapsOf(result),
+    ...result.trees.flatMap(treeParts),
+  ];
   return `${parts.filter((part) => part !== "").join("\n\n")}\n`;
 }

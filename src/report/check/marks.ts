@@ -1,5 +1,6 @@
 // Marks as every format says them. The text is not escaped yet.
 import { count } from "../text.ts";
+import { inOrder, type Part, partOf } from "./parts.ts";
 import { total } from "./points.ts";
 import {
   type MarkedResult,
@@ -36,10 +37,12 @@ export function submissionsOf(result: MarkedResult): Submission[] {
   ];
 }
 
-/** The rules that some test was asked for, and then null if a test beyond them is worth points. */
-export function rulesMarked({ trees }: MarkedResult): (number | null)[] {
-  const rules = trees.flatMap(({ marks }) => marks.filter(({ rule, points }) => rule !== null || points > 0));
-  return [...new Set(rules.map(({ rule }) => rule))].sort((a, b) => (a ?? Infinity) - (b ?? Infinity));
+/** The rules and suites that some test was asked for, and then null if a test beyond them is worth points. */
+export function partsMarked({ trees }: MarkedResult): Part[] {
+  const marks = trees
+    .flatMap((tree) => tree.marks)
+    .filter((mark) => partOf(mark) !== null || mark.points > 0);
+  return inOrder(marks.map(partOf));
 }
 
 export function percentOf({ score, maxScore }: Marks): number | null {

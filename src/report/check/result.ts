@@ -21,12 +21,12 @@ export interface ErrorInfo {
 export interface TestInfo {
   name: string;
   description: string;
-  /** The number of the rule that it checks. Null for what lies beyond the assignment. */
+  /** The number of the rule that it checks. Null for what lies beyond the assignment, and in the other suites. */
   rule: number | null;
   tier: Tier;
   /** Its tier is any but `required`. */
   extra: boolean;
-  /** Always `threads`. Every test of a marked tree has it. */
+  /** `threads`, `process`, `cow` or `fs`. Every test of a marked tree has it. */
   suite?: string;
 }
 
@@ -72,7 +72,7 @@ export interface TreeResult {
   seconds: number;
   /** Whether this was read back from an earlier check of the same files. */
   resumed: boolean;
-  /** Empty if no test could be run. */
+  /** Empty if no thread test could be run. */
   rules: RuleResult[];
   tests: TestResult[];
 }
@@ -99,7 +99,7 @@ export interface Rubric {
 
 export const DEFAULT_RUBRIC: Rubric = Object.freeze({ tests: null, extraCreditCap: null });
 
-export interface TestMark extends Pick<TestInfo, "name" | "rule" | "tier"> {
+export interface TestMark extends Pick<TestInfo, "name" | "suite" | "rule" | "tier"> {
   /** What it is worth: as extra credit, unless it is required. */
   points: number;
   /** `passed` and `inherited` earn the points. */

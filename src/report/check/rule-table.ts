@@ -1,11 +1,12 @@
 // One tree for the terminal: its rules with their tests, and then what to fix.
-import { TIERS } from "../../assignment.ts";
+import { type Tier, TIERS } from "../../assignment.ts";
 import { causeBehind, evidenceOf, symptomOf } from "../cause-words.ts";
 import type { TextOptions } from "../finding.ts";
 import { replayCommand } from "../run.ts";
 import { indent, printable, printableLine, type Style, wrap } from "../text.ts";
-import { adviceOn, type Fix, fixesOf } from "./fixes.ts";
+import { adviceOn, type Fix, fixesOf, stakeOf } from "./fixes.ts";
 import { isOwn, type ShownVerdict, shownVerdictOf, shownVerdictOfRule } from "./inherited.ts";
+import { type Part, partOf, suitesAmong, titleOf } from "./parts.ts";
 import type { RuleResult, TestResult, TreeResult } from "./result.ts";
 import { headlineOf, notesOf, reachOf, whenOf } from "./summary.ts";
 import { RULE_VERDICTS, TIER_NAMES } from "./tiers.ts";
@@ -45,6 +46,7 @@ function resultOf(test: TestResult, { fixes, style }: Layout, width: number): st
   const inherited = test.findings.filter((finding) => finding.inherited);
   return [
     ...(first ? [`${whenOf(first)}  ${first.kind}  ${style.dim(`see fix ${numbers.join(", ")}`)}`] : []),
+    ...(test.stockFault && first ? [aside("stock xv6 fails this too")] : []),
     ...inherited.map((finding) => aside(headlineOf(finding))),
     ...(test.verdict === "fail" ? [] : [reachOf(test)]),
     ...(test.error ? [printable(test.error.message)] : []),
@@ -84,13 +86,10 @@ function explain(fix: Fix): string[] {
 }
 
 function renderFix(fix: Fix, index: number, { style, width }: Layout): string[] {
-  const { finding, rule, tests } = fix;
+  const { finding, tests } = fix;
   const paragraph = (text: string): string => wrap(printableLine(text), width - 4);
-  const breaks = rule
-    ? `rule ${rule.number}${rule.tier === "required" ? "" : ", extra credit"}`
-    : "costs no marks";
   return hang(`${String(index + 1).padStart(2)}. `, 4, [
-    style.bold(printableLine(`${headlineOf(finding)}: ${breaks}`)),
+    style.bold(printableLine(`${headlineOf(finding)}: ${stakeOf(fix)}`)),
     ...explain(fix).map(paragraph),
     paragraph(`Fails ${tests.map(({ name }) => name).join(", ")}.`).replace(/.+/g, style.dim),
     ...(finding.trace ? [style.cyan(replayCommand(finding.trace))] : []),
@@ -113,7 +112,13 @@ function renderFixes(layout: Layout): string[] {
   ];
 }
 
-export function renderRules({ rules, tests }: TreeResult, options: Required<TextOptions>): string {
+export function renderRules({ rules, tests: all }: TreeResult, options: Required<TextOptions>): string {
+  // One remark says why a tree has had none of the thread tests.
+  const hadThreads = all.some(
+    ({ suite = "threads", verdict }) => suite === "threads" && verdict !== "skipped",
+  );
+  const others = all.filter(({ suite = "threads" }) => suite !== "threads");
+  const tests = hadThreads || others.length === 0 ? all : others;
   const widest = (words: string[]): number => Math.max(...words.map((word) => word.length)) + 2;
   const layout: Layout = {
     ...options,
@@ -122,15 +127,20 @@ export function renderRules({ rules, tests }: TreeResult, options: Required<Text
     nameWidth: widest(tests.map(({ name }) => printableLine(name))),
     verdictWidth: widest(tests.map(shownVerdictOf)),
   };
-  const tiers = TIERS.flatMap((tier) => {
-    const rows = [
+  const section = (title: string, rows: string[]): string[] =>
+    rows.length > 0
+      ? ["", options.style.bold(title.replace(/^./, (letter) => letter.toUpperCase())), ...rows]
+      : [];
+  const rowsOf = (part: Part, tier: Tier): string[] =>
+    tests
+      .filter((test) => partOf(test) === part && test.tier === tier)
+      .flatMap((test) => renderTest(test, layout, 6));
+  const [required, ...extra] = TIERS.map((tier) =>
+    section(TIER_NAMES[tier], [
       ...rules.filter((rule) => rule.tier === tier).flatMap((rule) => renderRule(rule, tests, layout)),
-      ...tests
-        .filter((test) => test.tier === tier && test.rule === null)
-        .flatMap((test) => renderTest(test, layout, 6)),
-    ];
-    const heading = TIER_NAMES[tier].replace(/^./, (letter) => letter.toUpperCase());
-    return rows.length > 0 ? ["", options.style.bold(heading), ...rows] : [];
-  });
-  return indent([...tiers, ...renderFixes(layout)].join("\n"));
+      ...rowsOf(null, tier),
+    ]),
+  );
+  const suites = suitesAmong(tests).map((suite) => section(titleOf(suite), rowsOf(suite, "required")));
+  return indent([required, ...suites, ...extra, renderFixes(layout)].flat().join("\n"));
 }

@@ -2,7 +2,7 @@
 import { adviceOf, causeBehind, evidenceOf, symptomOf, tellsParties } from "../cause-words.ts";
 import { placeOf } from "../place.ts";
 import type { ReportedFinding } from "../result.ts";
-import { describeCoverage, replayCommand } from "../run.ts";
+import { describeCoverage, replayCommand, stockLinesOf } from "../run.ts";
 import { count } from "../text.ts";
 import { shownVerdictOf } from "./inherited.ts";
 import {
@@ -76,6 +76,7 @@ export function detailsOf(test: TestResult): string[] {
   return [
     ...findings,
     test.hint && shownVerdictOf(test) !== "inherited" ? `Hint: ${test.hint}` : "",
+    ...stockLinesOf(test),
     ...notesOf(test),
     ...warnings,
     coverageOf(test),

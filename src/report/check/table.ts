@@ -3,10 +3,11 @@ import type { TextOptions } from "../finding.ts";
 import { columns, count, duration, indent, printable, printableLine, type Style, wrap } from "../text.ts";
 import { type ShownVerdict, shownVerdictOf, shownVerdictOfRule } from "./inherited.ts";
 import { lookLinesOf, markLinesOf } from "./marks.ts";
+import { inOrder, type Part, partOf } from "./parts.ts";
 import type { CheckResult, MarkedResult, MarkedTree, TreeResult } from "./result.ts";
 import { colourOf, renderRules } from "./rule-table.ts";
 import { gapsOf, remarksOf } from "./summary.ts";
-import { tierSummariesOf } from "./tiers.ts";
+import { type TierSummary, tierSummariesOf } from "./tiers.ts";
 
 const LEGEND = [
   "always: fails with no preemption. race, depth N: takes N preemptions.",
@@ -26,8 +27,10 @@ const CELLS: Record<ShownVerdict, string> = {
   unchecked: "?",
 };
 
-function renderTierSummaries(tree: TreeResult, style: Style): string[] {
-  return tierSummariesOf(tree).map(({ text, verdict }) => style.bold(colourOf(verdict, style)(text)));
+const WORST_FIRST: ShownVerdict[] = ["fail", "incomplete", "inherited", "pass"];
+
+function renderTierSummaries(summaries: TierSummary[], style: Style): string[] {
+  return summaries.map(({ text, verdict }) => style.bold(colourOf(verdict, style)(text)));
 }
 
 function renderMarks(tree: MarkedTree, { style, width }: Required<TextOptions>): string[] {
@@ -44,7 +47,7 @@ function renderTree(tree: MarkedTree, options: Required<TextOptions>): string {
   const when = resumed ? "from an earlier check; --fresh checks again" : duration(seconds);
   const remarks = remarksOf(tree).map((line) => wrap(printable(line), width - 2, "  "));
   const body = [
-    ...renderTierSummaries(tree, style),
+    ...renderTierSummaries(tierSummariesOf(tree), style),
     ...renderMarks(tree, options),
     ...remarks.flatMap((remark) => remark.split("\n")).map(style.dim),
     ...(error ? [printable(error.message)] : []),
@@ -59,19 +62,20 @@ function renderTree(tree: MarkedTree, options: Required<TextOptions>): string {
 
 /** The tree comes last, where a name of any width or direction cannot disturb the columns. */
 function renderGrid(trees: MarkedTree[], style: Style): string {
-  const tested = trees.flatMap(({ tests }) => tests.flatMap(({ rule }) => rule ?? []));
-  const numbers = [...new Set(tested)].sort((a, b) => a - b);
-  const cellOf = ({ rules, tests }: TreeResult, number: number): string => {
-    const rule = rules.find((each) => each.number === number);
-    return CELLS[rule ? shownVerdictOfRule(rule, tests) : "skipped"];
+  const parts = inOrder(trees.flatMap(({ tests }) => tests.flatMap((test) => partOf(test) ?? [])));
+  const cellOf = ({ rules, tests }: TreeResult, part: Part): string => {
+    const rule = rules.find(({ number }) => number === part);
+    if (rule) return CELLS[shownVerdictOfRule(rule, tests)];
+    const verdicts = tests.filter((test) => partOf(test) === part).map(shownVerdictOf);
+    return CELLS[WORST_FIRST.find((verdict) => verdicts.includes(verdict)) ?? "skipped"];
   };
   const rows = trees.map((tree) => [
     "",
-    ...numbers.map((number) => cellOf(tree, number)),
+    ...parts.map((part) => cellOf(tree, part)),
     `${tree.score ?? "?"}/${tree.maxScore}${tree.needsLook.length > 0 ? "!" : ""}`,
     tree.status === "checked" ? tree.path : `${tree.path} (${tree.status})`,
   ]);
-  const heading = ["rule", ...numbers.map(String), "score", "tree"];
+  const heading = [typeof parts[0] === "string" ? "suite" : "rule", ...parts.map(String), "score", "tree"];
   const [first, ...rest] = columns(
     [heading, ...rows].map((row) => row.map(printableLine)),
     " ",
@@ -135,7 +139,13 @@ export function renderCheck(result: MarkedResult, options: Required<TextOptions>
     ...Object.entries(MORE).flatMap(([limit, advice]) => (ranOutOf(trees, limit) ? [style.dim(advice)] : [])),
     // One tree's table is longer than a screen, so its first line and its marks come again.
     ...(trees.length === 1
-      ? [...renderTierSummaries(trees[0], style).slice(0, 1), ...renderMarks(trees[0], options)]
+      ? [
+          ...renderTierSummaries(
+            tierSummariesOf(trees[0]).filter(({ tier }, i) => i === 0 || tier === "required"),
+            style,
+          ),
+          ...renderMarks(trees[0], options),
+        ]
       : []),
     style.bold(totalsOf(trees)),
     ...gapsOf(result),

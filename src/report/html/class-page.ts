@@ -2,14 +2,15 @@
 import { ruleNumbered } from "../../assignment.ts";
 import { leadOf } from "../cause-words.ts";
 import { explainedIn, type Fix, mistakeOf } from "../check/fixes.ts";
-import { percentOf, pointsIn, rulesMarked, type Submission, submissionsOf } from "../check/marks.ts";
+import { percentOf, pointsIn, partsMarked, type Submission, submissionsOf } from "../check/marks.ts";
+import { inOrder, type Part, partOf, titleOf } from "../check/parts.ts";
 import { total } from "../check/points.ts";
 import type { MarkedResult, TestMark } from "../check/result.ts";
 import { count } from "../text.ts";
 import { CLASS_STYLE } from "./class-style.ts";
 import { renderDocument } from "./document.ts";
 import { clip, markup, type Content, type Markup } from "./markup.ts";
-import { type Entry, idOfFix, idOfRule, nameOf, renderSubmission, type Teller } from "./submission.ts";
+import { type Entry, idOfFix, idOfPart, nameOf, renderSubmission, type Teller } from "./submission.ts";
 
 const MOST_MISTAKES = 15;
 const LONGEST_MISTAKE = 200;
@@ -27,53 +28,52 @@ const OUTCOMES: Record<TestMark["outcome"], { sign: string; words: string }> = {
 };
 const WORST_FIRST = Object.keys(OUTCOMES) as TestMark["outcome"][];
 
-const titleOf = (rule: number | null): string => (rule === null ? "beyond the assignment" : `rule ${rule}`);
-
 function linkTo({ path, entry }: Row): Markup {
   return entry ? markup`<a href="#${entry.id}">${nameOf(path)}</a>` : nameOf(path);
 }
 
-function renderCell(entry: Entry, rule: number | null): Markup {
-  const marks = entry.tree.marks.filter((mark) => mark.rule === rule);
+function renderCell(entry: Entry, part: Part): Markup {
+  const marks = entry.tree.marks.filter((mark) => partOf(mark) === part);
   const outcome = WORST_FIRST.find((each) => marks.some((mark) => mark.outcome === each));
   if (!outcome) return markup`<td>`;
   const { sign, words } = OUTCOMES[outcome];
-  const failing = entry.fixes.filter(({ tests }) => tests.some((test) => test.rule === rule));
-  const fix = failing.find((each) => each.test.rule === rule && !each.finding.inherited) ?? failing.at(0);
-  const elsewhere = entry.tree.status === "checked" ? idOfRule(entry, rule) : entry.id;
+  const failing = entry.fixes.filter(({ tests }) => tests.some((test) => partOf(test) === part));
+  const fix = failing.find((each) => partOf(each.test) === part && !each.finding.inherited) ?? failing.at(0);
+  const elsewhere = entry.tree.status === "checked" ? idOfPart(entry, part) : entry.id;
   const isJudged = marks.some(({ score, points }) => score !== null && points > 0);
   const isHeld = entry.tree.heldBack > 0 && outcome === "passed" && marks[0].tier !== "required";
   const points = isHeld ? "held" : `${total(marks.map(({ score }) => score))}/${pointsIn(marks)}`;
-  return markup`<td class="${outcome}"><a href="#${fix ? idOfFix(entry, fix) : elsewhere}" title="${titleOf(rule)}: ${words}">${sign}${isJudged && ` ${points}`}</a>`;
+  return markup`<td class="${outcome}"><a href="#${fix ? idOfFix(entry, fix) : elsewhere}" title="${titleOf(part)}: ${words}">${sign}${isJudged && ` ${points}`}</a>`;
 }
 
-function renderRow(row: Row, rules: (number | null)[]): Markup {
+function renderRow(row: Row, parts: Part[]): Markup {
   const { entry, needsLook } = row;
   const flag = needsLook.length > 0 && markup`<div class="look">needs a look</div>`;
   if (!entry)
-    return markup`<tr><th scope="row">${linkTo(row)}<td class="score">?${flag}<td><td class="unjudged" colspan="${Math.max(rules.length, 1)}">${needsLook.join("; ")}`;
+    return markup`<tr><th scope="row">${linkTo(row)}<td class="score">?${flag}<td><td class="unjudged" colspan="${Math.max(parts.length, 1)}">${needsLook.join("; ")}`;
   const { score, maxScore } = entry.tree;
   const percent = percentOf(entry.tree);
-  return markup`<tr id="${entry.id}-row"><th scope="row">${linkTo(row)}<td class="score"><b>${score ?? "?"}</b>/${maxScore}${flag}<td>${percent !== null && `${percent.toFixed(1)}%`}${rules.map((rule) => renderCell(entry, rule))}\n`;
+  return markup`<tr id="${entry.id}-row"><th scope="row">${linkTo(row)}<td class="score"><b>${score ?? "?"}</b>/${maxScore}${flag}<td>${percent !== null && `${percent.toFixed(1)}%`}${parts.map((part) => renderCell(entry, part))}\n`;
 }
 
-function renderGrid(rows: Row[], rules: (number | null)[]): Markup {
-  const heads = rules.map((number) => {
-    const rule = ruleNumbered(number);
-    return markup`<th scope="col" title="${rule?.text ?? titleOf(number)}">${number ?? "beyond"}${rule?.tier !== "required" && markup`<div class="quiet">extra</div>`}`;
+function renderGrid(rows: Row[], parts: Part[]): Markup {
+  const heads = parts.map((part) => {
+    const rule = ruleNumbered(part);
+    const isExtra = typeof part !== "string" && rule?.tier !== "required";
+    return markup`<th scope="col" title="${rule?.text ?? titleOf(part)}">${part ?? "beyond"}${isExtra && markup`<div class="quiet">extra</div>`}`;
   });
   const legend = WORST_FIRST.map(
     (outcome) =>
       markup`<span><b class="sample ${outcome}">${OUTCOMES[outcome].sign}</b> ${OUTCOMES[outcome].words}</span>`,
   );
-  const texts = rules
-    .flatMap((number) => ruleNumbered(number) ?? [])
+  const texts = parts
+    .flatMap((part) => ruleNumbered(part) ?? [])
     .map(({ number, text }) => markup`<li value="${number}">${text}`);
   return markup`<p>Each cell has a rule's points, and leads to what lies behind them. Extra credit is held until every required point is earned.</p>
     <p class="legend">${legend}</p>
-    <details><summary>What the rules ask</summary><ol>${texts}</ol></details>
+    ${texts.length > 0 && markup`<details><summary>What the rules ask</summary><ol>${texts}</ol></details>`}
     <div class="scrolls-when-narrow"><table class="grid"><thead><tr><th scope="col">Submission<th scope="col" colspan="2">Score${heads}
-    <tbody>${rows.map((row) => renderRow(row, rules))}</table></div>`;
+    <tbody>${rows.map((row) => renderRow(row, parts))}</table></div>`;
 }
 
 /** Each mistake with the submissions that made it, the commonest first. */
@@ -92,7 +92,9 @@ function renderMistake([mistake, makers]: [string, Map<Entry, Fix>], classSize: 
   const fixes = [...makers.values()];
   const rules = [...new Set(fixes.flatMap(({ rule }) => rule?.number ?? []))].sort((a, b) => a - b);
   const breaks =
-    rules.length > 0 ? `${rules.length > 1 ? "rules" : "rule"} ${rules.join(", ")}` : titleOf(null);
+    rules.length > 0
+      ? `${rules.length > 1 ? "rules" : "rule"} ${rules.join(", ")}`
+      : titleOf(inOrder(fixes.map(({ test }) => partOf(test)))[0]);
   const example = leadOf(fixes[0].finding).message;
   const links = [...makers].map(
     ([entry, fix]) => markup`<li><a href="#${idOfFix(entry, fix)}">${nameOf(entry.tree.path)}</a>`,
@@ -125,7 +127,7 @@ export function renderClass(result: MarkedResult, tell: Teller): string {
       doubtful.length > 0 &&
         markup`<ul>${doubtful.map((row) => markup`<li>${linkTo(row)}: ${row.needsLook.join("; ")}`)}</ul>`,
     ],
-    ["marks", "Submissions by rules", renderGrid(rows, rulesMarked(result))],
+    ["marks", "Submissions by rules", renderGrid(rows, partsMarked(result))],
     [
       "mistakes",
       "The commonest mistakes",

@@ -5,6 +5,7 @@ import { causeBehind, leadOf, symptomOf, tellsParties } from "../cause-words.ts"
 import { adviceOn, type Fix } from "../check/fixes.ts";
 import { shownVerdictOf } from "../check/inherited.ts";
 import { lookLinesOf, markLinesOf } from "../check/marks.ts";
+import { inOrder, type Part, partOf } from "../check/parts.ts";
 import type { MarkedTree, TestResult } from "../check/result.ts";
 import { headlineOf, notesOf, reachOf, remarksOf } from "../check/summary.ts";
 import { RULE_VERDICTS, TIER_NAMES } from "../check/tiers.ts";
@@ -30,7 +31,7 @@ export interface Entry {
 }
 
 export const idOfFix = ({ id, fixes }: Entry, fix: Fix): string => `${id}-f${fixes.indexOf(fix) + 1}`;
-export const idOfRule = ({ id }: Entry, rule: number | null): string => `${id}-r${rule ?? "x"}`;
+export const idOfPart = ({ id }: Entry, part: Part): string => `${id}-r${part ?? "x"}`;
 
 /** Whatever its direction, a name leaves the text around it in order. */
 export const nameOf = (path: string): Markup => markup`<bdi>${path}</bdi>`;
@@ -48,7 +49,7 @@ function renderFix(entry: Entry, fix: Fix, tell: Teller): Markup {
   const advice = adviceOn(fix).filter((line) => line !== cause?.advice);
   const story = tell(fix);
   const failed = tests.map(
-    ({ name, rule }, i) => markup`${i > 0 && ", "}<a href="#${idOfRule(entry, rule)}">${name}</a>`,
+    (test, i) => markup`${i > 0 && ", "}<a href="#${idOfPart(entry, partOf(test))}">${test.name}</a>`,
   );
   return markup`<article id="${idOfFix(entry, fix)}" class="${finding.inherited ? "inherited" : "fail"}">
     <h3>${entry.fixes.indexOf(fix) + 1}. ${headlineOf(finding)}</h3>
@@ -79,11 +80,11 @@ function renderTests(entry: Entry): Content {
     const verdict = shownVerdictOf(test);
     return markup`<tr><td><code>${test.name}</code><td class="verdict ${verdict}">${RULE_VERDICTS[verdict]}<td>${points > 0 && `${score ?? "?"} of ${points}`}<td>${resultOf(entry, test)}`;
   };
-  const groups = [...new Set(tests.map(({ rule }) => rule))].map((number) => {
-    const rule = rules.find((each) => each.number === number);
+  const groups = inOrder(tests.map(partOf)).map((part) => {
+    const rule = rules.find((each) => each.number === part);
     const tier = rule?.tier === "extra-credit" ? ` (${TIER_NAMES[rule.tier]})` : "";
-    return markup`<tbody id="${idOfRule(entry, number)}"><tr><th colspan="4" scope="rowgroup">${rule ? `Rule ${rule.number}${tier}: ${rule.text}` : "Beyond the assignment"}
-      ${tests.filter((test) => test.rule === number).map(renderTest)}</tbody>`;
+    return markup`<tbody id="${idOfPart(entry, part)}"><tr><th colspan="4" scope="rowgroup">${rule ? `Rule ${rule.number}${tier}: ${rule.text}` : part === null ? "Beyond the assignment" : `Suite ${part}`}
+      ${tests.filter((test) => partOf(test) === part).map(renderTest)}</tbody>`;
   });
   return groups.length > 0 && markup`<table class="tests">${groups}</table>`;
 }

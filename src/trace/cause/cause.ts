@@ -4,6 +4,7 @@ import type { FindingKind } from "../../detect/finding.ts";
 import { isOutOfTime } from "../time-limit.ts";
 import type { Timeline } from "../timeline/timeline.ts";
 import { decidingCalls } from "./deciding-call.ts";
+import { damagingCall } from "./disk.ts";
 import { freeOfLiveStack, freeOfWrongPointer, unfreedStacks } from "./heap.ts";
 import { Inquiry, type Explanation } from "./inquiry.ts";
 import { unclosedPipe, uncollected, unfreedPages, unstartedSlot } from "./leftovers.ts";
@@ -107,6 +108,7 @@ const EXPLAINERS: Partial<Record<FindingKind, Explainer[]>> = {
   "double-free": [findRace],
   "use-after-free": [unguardedRace],
   leak: [findRace, unfreedPages],
+  "fs-corrupt": [findRace, damagingCall],
   zombie: [findRace, uncollected],
   deadlock: [freeOfWrongPointer, stuck],
   hang: [repeatedFault, freeOfWrongPointer, stuck, badStart, stackBelowGiven],

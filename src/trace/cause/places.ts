@@ -10,8 +10,8 @@ import {
   isHelperFile,
   isLockFile,
   isPassage,
+  isSuiteFile,
   isSuiteHeader,
-  isSuiteTest,
 } from "../../names.ts";
 import type { Player } from "../player.ts";
 
@@ -34,8 +34,10 @@ export function whereIs(place: Located | undefined): string {
 
 /** In a test of the suite, or in the headers that come with it. No such line is the student's to change. */
 export function isOurs({ trace }: Pick<Player, "trace">, place: Located | undefined): boolean {
-  const file = place?.file;
-  return isSuiteHeader(file ?? "") || (trace.setup.judgement.pass === "test" && isSuiteTest(file ?? ""));
+  const file = place?.file ?? "";
+  return trace.setup.judgement.pass === "test"
+    ? isSuiteFile(file, trace.command.split(/\s/)[0])
+    : isSuiteHeader(file);
 }
 
 /** The innermost frame that is not a helper such as `memmove` or an inlined `xchg`. */

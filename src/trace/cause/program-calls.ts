@@ -1,5 +1,6 @@
 // The program's calls of its library for memory and for locks.
-import { Session } from "../../explore/session.ts";
+import { openSession } from "../../explore/open-session.ts";
+import type { Session } from "../../explore/session.ts";
 import type { Binary, ElfSymbol } from "../../formats/binary.ts";
 import { type Backtrace, takeBacktrace } from "../../guest/backtrace.ts";
 import { codeOf } from "../../guest/flow.ts";
@@ -96,7 +97,7 @@ const earlierCalls = new WeakMap<Session, ProgramCall[]>();
 
 /** Boots a session and takes it to the start of a trace, noting the program's calls on the way. */
 export function sessionAtStart(trace: Trace): Session {
-  const session = new Session(trace.setup);
+  const session = openSession(trace.setup);
   const [calls, hooks] = [[] as ProgramCall[], new Listening()];
   listenToProgram(session.guest, trace.command.split(/\s/)[0], () => undefined, calls, hooks);
   hooks.during(() => new Replayer(session, trace));

@@ -37,10 +37,11 @@ const MANIFEST = z.object({
   expect: pattern,
   failOn: pattern,
   ignore: listOf(z.string(), 100),
-  // Version 1 lacks these three.
+  // Version 1 lacks these four.
   pass: z.enum(["test", "usual"]).nullish(),
   trapsIn: listOf(z.string(), 100).nullish(),
   only: listOf(z.string(), 100).nullish(),
+  crashes: z.boolean().nullish(),
   end: upTo(LIMITS.instructions),
   digest: z.string().regex(/^[0-9a-f]{32}$/),
   finding: z
@@ -139,6 +140,7 @@ function readContent(content: Buffer): Trace {
         pass: manifest.pass ?? undefined,
         trapsIn: manifest.trapsIn ?? undefined,
         only: manifest.only ? knownKinds(manifest.only) : undefined,
+        crashes: manifest.crashes ?? undefined,
       },
     },
     command: manifest.command,

@@ -39,6 +39,7 @@ export function encodeTrace(trace: Trace): Buffer {
     pass: judgement.pass ?? null,
     trapsIn: judgement.trapsIn ?? null,
     only: judgement.only ?? null,
+    crashes: judgement.crashes ?? null,
     end: trace.at,
     digest: trace.digest,
     finding: trace.finding ?? null,

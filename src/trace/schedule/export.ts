@@ -3,7 +3,7 @@ import { UserError } from "../../errors.ts";
 import type { Decision } from "../../explore/decision.ts";
 import { DEFAULT_SEARCH } from "../../explore/options.ts";
 import { prepare } from "../../explore/prepare.ts";
-import { Session } from "../../explore/session.ts";
+import { openSession } from "../../explore/open-session.ts";
 import { stackOfCpu, type Frame } from "../../guest/call-stack.ts";
 import { sourceLine } from "../../formats/sources.ts";
 import { Player } from "../player.ts";
@@ -52,10 +52,12 @@ export function scheduleOf(trace: Trace): Exported {
   if (wordings.length === 0 && trace.finding?.kind === "hang")
     return { schedule: { ...header, steps: [] }, isFaithful: true };
 
-  const input = trace.decisions.map(({ action }) => (action.kind === "input" ? action.text : "")).join("");
+  const typed = trace.decisions.map(({ action }) => (action.kind === "input" ? action.text : ""));
+  const commandAt = trace.decisions.findIndex(({ action }) => action.kind === "command");
+  const [prelude, input] = [typed.slice(0, commandAt).join("").trim(), typed.slice(commandAt).join("")];
   const startsAtCommand = trace.decisions.filter(({ action }) => action.kind === "root").length === 1;
-  const options = { ...DEFAULT_SEARCH, input, startsAtCommand };
-  const { run, isConcurrent } = prepare(new Session(trace.setup), trace.command, options);
+  const options = { ...DEFAULT_SEARCH, prelude, input, startsAtCommand };
+  const { run, isConcurrent } = prepare(openSession(trace.setup), trace.command, options);
   const fitsVersion1 =
     (isConcurrent || startsAtCommand) && preemptions.every(({ kind, split }) => kind !== "stall" && !split);
   const endsAlike = (steps: ScheduleStep[]): boolean => {
