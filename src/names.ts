@@ -67,6 +67,7 @@ export const sharesNothing = (name: string): boolean =>
   isBookkeeping(name) || /^(lapic\w*|swtch|sched|\w*putc)$/.test(name);
 /** They take a lock for their caller, who chose when. */
 export const locksForCaller = like(/lock$|^acquire|^begin_|_begin$|^b(get|read)$|^sys_\w*lock/i);
+export const passesLockOn = like(/^(wakeup\w*|(acquire|release)sleep)$/);
 export const fetchesArgument = like(/^(fetch|arg)/);
 export const copiesOrSwaps = like(
   /^(mem(set|move|cpy|cmp)|(safe)?strn?(cpy|cmp|len)|xchg|stos[bl]|fetch_?and_?add)$/i,

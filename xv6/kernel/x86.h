@@ -18,6 +18,7 @@ typedef uint pte_t;
 typedef unsigned long long descriptor_t;
 
 // Interrupt vectors. Device line n arrives as T_IRQ0 + n.
+#define T_PAGE_FAULT 14
 #define T_IRQ0 32
 #define T_TIMER T_IRQ0
 #define T_FLUSH_TLB (T_IRQ0 + 24)

@@ -1,4 +1,5 @@
 // test: one process forks while another looks up a path
+// depth: 1
 // hint: fork counts one more user of the current directory, and so must not hold the process
 // hint: table's lock by then: whoever holds the inode cache's may call wakeup.
 #include "harness_files.h"
@@ -11,6 +12,6 @@ static void fork_again(int unused) {
 }
 
 int main(void) {
-  side_by_side(look_up, fork_again);
+  side_by_side(fork_again, look_up);
   pass();
 }

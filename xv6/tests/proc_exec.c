@@ -10,7 +10,6 @@ static void run_again(int unused) {
   char descriptor[] = {'0' + ends[WRITE_END], 0};
   char *argv[] = {"proc_exec", descriptor, 0};
 
-  require(exec(".", argv) == -1, "FAIL: exec of a directory did not return -1\n");
   exec(argv[0], argv);
   say("FAIL: exec returned\n");
 }
@@ -21,6 +20,7 @@ int main(int argc, char **argv) {
     send_byte(ends, getpid());
     exit();
   }
+  require(exec(".", argv) == -1, "FAIL: exec of a directory did not return -1\n");
   make_pipe(ends);
   int child = start_child(run_again, 0);
   close(ends[WRITE_END]);

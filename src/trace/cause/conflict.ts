@@ -1,5 +1,5 @@
 // From the interval round a preemption to the pair of accesses that met in it.
-import { fetchesArgument } from "../../names.ts";
+import { fetchesArgument, passesLockOn } from "../../names.ts";
 import { isChange, overlap, type Touch } from "./evidence.ts";
 import type { FailingInterval, VisibleStep } from "./failing-interval.ts";
 import type { Inquiry, Sighting } from "./inquiry.ts";
@@ -42,7 +42,7 @@ function sectionOf({ steps }: FailingInterval, edge: VisibleStep | undefined): V
 }
 
 function pairIn(
-  { evidence, player, guest }: Inquiry,
+  { evidence, player, guest, finding }: Inquiry,
   interval: FailingInterval,
 ): [VisibleStep, Touch] | undefined {
   const { preemption, opening, closing } = interval;
@@ -66,7 +66,11 @@ function pairIn(
     return undefined;
   };
   const ends = [opening, closing].flatMap((step) => (step && !step.lock ? [step] : []));
-  const inSections = [...sectionOf(interval, opening), ...sectionOf(interval, closing)];
+  // Giving up a lock that sleeps looks at every thread, which matters only if one is left waiting.
+  const isOfWaiting = ["deadlock", "hang", "zombie"].includes(finding.kind);
+  const matters = ({ accesses }: VisibleStep): boolean =>
+    isOfWaiting || accesses.some(({ pc }) => !passesLockOn(guest.kernel.symbolAt(pc >>> 0)?.name ?? ""));
+  const inSections = [...sectionOf(interval, opening), ...sectionOf(interval, closing)].filter(matters);
   return pairOf(ends, inGap) ?? pairOf(inSections, inGap) ?? pairOf(ends, later);
 }
 
