@@ -78,6 +78,8 @@ export interface Exception {
   pc: number;
   /** For a page fault on a page that was not mapped at all. */
   absentAddress: number | undefined;
+  /** For one by a write to a page that was. */
+  protectedAddress: number | undefined;
   /** "a page fault, writing to 0x0". */
   description: string;
   /** Where the instruction itself shows the cause. */
@@ -132,6 +134,8 @@ export interface Paging {
   partOf(root: number, page: number, kernelAddress: number): PagePart | undefined;
   /** The virtual page of a program that a CPU's TLB leads to a page from. */
   cachedUserPage(cpu: number, page: number): number | undefined;
+  /** Whether a page table lets a program write to an address. */
+  letsUserWrite(root: number, address: number): boolean;
   /** The physical address that a CPU's TLB has for a virtual one. */
   cachedTranslation(cpu: number, address: number): number | undefined;
 }

@@ -1,4 +1,5 @@
 import type { Exception } from "../arch/architecture.ts";
+import { PAGE_SHIFT } from "../machine/layout.ts";
 import { type Backtrace, framesOfBacktrace, nameOfBacktrace, takeUserBacktrace } from "../guest/backtrace.ts";
 import { stackOfCpu } from "../guest/call-stack.ts";
 import type { Guest } from "../guest/guest.ts";
@@ -104,14 +105,16 @@ export const userTrap: Detector<"user-trap"> = {
       const exception = pending.size > 0 ? pending.get(self()) : undefined;
       if (!exception) return;
       pending.set(self(), undefined);
-      const { pc, absentAddress } = exception;
+      const { pc, absentAddress, protectedAddress } = exception;
       if (pc === NO_CALLER) {
         const message =
           "main, or a thread's function, returned instead of calling exit, and trapped at 0xffffffff";
         return watch.warn({ kind: "no-exit", message });
       }
-      // The kernel supplied the page, so the thread is ending for some other reason.
+      // The kernel supplied the page or a copy of it, so the thread is ending for some other reason.
       if (absentAddress !== undefined && machine.resolve(absentAddress) !== undefined) return;
+      const root = machine.cpu.pageTable >>> PAGE_SHIFT;
+      if (protectedAddress !== undefined && guest.arch.paging.letsUserWrite(root, protectedAddress)) return;
       if (isMeant(guest, exception, watch.judgement.trapsIn)) return watch.allow("user-trap");
       watch.report("user-trap", () =>
         describe(guest, exception, origins.get(pages?.pageAt(self() - 1) ?? -1)),

@@ -263,8 +263,7 @@ int main(void) {
   },
   {
     name: "kill-before-sleep",
-    // The bundled kernel has this window, as most do.
-    changes: {},
+    changes: { bug: "lost-kill" },
     program: c(`
 int main(void) {
   int ends[2];

@@ -85,7 +85,7 @@ NOINLINE int consoleread(struct inode *ip, char *buf, int n) {
 
   acquire(&cons.lock);
   while (n > 0 && input.r == input.w && !self->killed)
-    sleep(&input.r, &cons.lock);
+    sleep_unless_killed(&input.r, &cons.lock);
   while (got < n && input.r != input.w && !self->killed) {
     char c = input.buf[input.r % INPUT_BYTES];
     if (c == END_OF_FILE) {

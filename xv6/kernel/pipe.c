@@ -48,7 +48,7 @@ int pipe_read(struct pipe *pipe, char *to, int n) {
 
   acquire(&pipe->lock);
   while (n > 0 && pipe->taken == pipe->written && pipe->has_writer && !self->killed)
-    sleep(&pipe->written, &pipe->lock);
+    sleep_unless_killed(&pipe->written, &pipe->lock);
   while (got < n && pipe->taken != pipe->written && !self->killed)
     to[got++] = pipe->ring[pipe->taken++ % PIPE_BYTES];
   wakeup(&pipe->taken);
@@ -68,7 +68,7 @@ int pipe_write(struct pipe *pipe, const char *from, int n) {
     wakeup(&pipe->written);
     if (done == n)
       break;
-    sleep(&pipe->taken, &pipe->lock);
+    sleep_unless_killed(&pipe->taken, &pipe->lock);
   }
   release(&pipe->lock);
   return done == n ? n : -1;

@@ -84,6 +84,17 @@ NOINLINE void sleep(void *chan, struct spinlock *lk) {
   }
 }
 
+// For a wait that may last for ever. kill does not take lk, so a test of killed under that lock
+// alone could come just too early, and the thread would sleep through its kill.
+void sleep_unless_killed(void *chan, struct spinlock *lk) {
+  acquire(&ptable.lock);
+  release(lk);
+  if (!mycpu()->proc->killed)
+    sleep(chan, &ptable.lock);
+  release(&ptable.lock);
+  acquire(lk);
+}
+
 // For callers that hold ptable.lock.
 void wakeup_locked(void *chan) {
   for_each_proc(sleeper) {

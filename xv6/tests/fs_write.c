@@ -1,8 +1,7 @@
 // test: two processes each write a block to a file of their own
 // depth: 1
 // relies: fs-corrupt
-// hint: Operations overlap, so the log's list of blocks needs its lock, and a bit of the bitmap
-// hint: must be tested and set under one hold of its buffer.
+// hint: A bit of the bitmap must be tested and set under one hold of its buffer.
 #include "harness_files.h"
 
 static int fds[2];

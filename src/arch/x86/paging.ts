@@ -63,6 +63,12 @@ export function paging(machine: Pc): Paging {
       return undefined;
     },
 
+    letsUserWrite(root, address) {
+      const entry = entryOf(tableOf(root, address >>> DIRECTORY_SHIFT), (address >>> PAGE_SHIFT) % ENTRIES);
+      const rights = entry & entryOf(root, address >>> DIRECTORY_SHIFT);
+      return isUserPage(rights) && (rights & Pte.writable) !== 0;
+    },
+
     cachedUserPage(cpu, page) {
       // An entry's hash is of the user entries from it on. Boot may leave one of the kernel's for every page.
       for (

@@ -98,6 +98,10 @@ export function traps(machine: Pc): Traps {
         vector,
         pc,
         absentAddress: isPageFault && !(errorCode & PageFaultBit.present) ? address : undefined,
+        protectedAddress:
+          isPageFault && errorCode & PageFaultBit.present && errorCode & PageFaultBit.write
+            ? address
+            : undefined,
         description: isPageFault
           ? `a page fault, ${doing} ${hex(address)}`
           : `${CAUSES[vector] ?? "an exception"} (trap ${vector})`,

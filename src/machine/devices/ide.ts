@@ -25,7 +25,8 @@ const F = {
   blockSectors: 12,
   /** What `bytesLeft` will be at the end of this block. */
   blockEnd: 13,
-  count: 14,
+  firstSector: 14,
+  count: 15,
 } as const;
 
 const Status = { error: 1, dataRequest: 8, ready: 0x40, idle: 0x50 } as const;
@@ -139,6 +140,7 @@ export class Ide implements PortDevice {
     const bytes = (field(F.sectors) || 256) * SECTOR;
     if (sector * SECTOR + bytes > 4 * this.disk.values.length || this.blockBytes === 0) return this.abort();
     registers.set(F.blockEnd, Math.max(bytes - this.blockBytes, 0));
+    registers.set(F.firstSector, sector);
     registers.set(F.position, sector * SECTOR);
     registers.set(F.bytesLeft, bytes);
     registers.set(F.status, Status.idle | Status.dataRequest);
@@ -166,8 +168,8 @@ export class Ide implements PortDevice {
     registers.set(F.bytesLeft, left - width);
     if (left - width === registers.get(F.blockEnd)) this.endBlock(left - width);
     if (left === width && value !== undefined && disk === this.disks[FILE_DRIVE]) {
-      const sectors = registers.get(F.sectors) || 256;
-      this.onWrite((position + width) / SECTOR - sectors, sectors);
+      const first = registers.get(F.firstSector);
+      this.onWrite(first, (position + width) / SECTOR - first);
     }
     return (word & mask) >>> shift;
   }
