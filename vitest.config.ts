@@ -14,7 +14,7 @@ class SlowestFirst extends BaseSequencer {
 /** These boot and search many kernels, or drive QEMU, gdb or a terminal. `npm run test:slow` runs them. */
 const SLOW = [
   "tests/{assignment,detect}/*.test.ts",
-  "tests/end-to-end/{boot-findings,check,grades,install,run,verdict}.test.ts",
+  "tests/end-to-end/{boot-findings,check,grades,install,run,suites,verdict}.test.ts",
   "tests/explore/{agreement,large,preemptions}.test.ts",
   "tests/trace/{gdb,schedule}.test.ts",
   "tests/{cause/causes,cli/bad-input,tree/adapter,ui/terminal,xv6/qemu}.test.ts",

@@ -12,10 +12,12 @@ import { type Edit, type Shape, writeKernel } from "../support/kernels.ts";
 const ONLY_THE_SHELL: Edit = ["Makefile", "all: xv6.img", "UPROGS = user/_init user/_sh\n\nall: xv6.img"];
 
 const seededBugs = () =>
-  bundledBugs().map(({ name, test }) => ({
-    ...{ kind: "wrong" as const, name, patch: bugPatchPath(name), shape: "default" as Shape, omits: [] },
-    rule: suiteTests().find((each) => each.name === test)!.rule,
-  }));
+  bundledBugs()
+    .filter(({ test }) => test.startsWith("test_"))
+    .map(({ name, test }) => ({
+      ...{ kind: "wrong" as const, name, patch: bugPatchPath(name), shape: "default" as Shape, omits: [] },
+      rule: suiteTests().find((each) => each.name === test)!.rule,
+    }));
 
 export const answers = () => [...patchesIn("wrong"), ...seededBugs(), ...patchesIn("right")];
 
@@ -41,7 +43,7 @@ function patchesIn(kind: "wrong" | "right") {
 export type Answer = ReturnType<typeof answers>[number];
 
 export const testsOf = (rule: number | null) =>
-  suiteTests().flatMap((test) => (test.rule === rule ? [test.name] : []));
+  suiteTests(["threads"]).flatMap((test) => (test.rule === rule ? [test.name] : []));
 
 /** Checks the kernel as a stranger's tree, with no clock to cut it short. */
 export async function checkAnswer({ patch, shape, edits = [] }: Answer & { edits?: Edit[] }, options = {}) {

@@ -16,7 +16,7 @@ describe.each(shapes)("the bundled kernel in the %s shape", (shape) => {
   beforeAll(async () => (system = await loadShape(shape)));
 
   describe.each(shape === "default" ? [1, 2, 3] : [2])("on %i CPUs", (cpus) => {
-    const searches = suiteTests()
+    const searches = suiteTests(["threads"])
       .filter(({ depth }) => cpus === 2 || depth === null)
       .map((each) => [each.name, depthFor(shape, cpus, each), each]);
     test.each(searches)("passes %s to depth %i", async (name, depth, each) => {

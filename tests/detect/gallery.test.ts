@@ -52,12 +52,14 @@ const CAUSED_ELSEWHERE = {
   "no-descriptors": ["sys_write"],
 };
 
-test("the seeded bugs are all in the gallery, with the test that their patch names", () => {
+test("the seeded bugs of threads are all in the gallery, with the test that their patch names", () => {
   const declared = readdirSync(BUGS_DIR).map((file) => [
     file.replace(".patch", ""),
     /^Test: (\w+)/m.exec(readFileSync(new URL(file, BUGS_DIR), "utf8"))[1],
   ]);
-  expect(GALLERY.map((row) => row.slice(0, 2)).sort()).toEqual(declared.sort());
+  expect(GALLERY.map((row) => row.slice(0, 2)).sort()).toEqual(
+    declared.filter(([, name]) => name.startsWith("test_")).sort(),
+  );
 });
 
 describe.each(shapes)("in the %s shape", (shape) => {

@@ -13,8 +13,8 @@ import { PLAIN } from "../../src/report/text.ts";
 import { suiteTests } from "../../src/tree/suite.ts";
 import { failing, finding, result, skipped, suiteWith, tree } from "./samples.ts";
 
-const FULL = suiteTests().filter(({ tier }) => tier === "required").length;
-const EXTRA = suiteTests().filter(({ tier }) => tier === "extra-credit").length;
+const FULL = suiteTests(["threads"]).filter(({ tier }) => tier === "required").length;
+const EXTRA = suiteTests(["threads"]).filter(({ tier }) => tier === "extra-credit").length;
 const INCOMPLETE = { verdict: "incomplete", stoppedBy: "budget", depthCovered: 1 };
 const INHERITED = failing({ inherited: true });
 const OURS = { message: "lost", ourFault: true };

@@ -73,7 +73,7 @@ export function result(trees: unknown[], changes = {}) {
 
 /** The whole suite, passing but for the changes to some tests. */
 export const suiteWith = (changes: Record<string, object> = {}) =>
-  suiteTests().map(({ name, rule, tier, extra }) =>
+  suiteTests(["threads"]).map(({ name, rule, tier, extra }) =>
     searched(name, { rule, tier, extra, ...changes[name.replace("test_", "")] }),
   );
 export const failing = (changes = {}) => ({

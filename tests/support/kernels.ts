@@ -34,7 +34,7 @@ const LONG_AGO = new Date("2001-01-01");
 
 const original = (path: string) => readFileSync(join(bundledTreeDir(), path));
 /** The rest of the suite would double the time of a build. */
-const UNWANTED = /^bugs\/|^tests\/test_(?!(clone|exit|growproc|lock|malloc)\.c)/;
+const UNWANTED = /^bugs\/|^tests\/(?!test_(clone|exit|growproc|lock|malloc)\.c)\w+\.c/;
 const sources = () => sourcePaths(bundledTreeDir()).filter((path) => !UNWANTED.test(path));
 
 async function inFolder<T>(use: (dir: string) => T | Promise<T>) {

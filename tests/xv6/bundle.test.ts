@@ -43,11 +43,13 @@ describe("the prebuilt bundle", () => {
 describe("the seeded bugs", () => {
   const plain = loadBundled();
 
-  it("are the 23 that the thread page lists", () => {
-    const page = readFileSync(new URL("../../docs/threads.md", import.meta.url), "utf8");
-    expect(bundledBugs()).toHaveLength(23);
+  it("are the 47 that the pages of the suites list", () => {
+    const pages = ["threads", "process", "cow", "fs"].map((name) =>
+      readFileSync(new URL(`../../docs/${name}.md`, import.meta.url), "utf8"),
+    );
+    expect(bundledBugs()).toHaveLength(47);
     for (const { name, test } of bundledBugs()) {
-      expect(page).toMatch(new RegExp(`\\| \`${name}\` +\\| \`${test}\` `));
+      expect(pages.join()).toMatch(new RegExp(`\\| \`${name}\` +\\| \`${test}\` `));
     }
   });
 
@@ -58,7 +60,7 @@ describe("the seeded bugs", () => {
     const changed = Object.keys(plain.sources).filter(
       (path) => plain.sources[path] !== broken.sources[path],
     );
-    expect(changed.sort()).toEqual(patched.sort());
+    expect(changed.sort()).toEqual(patched.filter((path) => path !== "Makefile").sort());
     expect(same(plain.bootDisk, broken.bootDisk) && same(plain.fileDisk, broken.fileDisk)).toBe(
       false,
     );

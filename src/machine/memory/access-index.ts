@@ -27,6 +27,7 @@ const PAGE_SLOTS = 1 << 8;
 /** Where each table starts, in words. */
 const [IN_PAGE, WIDE_IN_PAGE, TABLE_WORDS] = [2 * SLOTS, 2 * SLOTS + PAGE_SLOTS, 2 * SLOTS + 2 * PAGE_SLOTS];
 const INDEXES = Math.floor(ACCESS_INDEXES_BYTES / (4 * TABLE_WORDS));
+const LONG = { words: 8192, indexes: 32 };
 const REPEAT_REACH = 4;
 
 const slotOf = (address: number): number => 2 * (((address >> 2) ^ (address >> 13)) & (SLOTS - 1));
@@ -120,11 +121,11 @@ export class AccessIndex {
   }
 }
 
-/** A fixed number go round. */
+/** A fixed number go round. Each keeps its accesses alive, so only the first few take long lists of them. */
 export class AccessIndexes {
   private readonly memory: WebAssembly.Memory;
-  private readonly all: AccessIndex[] = [];
-  private next = 0;
+  private readonly all = new Array<AccessIndex | undefined>(INDEXES);
+  private readonly built = { long: 0, short: 0 };
 
   constructor(memory: WebAssembly.Memory) {
     this.memory = memory;
@@ -132,12 +133,15 @@ export class AccessIndexes {
 
   /** It is theirs for as long as its `entries` are. */
   build(entries: Int32Array): AccessIndex {
-    const { memory, next } = this;
+    const { memory, built } = this;
+    const next =
+      entries.length > LONG.words
+        ? built.long++ % LONG.indexes
+        : LONG.indexes + (built.short++ % (INDEXES - LONG.indexes));
     const index = (this.all[next] ??= new AccessIndex(
       new Int32Array(memory.buffer, ACCESS_INDEXES + 4 * next * TABLE_WORDS, TABLE_WORDS),
       sifterIn(memory),
     ));
-    this.next = (next + 1) % INDEXES;
     index.rebuild(entries);
     return index;
   }
