@@ -110,7 +110,7 @@ function withDefaults(given: SearchSettings, test: SuiteTest | undefined): Searc
     ...usual,
     ...{ strategy, seed, schedules, time, reduce, input, preemptConsole, out },
     depth: depthOf(given),
-    limit: given.limit ?? (test ? SUITE_LIMIT : usual.limit),
+    limit: given.limit ?? (test ? (test.limit ?? SUITE_LIMIT) : usual.limit),
     prelude: test?.prelude ? `${test.name} ${test.prelude}` : undefined,
     cpus: cpusOf(given),
     judgement: judgementFor(test, given),

@@ -18,6 +18,8 @@ export interface SuiteTest {
   hint: string;
   /** For a test that is too large for more: the depth at which `check` stops. */
   depth: number | null;
+  /** For a test that is long on some kernels: the instructions after which it is a hang. */
+  limit: number | null;
   /** Names from `threads/features.ts`. */
   needs: string[];
   /** The kinds of finding by which a broken rule shows, where the test cannot see it for itself. */
@@ -91,6 +93,7 @@ function parseSuiteTest(name: string, suite: Suite, source: string): SuiteTest {
     extra: tier !== "required",
     hint: field("hint").join(" "),
     depth: number("depth"),
+    limit: number("limit"),
     needs: list("needs"),
     reliesOn: list("relies"),
     expects: expected.map(([kind]) => kind),

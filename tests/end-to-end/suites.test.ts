@@ -64,7 +64,7 @@ describe.runIf(needs("gcc", "make"))("a tree with no threads", () => {
     edit(sources, "include/user.h", /int thread_create\(.*/, "");
     edit(sources, "user/init.c", "join();", "continue;");
     sources["user/uthread.c"] = "";
-    sources["user/usys.S"] = sources["user/usys.S"].replace(/\b(clone|join)\b,? ?/g, "");
+    sources["user/usys.S"] = sources["user/usys.S"].replace(/stub (clone|join),.*/g, "");
     // As in stock xv6.
     edit(sources, "kernel/path.c", " || dir->disk.nlink == 0", "");
     change(sources);
@@ -90,6 +90,7 @@ describe.runIf(needs("gcc", "make"))("a tree with no threads", () => {
       1,
       expect.stringMatching(/costs no marks[^]*Stock xv6 fails this test too/),
     ]);
+    // This fault shows in the same test, with no line of its own either.
     const own = tree((sources) => edit(sources, "kernel/path.c", "add_links(dir, -1);", ";"));
     const { json } = cliJson([
       "check",

@@ -1,4 +1,4 @@
-// test: one holder of a page calls exec while the other writes to it
+// test: one holder of a page can call exec while the other writes to it
 // depth: 1
 // relies: leak
 // hint: exec drops the old pages as exit does. Change a page's count and test it under one hold of

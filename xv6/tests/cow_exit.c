@@ -1,4 +1,4 @@
-// test: one holder of a page is freed while the other writes to it
+// test: one holder of a page can be freed while the other writes to it
 // depth: 1
 // relies: leak
 // hint: Change a page's count and test it under one hold of a lock, and let whoever brings it to 0

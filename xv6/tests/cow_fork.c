@@ -1,4 +1,4 @@
-// test: one holder of a page forks again while the other writes to it
+// test: one holder of a page can fork again while the other writes to it
 // depth: 1
 // relies: leak
 // hint: fork must count each page under the same lock as the fault that drops it.

@@ -1,4 +1,4 @@
-// test: two holders of a page give it back at once
+// test: two holders of a page can give it back at once
 // depth: 1
 // relies: leak
 // hint: Change a page's count and test it under one hold of a lock, and let whoever brings it to 0

@@ -1,4 +1,4 @@
-// test: three holders of a page write to it at once
+// test: three holders of a page can write to it at once
 // depth: 1
 // relies: leak
 // hint: A page that is read-only already is shared again by a second fork, and must be counted

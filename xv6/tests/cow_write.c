@@ -1,4 +1,4 @@
-// test: two holders of a page write to it at once
+// test: two holders of a page can write to it at once
 // depth: 1
 // relies: leak
 // hint: Both may see a count of 2 and both copy, so dropping the old page must be able to free it.

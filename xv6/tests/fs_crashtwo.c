@@ -1,4 +1,4 @@
-// test: the same holds while two processes change the disk at once
+// test: two calls that overlap each happen wholly or not at all, wherever the power is cut
 // depth: 1
 // crashes: yes
 // relies: fs-corrupt

@@ -1,4 +1,4 @@
-// test: one process forks while another looks up a path
+// test: one process can fork while another looks up a path
 // depth: 1
 // hint: fork counts one more user of the current directory, and so must not hold the process
 // hint: table's lock by then: whoever holds the inode cache's may call wakeup.

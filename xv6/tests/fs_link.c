@@ -1,4 +1,4 @@
-// test: two processes each give one file another name
+// test: two processes can each give one file another name
 // depth: 1
 // relies: fs-corrupt
 // hint: Change nlink and write the inode under one hold of its lock, and choose a free entry under

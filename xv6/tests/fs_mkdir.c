@@ -1,4 +1,4 @@
-// test: one process makes a directory while another removes the one beside it
+// test: one process can make a directory while another removes the one beside it
 // depth: 1
 // relies: fs-corrupt
 // hint: A directory counts a link for each ".." that names it. Change that count under its lock, in

@@ -1,4 +1,5 @@
-// test: four processes each write, read and remove a large file, through a cache too small for them
+// test: four processes can each write, read and remove a large file, through a cache too small for
+// test: them
 // depth: 0
 // relies: fs-corrupt
 // hint: Removing a file must free its index blocks and all that they name. An operation must wait

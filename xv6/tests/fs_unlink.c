@@ -1,4 +1,4 @@
-// test: one process removes a name while another creates one beside it
+// test: one process can remove a name while another creates one beside it
 // depth: 1
 // relies: fs-corrupt
 // hint: Begin the log's operation before locking any inode, and lock a directory before what is in

@@ -1,4 +1,4 @@
-// test: two processes each write a block to a file of their own
+// test: two processes can each write a block to a file of their own
 // depth: 1
 // relies: fs-corrupt
 // hint: A bit of the bitmap must be tested and set under one hold of its buffer.

@@ -1,5 +1,6 @@
 // test: with the process table full, fork returns -1 and keeps nothing
 // depth: 0
+// limit: 2000000000
 // relies: leak
 // hint: On each path that returns -1, give back all that was taken on the way, and release the
 // hint: table's lock.
