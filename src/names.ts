@@ -17,6 +17,8 @@ export const isAboutThreads = like(/thread|clone|join|lock/i);
 export const leavesAddressSpace = like(/exit|exec/);
 export const mayLowerBreak = like(/sbrk|exec|exit/);
 export const changesNames = like(/^(link|unlink|mkdir|mknod)$/);
+export const mayWriteDisk = (name: string): boolean =>
+  changesNames(name) || /^(open|write|close|chdir)$/.test(name);
 export const isMeantToSpin = like(/spin|ticket/i);
 
 export type LockRole = "take" | "give" | "other";

@@ -70,15 +70,23 @@ export async function makeDisk(
   keep: string[] = [],
   needsRoom = false,
 ): Promise<Disk> {
-  if (needsRoom) {
-    // Only the tree's mkfs knows what fits, so the room is held by a file, and the disk then made without it.
-    const filler = posix.join(posix.dirname(contents.at(-1)![0]), "room-to-spare");
-    const filled: Contents = [...contents, [filler, Buffer.alloc(ROOM_BYTES, 1)]];
-    const { leftOut } = await makeDisk(space, recipe, filled, [...keep, nameOnDisk(filler)]);
-    const kept = contents.filter(([path]) => !leftOut.includes(nameOnDisk(path)));
-    return { ...(await makeDisk(space, recipe, kept, keep)), leftOut };
-  }
   const capacity = await capacityOf(space, recipe);
+  if (!needsRoom) return fitDisk(space, recipe, capacity, contents, keep);
+  // Only the tree's mkfs knows what fits, so the room is held by a file, and the disk is then made without it.
+  const filler = posix.join(posix.dirname(contents.at(-1)![0]), "room-to-spare");
+  const filled: Contents = [...contents, [filler, Buffer.alloc(ROOM_BYTES, 1)]];
+  const { leftOut } = await fitDisk(space, recipe, capacity, filled, [...keep, nameOnDisk(filler)]);
+  const kept = contents.filter(([path]) => !leftOut.includes(nameOnDisk(path)));
+  return { ...(await fitDisk(space, recipe, capacity, kept, keep)), leftOut };
+}
+
+async function fitDisk(
+  space: Workspace,
+  recipe: DiskRecipe,
+  capacity: number,
+  contents: Contents,
+  keep: string[],
+): Promise<Disk> {
   const spare = contents
     .filter(([path]) => ![...ESSENTIAL, ...keep].includes(nameOnDisk(path)))
     .sort(([, a], [, b]) => b.length - a.length);

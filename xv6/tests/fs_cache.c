@@ -7,23 +7,31 @@
 #include "harness_files.h"
 
 // More than the cache holds.
-#define OTHER_SECTORS 66
+#define OTHER_SECTORS 70
 
 static int fds[2];
+
+static void empty_cache(void) {
+  static char *programs[] = {"/sh", "/init", "/fs_cache", "/ls", "/grep", "/cat", "/wc", "/mkdir",
+                             "/ln", "/rm", "/kill", "/echo", 0};
+  int left = OTHER_SECTORS;
+
+  for (char **name = programs; *name && left > 0; name++) {
+    int fd = open(*name, O_RDONLY);
+    while (left > 0 && read(fd, sectors, SECTOR) > 0)
+      left--;
+    close(fd);
+  }
+}
 
 // Their inodes lie in one block, and so do their bits of the bitmap.
 static void write_own(int side) { write_bytes(fds[side], 'a' + side, 1); }
 
 int main(void) {
   enter_new_directory();
-  int other = create_file("other");
-  for (int i = 0; i < OTHER_SECTORS; i += 2)
-    write_bytes(other, 'x', 2 * SECTOR);
   fds[0] = create_file("a");
   fds[1] = create_file("b");
-  other = open_file("other");
-  for (int i = 0; i < OTHER_SECTORS; i++)
-    expect_bytes(other, 'x', SECTOR);
+  empty_cache();
   side_by_side(write_own, write_own);
   expect_bytes(open_file("a"), 'a', 1);
   expect_bytes(open_file("b"), 'b', 1);

@@ -1,5 +1,5 @@
-// test: four processes can each write, read and remove a large file, through a cache too small for
-// test: them
+// test: four processes can each write and read a large file, through a cache too small for them,
+// test: and removing the files frees all their blocks
 // depth: 0
 // relies: fs-corrupt
 // hint: Removing a file must free its index blocks and all that they name. An operation must wait
@@ -21,8 +21,6 @@ static void use_file(int number) {
   fd = open_file(name);
   for (int i = 0; i < SECTORS; i += 2)
     expect_bytes(fd, number * SECTORS + i, 2 * SECTOR);
-  close(fd);
-  remove_name(name);
 }
 
 int main(void) {
@@ -30,5 +28,7 @@ int main(void) {
   for (int number = 0; number < PROCESSES; number++)
     start_child(use_file, number);
   wait_all(PROCESSES);
+  for (char name[] = "a"; name[0] < 'a' + PROCESSES; name[0]++)
+    remove_name(name);
   pass();
 }

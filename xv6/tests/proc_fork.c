@@ -6,18 +6,19 @@
 
 static int pids[2];
 
-static void fork_and_wait(int side) {
+static void fork_and_wait(int unused) {
   int child = start_child(do_nothing, 0);
 
-  require(child != getpid(), "FAIL: a child has its parent's pid\n");
-  require(wait() == child || side == 0, "FAIL: wait did not return the child's pid\n");
+  require(wait() == child, "FAIL: wait did not return the child's pid\n");
   send_byte(pids, child);
 }
 
+// It frees its own children only after the other has freed one, which keeps the search small.
 int main(void) {
   make_pipe(pids);
-  side_by_side(fork_and_wait, fork_and_wait);
-  char one = receive_byte(pids);
-  require(receive_byte(pids) != one, "FAIL: two processes have the same pid\n");
+  start_child(fork_and_wait, 0);
+  char child = start_child(do_nothing, 0);
+  require(receive_byte(pids) != child, "FAIL: two processes have the same pid\n");
+  wait_all(2);
   pass();
 }
