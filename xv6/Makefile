@@ -61,7 +61,10 @@ UPROGS = \
 	user/_sh \
 	user/_syscall_bench \
 	user/_wc \
-	$(patsubst tests/%.c,tests/_%,$(sort $(wildcard tests/*.c)))
+	$(patsubst tests/%.c,tests/_%,$(sort $(wildcard tests/test_*.c)))
+
+# The suites that need no threads have a disk of their own, which `make labs.img` builds.
+LAB_TESTS = $(patsubst tests/%.c,tests/_%,$(filter-out tests/test_%,$(sort $(wildcard tests/*.c))))
 
 all: xv6.img fs.img
 
@@ -92,10 +95,13 @@ mkfs: tools/mkfs.c include/fs.h include/param.h include/stat.h
 	$(HOSTCC) -O2 -Wall -iquote include -o $@ $<
 
 # The disk gets the programs without their debug information.
-fs.img: mkfs README $(UPROGS)
+fs.img: $(UPROGS)
+labs.img: $(filter user/%,$(UPROGS)) $(LAB_TESTS)
+fs.img labs.img: PROGRAMS = $(filter-out mkfs README,$^)
+fs.img labs.img: mkfs README
 	mkdir -p stripped
-	for program in $(UPROGS); do $(OBJCOPY) --strip-all $$program stripped/$${program##*/} || exit; done
-	./mkfs $@ README $(addprefix stripped/,$(notdir $(UPROGS)))
+	for program in $(PROGRAMS); do $(OBJCOPY) --strip-all $$program stripped/$${program##*/} || exit; done
+	./mkfs $@ README $(addprefix stripped/,$(notdir $(PROGRAMS)))
 
 # Without sockets=, QEMU lists only one CPU in the table that the kernel reads.
 qemu: xv6.img fs.img
@@ -104,7 +110,7 @@ qemu: xv6.img fs.img
 		-drive file=fs.img,index=1,media=disk,format=raw
 
 clean:
-	rm -rf xv6.img fs.img mkfs stripped boot/bootblock* kernel/kernel kernel/kernel.stripped \
+	rm -rf xv6.img fs.img labs.img mkfs stripped boot/bootblock* kernel/kernel kernel/kernel.stripped \
 		_* */_* *.[od] */*.[od] */*/*.[od]
 
 -include $(wildcard *.d */*.d */*/*.d)

@@ -1,7 +1,7 @@
 // The kernel that a command works on: the bundled one, or a user's tree.
 import { UserError } from "../errors.ts";
 import type { System } from "../system.ts";
-import { loadBundled, VARIANTS } from "../tree/bundled.ts";
+import { loadBundled, VARIANTS, withBundledTest } from "../tree/bundled.ts";
 import type { CompileOptions } from "../tree/compile-options.ts";
 import { isTree } from "../tree/discover.ts";
 import type { Skip, SystemWithProgram, ThreadApi, Tree, TreeOptions } from "../tree/index.ts";
@@ -128,7 +128,7 @@ async function buildBundled(options: KernelOptions): Promise<Tree> {
   return openBundledTree(chosenChange(options), treeOptions(options));
 }
 
-/** It is prebuilt with the suite on its disk, so only a program of the user's needs a compiler. */
+/** It is prebuilt with the suites on its disks, so only a program of the user's needs a compiler. */
 function bundledKernel(options: KernelOptions): Kernel {
   const system = loadBundled(chosenChange(options));
   return {
@@ -138,6 +138,10 @@ function bundledKernel(options: KernelOptions): Kernel {
     stamp: () => JSON.stringify(system.sources),
     threadApi: () => ({ kind: "recognised", lines: [] }),
     withProgram: async (path, compiling) => (await buildBundled(options)).withProgram(path, compiling),
-    withSuiteTest: async (name) => ({ system, name, leftOut: [] }),
+    withSuiteTest: async (name) => ({
+      system: withBundledTest(system, chosenChange(options), name),
+      name,
+      leftOut: [],
+    }),
   };
 }

@@ -16,6 +16,9 @@ const LENGTH_BYTES = 4;
 /** The variant with no bug. */
 export const PLAIN = "";
 
+/** A variant's other disk, with the programs and sources that only it has, is kept under this name. */
+export const labsOf = (variant: string): string => `${variant}/labs`;
+
 export type Build = Omit<System, "name">;
 
 /** A file's place among the contents. Trailing zeros are not stored: `size` restores them. */

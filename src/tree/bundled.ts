@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { ToolError, UserError } from "../errors.ts";
 import { didYouMean } from "../nearest.ts";
 import type { System } from "../system.ts";
-import { type Bundle, openBundle, PLAIN } from "./bundle-format.ts";
+import { type Build, type Bundle, labsOf, openBundle, PLAIN } from "./bundle-format.ts";
 
 export interface BundledBug {
   name: string;
@@ -80,11 +80,28 @@ export function bundledBugs(): BundledBug[] {
 
 let bundle: Bundle | undefined;
 
+function prebuilt(name: string): Build {
+  bundle ??= openBundle(readFileSync(bundlePath()));
+  const build = bundle.build(name);
+  if (!build) throw new ToolError(`${name} is not in ${bundlePath()}: run \`npm run prebuilt\``);
+  return build;
+}
+
 /** The bundled kernel, ready to boot; with the name of a bug or a variant, built from the patched sources. */
 export function loadBundled(bug?: string): System {
   if (bug !== undefined && !VARIANTS.includes(bug)) requireBug(bug);
-  bundle ??= openBundle(readFileSync(bundlePath()));
-  const build = bundle.build(bug ?? PLAIN);
-  if (!build) throw new ToolError(`${bug} is not in ${bundlePath()}: run \`npm run prebuilt\``);
-  return { name: bundledName(bug), ...build };
+  return { name: bundledName(bug), ...prebuilt(bug ?? PLAIN) };
+}
+
+/** What `loadBundled` gave for a bug, with the disk that has a test. A trace holds it all, so it gets no other test's files. */
+export function withBundledTest(system: System, bug: string | undefined, test: string): System {
+  if (Object.hasOwn(system.programs, test)) return system;
+  const { fileDisk, programs, sources } = prebuilt(labsOf(bug ?? PLAIN));
+  const others = Object.entries(system.programs).filter(([name]) => !(`tests/${name}.c` in system.sources));
+  const own = Object.entries(sources).filter(([path]) => path.endsWith(".h") || path === `tests/${test}.c`);
+  return {
+    ...{ ...system, fileDisk },
+    programs: { ...Object.fromEntries(others), [test]: programs[test] },
+    sources: { ...system.sources, ...Object.fromEntries(own) },
+  };
 }

@@ -7,14 +7,15 @@ import { openSession } from "../../dist/explore/open-session.js";
 import { decodeTrace } from "../../dist/trace/format/decode.js";
 import { encodeTrace } from "../../dist/trace/format/encode.js";
 import { recordTrace } from "../../dist/trace/record.js";
-import { bundledBugs } from "../../dist/tree/bundled.js";
+import { bundledBugs, withBundledTest } from "../../dist/tree/bundled.js";
 import { halvedInCi } from "../support/sample.ts";
 import { needs } from "../support/tools.ts";
 import { loadBundled, loadShape, suiteTests } from "./support.ts";
 
 const LAB_TESTS = suiteTests(["process", "cow", "fs"]);
 
-async function searched(system, name) {
+async function searched(kernel, name, change?) {
+  const system = withBundledTest(kernel, change, name);
   const each = suiteTests().find((candidate) => candidate.name === name);
   const { result, session, searched } = await find(
     { system, command: name, test: each },
@@ -86,7 +87,7 @@ describe("the seeded bugs", () => {
   const sampled = [...bugs.filter(isOfPower), ...halvedInCi(bugs.filter((bug) => !isOfPower(bug)))];
   test.each(sampled)("$name is found by $test, and replays from its file", async (bug) => {
     const [preemptions, words] = GALLERY[bug.name];
-    const { result, trace } = await searched(loadBundled(bug.name), bug.test);
+    const { result, trace } = await searched(loadBundled(bug.name), bug.test, bug.name);
     const [{ kind, message }] = result.findings;
     expect(result.findings).toMatchObject([{ preemptions }]);
     if (bug.findings[0] !== "any") expect(bug.findings).toContain(kind);

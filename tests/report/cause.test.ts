@@ -147,7 +147,7 @@ describe("check", () => {
   });
 
   test("a cause in a test's own file does not part findings", () => {
-    const inTest = (name: string) => failing(name, panic({ cause: cause({ file: `test_${name}.c` }) }));
+    const inTest = (name: string) => failing(name, panic({ cause: cause({ file: `tests/${name}.c` }) }));
     expect(groups(inTest("a"), inTest("b"))).toEqual([["a", "b"]]);
   });
 });

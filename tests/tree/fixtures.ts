@@ -19,7 +19,7 @@ afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 /** Our own tree, with few programs and little optimisation, to build quickly. */
 export function ownSources(): Sources {
   const unwanted =
-    /^(bugs|prebuilt|tests)\/|selftest|classic|^user\/(grep|hello|kill|ln|mkdir|rm|wc|syscall_bench)\.c/;
+    /^(bugs|prebuilt|tests)\/|selftest|classic|cow\/|^user\/(grep|hello|kill|ln|mkdir|rm|wc|syscall_bench)\.c/;
   const files = [...readInputs(bundledTreeDir()).files].filter(([path]) => !unwanted.test(path));
   const sources = Object.fromEntries(files.map(([path, content]) => [path, content.toString()]));
   edit(

@@ -9,6 +9,7 @@ import {
   bundledTreeDir,
   bundlePath,
   loadBundled,
+  withBundledTest,
 } from "../../src/tree/bundled.ts";
 
 const same = (a: Uint8Array, b: Uint8Array) => Buffer.compare(a, b) === 0;
@@ -64,7 +65,7 @@ describe("the seeded bugs", () => {
     expect(same(plain.bootDisk, broken.bootDisk) && same(plain.fileDisk, broken.fileDisk)).toBe(
       false,
     );
-    expect(Object.keys(broken.programs)).toContain(bug.test);
+    expect(withBundledTest(broken, bug.name, bug.test).programs[bug.test]).toBeDefined();
   });
 
   it.each([
