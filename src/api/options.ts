@@ -18,6 +18,8 @@ const SUITE_LIMIT = 300_000_000;
 const BUDGET = {
   /** Some five times what the largest test takes on any right kernel that was tried. */
   test: 2_000_000_000,
+  /** The other suites fork, which takes most of their work, and five times as long in a kernel built with -O0. */
+  labTest: 10_000_000_000,
   growthPerDepth: 20,
   /** A sample has no end of its own, so all of this is spent. */
   sample: 100_000_000,
@@ -142,7 +144,8 @@ export function searchOfRun(given: SearchSettings, test: SuiteTest | undefined, 
 export function searchOfCheck(given: CheckSettings, test: SuiteTest): Search {
   const depth = Math.min(depthOf(given), (isExhaustive(given) ? test.depth : null) ?? Infinity);
   const deeper = Math.max(depth - DEFAULT_SEARCH.depth, 0);
-  const usual = isExhaustive(given) ? BUDGET.test * BUDGET.growthPerDepth ** deeper : BUDGET.sample;
+  const toDepth2 = test.suite === "threads" ? BUDGET.test : BUDGET.labTest;
+  const usual = isExhaustive(given) ? toDepth2 * BUDGET.growthPerDepth ** deeper : BUDGET.sample;
   const total = given.budget ?? (given.schedules === undefined ? usual : Infinity);
   return {
     ...withDefaults(given, test),

@@ -45,7 +45,7 @@ export interface SearchSettings {
 }
 
 export interface CheckSettings extends Omit<SearchSettings, "expect" | "failOn" | "input" | "keepGoing"> {
-  /** The work that each test may take. Default: 2,000 million to depth 2, and twenty times more for each depth beyond. */
+  /** The work that each test may take. Default: 2,000 million to depth 2, or 10,000 outside the threads suite, and twenty times more for each depth beyond. */
   budget?: number;
   /** A backstop: the seconds for each tree, its build included. Default: 1,800. */
   time?: number;

@@ -39,7 +39,7 @@ const ORDER_ADVICE =
 const WHOLE_ADVICE =
   "Whatever a call changes must go through the log, within one operation: look for a block that is written straight to its home, or an operation that ends midway.";
 const KNOWN_LEAK =
-  "a power cut while a file is open and unlinked leaves its inode allocated for good, as it does in stock xv6";
+  "a power cut can leave an inode with no links allocated for good, as it does in stock xv6 while a file is open and unlinked";
 
 function outcomeOf(
   guest: Guest,

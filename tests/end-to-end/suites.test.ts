@@ -43,7 +43,7 @@ test("a suite is marked as a whole, in every format and after a merge", () => {
   writeFileSync(join(cwd, "all.json"), stdout);
   const table = cli(["merge", "all.json", "--grades", "g.csv", "--html", "c.html"], { cwd }).stdout;
   expect(table).toMatch(/suite cow: 1 of 1 test\n\s*suite fs: 0 of 1 test/);
-  expect(table).toMatch(/1\. fs-corrupt, caused at \S+ \(always\): suite fs/);
+  expect(table).toMatch(/1\. fs-corrupt \(always\): suite fs\n.*whole until .*mkdir/);
   expect(readFileSync(join(cwd, "g.csv"), "utf8")).toMatch(/,suite cow,suite fs\r\n.*,2,0\r\n$/);
   expect(readFileSync(join(cwd, "c.html"), "utf8")).toMatch(/title="suite fs: fails"/);
 });

@@ -1,5 +1,6 @@
 // test: wherever memory runs out in sbrk or fork, the call returns -1 and keeps nothing
 // depth: 0
+// limit: 2000000000
 // prelude: ballast
 // expects: user-trap
 // relies: leak

@@ -35,7 +35,7 @@ export function registerCheck(program: Command): void {
     .option("--tier <name>", "only this tier and those before it: required, extra-credit or beyond")
     .option(
       "--budget <n>",
-      "the work that each test may take, roughly in instructions (default: 2G to depth 2)",
+      "the work that each test may take, roughly in instructions (default: 2G to depth 2, or 10G in the other suites)",
       largeNumber,
     )
     .option("--shard <k/n>", "only every nth tree, starting from the kth", shard)

@@ -5,7 +5,8 @@ import type { Inquiry } from "./inquiry.ts";
 import type { Touch } from "./evidence.ts";
 
 const namesOf = (locks: TakenLock[]): string => listed(locks.map(({ name }) => name));
-const includes = (locks: TakenLock[], name: string): boolean => locks.some((lock) => lock.name === name);
+export const includes = (locks: TakenLock[], name: string): boolean =>
+  locks.some((lock) => lock.name === name);
 
 export interface Verdict {
   sentence: string;

@@ -5,7 +5,7 @@ import { leading } from "../../detect/wording.ts";
 import type { Frame } from "../../guest/call-stack.ts";
 import { conflictIn, earlyStartIn, type Conflict, type EarlyStart } from "./conflict.ts";
 import type { Explanation, Inquiry, Sighting } from "./inquiry.ts";
-import { judgeLocks, oddOneOut } from "./locking.ts";
+import { includes, judgeLocks, oddOneOut } from "./locking.ts";
 import { enclosing, frameOfAccess, isOurs, whereIs } from "./places.ts";
 import { userLocksHeld } from "./program-calls.ts";
 import type { Touch } from "./evidence.ts";
@@ -146,7 +146,7 @@ function explain(inquiry: Inquiry, conflict: Conflict): Race | undefined {
     ? userLocks(own.thread!, Math.min(own.at, interval.preemption.at))
     : inquiry.kernelLocks(conflict.locks);
   const theirs = touch.user ? userLocks(touch.thread, touch.from) : inquiry.kernelLocks(touch.locks);
-  if (mine.some(({ name }) => theirs.some((lock) => lock.name === name))) return undefined;
+  if (mine.some(({ name }) => includes(theirs, name))) return undefined;
   // With one end only it may be no more than an order, unless the other side ignored a lock.
   if (!(opening && closing) && !isInProgram && (mine.length === 0 || touch.user)) return undefined;
 
