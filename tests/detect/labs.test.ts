@@ -41,12 +41,9 @@ test.each([
   ...["proc_killrun", "proc_memory", "test_fork", "test_clone"],
 ])("its copy-on-write variant passes %s", (name) => passes(loadBundled("cow"), name));
 
-test.runIf(needs("gcc", "make"))(
-  "in the classic shape, a fork that fails at any step keeps nothing",
-  async () => {
-    await passes(await loadShape("classic"), "proc_memory");
-  },
-);
+test.runIf(needs("gcc", "make"))("in the classic shape, a fork that fails midway keeps nothing", async () => {
+  await passes(await loadShape("classic"), "proc_memory");
+});
 
 // The preemptions that each takes, and what the finding or its cause must say.
 const GALLERY = {

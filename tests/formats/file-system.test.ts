@@ -93,9 +93,9 @@ class Disk {
   }
 }
 
-function opened({ blockSize, direct }, atStart = (_: Disk): unknown => undefined) {
+function opened({ blockSize, direct }, atStart?: (disk: Disk) => unknown) {
   const disk = new Disk(blockSize, direct);
-  atStart(disk);
+  atStart?.(disk);
   const fileSystem = FileSystem.of(kernelWith(blockSize), Buffer.from(disk.image));
   const flaws = (installsLog = true) =>
     fileSystem.flawsIn(disk.image, installsLog).map(({ kind, text }) => `${kind}: ${text}`);
