@@ -128,7 +128,11 @@ export function unfreedPages(inquiry: Inquiry): Explanation | undefined {
   const taken = evidence.touches.findLast(
     (touch) => touch.isAllocator && touch.physical === finding.address && !touch.isWrite,
   );
-  const kept = taken && keptByFailedCall(inquiry, taken.call, "a page", taken);
+  // The evidence of a long run may have an earlier allocation of the page, and lack the last.
+  const wasFreed = evidence.frees.some(
+    (free) => free.physical === finding.address && free.at > (taken?.from ?? 0),
+  );
+  const kept = taken && !wasFreed && keptByFailedCall(inquiry, taken.call, "a page", taken);
   if (kept) return kept;
 
   const [owner] =
