@@ -151,7 +151,7 @@ int main(void) {
       edits: [
         [
           "kernel/sysproc.c",
-          "  int *word;\n\n  return fetch_args(&word, sizeof word) < 0 ? -1 : user_lock(word);",
+          "  int *word;\n\n  if (fetch_args(&word, sizeof word) < 0 || cow_unshare(word, sizeof *word) < 0)\n    return -1;\n  return user_lock(word);",
           "  return 0;",
         ],
       ],

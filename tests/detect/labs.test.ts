@@ -55,7 +55,7 @@ const GALLERY = {
   "pid-race": [1, /next_pid/],
   "offset-race": [1, /f->offset/],
   "fork-keeps-copy": [0, /fork returned -1 .* and kept a page/],
-  "copy-keeps-pages": [0, /pages were never freed/],
+  "copy-keeps-pages": [0, /^(?!.*sbrk returned)\d+ pages were never freed/],
   "cow-both-copy": [1, /A page was never freed/],
   "cow-count-race": [1, /sharing\.others/],
   "cow-drop-first": [1, /in a page that it had freed/],

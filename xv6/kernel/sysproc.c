@@ -40,20 +40,20 @@ int sys_clone(void) {
   return fetch_args(&stack, sizeof stack) < 0 ? -1 : clone(stack);
 }
 
-static int fetch_word(int **word) {
-  return fetch_args(word, sizeof *word) < 0 ? -1 : cow_unshare(*word, sizeof **word);
-}
-
 int sys_lock(void) {
   int *word;
 
-  return fetch_word(&word) < 0 ? -1 : user_lock(word);
+  if (fetch_args(&word, sizeof word) < 0 || cow_unshare(word, sizeof *word) < 0)
+    return -1;
+  return user_lock(word);
 }
 
 int sys_unlock(void) {
   int *word;
 
-  return fetch_word(&word) < 0 ? -1 : user_unlock(word);
+  if (fetch_args(&word, sizeof word) < 0 || cow_unshare(word, sizeof *word) < 0)
+    return -1;
+  return user_unlock(word);
 }
 
 // Fills argv with copies of the user's strings, which it packs into one page.

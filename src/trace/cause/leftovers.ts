@@ -1,7 +1,7 @@
 // What a run left behind: a zombie that nobody collected, a slot that was never started, pages or a pipe's end.
 import { blame } from "../../detect/blame.ts";
 import { leading } from "../../detect/wording.ts";
-import { PAGE_SIZE } from "../../machine/layout.ts";
+import { PAGE_SHIFT, PAGE_SIZE } from "../../machine/layout.ts";
 import { endsThread, waitsForChild } from "../../names.ts";
 import type { Call } from "../timeline/timeline.ts";
 import { isChange, type Touch, type UserState } from "./evidence.ts";
@@ -122,17 +122,17 @@ export function unstartedSlot(inquiry: Inquiry): Explanation | undefined {
 
 /** Pages should go when the last thread that has them is collected, so that is where the free is missing. */
 export function unfreedPages(inquiry: Inquiry): Explanation | undefined {
-  const { evidence, finding, guest, timeline } = inquiry;
+  const { evidence, finding, guest, player, timeline } = inquiry;
   if (finding.address === undefined) return undefined;
   const pointer = (finding.address - guest.toPhysical) >>> 0;
   const taken = evidence.touches.findLast(
     (touch) => touch.isAllocator && touch.physical === finding.address && !touch.isWrite,
   );
   // The evidence of a long run may have an earlier allocation of the page, and lack the last.
-  const wasFreed = evidence.frees.some(
-    (free) => free.physical === finding.address && free.at > (taken?.from ?? 0),
-  );
-  const kept = taken && !wasFreed && keptByFailedCall(inquiry, taken.call, "a page", taken);
+  player.seek(player.end);
+  const lastAt = player.session.monitor.pages()?.records.get(finding.address >> PAGE_SHIFT)?.at ?? 0;
+  const isLast = taken && lastAt <= (taken.call?.to ?? Infinity);
+  const kept = isLast && keptByFailedCall(inquiry, taken.call, "a page", taken);
   if (kept) return kept;
 
   const [owner] =
