@@ -1,6 +1,6 @@
 // All that differs between one kind of CPU and another. Nothing above this folder knows a register, an opcode or
 // the layout of a page table.
-import type { Binary, SourceFrame } from "../formats/binary.ts";
+import type { Binary, SourceFrame, StructType } from "../formats/binary.ts";
 import type { FrameState, GuestMemory } from "../formats/memory.ts";
 import type { Span } from "../formats/span.ts";
 import type { Cpu, Machine } from "./machine.ts";
@@ -43,8 +43,9 @@ export interface CallingConvention {
   /** Of a thread that `swtch` will return to, from the context that it saved. */
   inContext(read: SavedRegister, context: Span): Registers;
 
-  /** These three are for the first instruction of a function. Unsigned. */
+  /** These four are for the first instruction of a function. Unsigned. */
   argument(position: number, memory: GuestMemory): number;
+  placeOfArgument(position: number): number;
   returnAddress(memory: GuestMemory): number;
   /** Where a compiler may put the first argument of a static function instead. Undefined if it never does. */
   staticArgument(): number | undefined;
@@ -105,6 +106,8 @@ export interface Traps {
   adviceOn(pc: number): string | undefined;
   /** Where a CPU's next trap from a program will go. It names a thread without any debug information. */
   kernelStackTop(cpu?: Cpu): number;
+  /** Where the kernel's struct for a CPU holds that. */
+  kernelStackTopIn(cpu: StructType): number | undefined;
   /** The memory that the CPU itself reads at every trap, by virtual address. */
   tables(): Span[];
   /** Whether a struct of the kernel's describes such a table. */
@@ -189,6 +192,8 @@ export interface InstructionSet {
   next: NextInstruction;
   decode(code: Uint8Array, address: number): Instruction[];
   dataFlow(code: Uint8Array): DataFlow;
+  /** Whether the first instruction adds a constant to memory, and nothing goes by the sum. */
+  onlyCounts(code: Uint8Array): boolean;
   /** These two decode nothing, so they are quick, and give too many. */
   addressesIn(code: Uint8Array, address: number): number[];
   calleesIn(code: Uint8Array, address: number): number[];

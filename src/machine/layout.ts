@@ -59,6 +59,8 @@ export const RunWord = {
   bulkOverrun: 136,
   /** The value of `left` before the latest instruction that may yet be stopped at. */
   attempt: 137,
+  /** How many bytes of `RELEASES` are in use. */
+  releasesEnd: 138,
 } as const;
 
 /**
@@ -85,10 +87,21 @@ export const DISPATCH_ENTRY_BYTES = 32;
 /** For the loops over the access log. */
 export const ScanArea = {
   result: 0x800,
-  pushed: 0x1000,
+  stamps: 0x1000,
   writes: 0x2000,
-  writesBytes: 0x4000,
+  followed: 0x6000,
+  /** Of each of those two. */
+  listBytes: 0x4000,
+  filter: 0x2_0000,
+  filterBytes: 0x2_0000,
 } as const;
+
+/**
+ * Each time that traced kernel code gives up stack without a pop: the access log's end, and the new stack pointer.
+ * If it fills, it starts again, and less of the stack is known to be dead.
+ */
+export const RELEASES = 0xc_0000;
+export const RELEASES_BYTES = 0x4_0000;
 
 export const ACCESS_LOG = 0x10_0000;
 export const ACCESS_LOG_BYTES = FAST_TLB - ACCESS_LOG;

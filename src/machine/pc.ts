@@ -18,6 +18,8 @@ import { Tlb, type TlbEntry } from "./memory/tlb.ts";
 /** Changes whenever the same decisions could lead the guest to another state. Traces record it. */
 export const MACHINE_VERSION = 1;
 
+const SNAPSHOTS_PER_ARRAY = 32;
+
 /** A moment to come back to. Going back to one spoils those taken after it. */
 export interface Snapshot {
   cpus: Int32Array;
@@ -46,6 +48,7 @@ export class Pc {
   /** Every CPU's words. The running one's are out of date. */
   private readonly stored: Int32Array;
   private readonly storedCpus: CpuState[];
+  private spareWords = new Int32Array();
 
   constructor(hardware: Hardware) {
     this.cpuCount = hardware.cpus;
@@ -176,7 +179,7 @@ export class Pc {
   }
 
   absorbLog(): void {
-    this.history.absorb(this.log.length);
+    this.history.absorb(this.log.entries, this.log.length);
     this.log.clear();
   }
 
@@ -224,13 +227,23 @@ export class Pc {
     this.storedCpus[this.current].words.set(this.cpu.words);
     const tlbs = this.tlbs.map((tlb) => tlb.newest);
     return {
-      cpus: this.stored.slice(),
+      cpus: this.copyOfCpus(),
       current: this.current,
       count: this.count,
       tlbs,
       ledger: this.ledger.mark(),
       memory,
     };
+  }
+
+  /** Snapshots share large arrays, since allocating one for each costs more than all the rest. */
+  private copyOfCpus(): Int32Array {
+    const { stored } = this;
+    if (this.spareWords.length < stored.length) this.spareWords = new Int32Array(SNAPSHOTS_PER_ARRAY * stored.length);
+    const copy = this.spareWords.subarray(0, stored.length);
+    this.spareWords = this.spareWords.subarray(stored.length);
+    copy.set(stored);
+    return copy;
   }
 
   private load(cpu: number): void {

@@ -37,12 +37,14 @@ export function frameStateOf(
 
 export function callingConvention(machine: Pc): CallingConvention {
   const { cpu } = machine;
+  const placeOfArgument = (position: number): number => cpu.sp + 4 * (position + 1);
   return {
     names: { pc: "eip", sp: "esp", fp: "ebp" },
     registers: (of: CpuState = cpu) => fromNamed(of.registers()),
     inTrapFrame,
     inContext: (read, { address, size }) => ({ ...inTrapFrame(read), sp: address + size }),
-    argument: (position, memory) => memory.read(cpu.sp + 4 * (position + 1), 4) ?? 0,
+    argument: (position, memory) => memory.read(placeOfArgument(position), 4) ?? 0,
+    placeOfArgument,
     returnAddress: (memory) => memory.read(cpu.sp, 4) ?? 0,
     staticArgument: () => cpu.words[Reg.eax],
     result: () => cpu.words[Reg.eax],

@@ -32,6 +32,22 @@ export function dataFlowOf(code: Uint8Array): DataFlow {
   return { kind, sources, targets, conditions: [FLAGS] };
 }
 
+/** The sum reaches only the flags, so those must be set again, or given up at a call, before anything reads them. */
+export function onlyCounts(code: Uint8Array): boolean {
+  const { Decoder, DecoderOptions, FlowControl, Mnemonic, OpKind } = iced();
+  const decoder = new Decoder(32, code, DecoderOptions.None);
+  const all = decoder.decodeAll() as Iced.Instruction[];
+  const [first, ...rest] = all;
+  const isCount =
+    first.mnemonic === Mnemonic.Inc || (first.mnemonic === Mnemonic.Add && first.op1Kind !== OpKind.Register);
+  const decisive = rest.find((each) => each.rflagsRead || each.rflagsModified || each.flowControl !== FlowControl.Next);
+  const dropsFlags =
+    decisive?.rflagsRead === 0 &&
+    (decisive.flowControl === FlowControl.Call || (first.rflagsModified & ~decisive.rflagsModified) === 0);
+  for (const object of [...all, decoder]) object.free();
+  return isCount && dropsFlags;
+}
+
 function kindOf(instruction: Iced.Instruction, hasNoSource: boolean): DataFlow["kind"] {
   const { ConditionCode, FlowControl, Mnemonic, OpKind } = iced();
   const { flowControl, mnemonic } = instruction;

@@ -2,7 +2,7 @@ import { Decoder, disassemble, type RegisterOperand } from "../../machine/cpu/de
 import { Reg, Seg } from "../../machine/cpu/state.ts";
 import type { Pc } from "../../machine/pc.ts";
 import type { InstructionSet, NextInstruction } from "../architecture.ts";
-import { dataFlowOf } from "./data-flow.ts";
+import { dataFlowOf, onlyCounts } from "./data-flow.ts";
 import { decode, EAX, EBP, ESP } from "./decode.ts";
 import {
   bytesAt,
@@ -88,6 +88,6 @@ export function instructionSet(machine: Pc): InstructionSet {
     resultRegister: EAX,
     next: nextInstruction(machine),
     dataFlow: dataFlowOf,
-    ...{ decode, addressesIn, calleesIn, fieldGivenResult, followsCall },
+    ...{ decode, onlyCounts, addressesIn, calleesIn, fieldGivenResult, followsCall },
   };
 }

@@ -67,6 +67,10 @@ export function traps(machine: Pc): Traps {
     adviceOn,
     interrupted: (frame) => fromNamed({ ...cpu.registers(), eip: wordAt(frame), esp: frame + FRAME_BYTES }),
     kernelStackTop: (of: CpuState = cpu) => machine.peek(of.base(Seg.task) + ESP0, 4, of) ?? 0,
+    kernelStackTopIn({ members }) {
+      const task = members.find(({ type }) => type.kind === "struct" && type.name === "taskstate");
+      return task && task.offset + ESP0;
+    },
     tables: () =>
       [Seg.gdt, Seg.task].map((table) => ({ address: cpu.base(table), size: cpu.limit(table) + 1 })),
     isTable: (name) => /^(taskstate|segdesc|gatedesc)$/.test(name),

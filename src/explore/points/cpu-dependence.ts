@@ -4,7 +4,6 @@ import { RAM_SIZE } from "../../machine/layout.ts";
 import { Access, ENTRY_WORDS, INTERRUPTS_ON } from "../../machine/memory/access.ts";
 import { findsThread, helpsFindThread, isRunningThread } from "../../names.ts";
 import type { CpuBoundSite } from "./points.ts";
-import type { Accesses } from "./window.ts";
 
 type Role = "finds-thread" | "helper" | "other";
 
@@ -36,7 +35,7 @@ export class CpuDependence {
    * The instructions of a stretch that need a point, so that the timer is tried at the first chance after each.
    * The stretch begins with interrupts on, on the running CPU.
    */
-  sitesIn({ entries, from, to }: Accesses, endsWithInterruptsOn: boolean): CpuBoundSite[] {
+  sitesIn(entries: Int32Array, endsWithInterruptsOn: boolean): CpuBoundSite[] {
     const sites: CpuBoundSite[] = [];
     const { arch, toPhysical } = this.guest;
     const tables = arch.traps
@@ -51,7 +50,7 @@ export class CpuDependence {
       });
     };
     // These describe the section with interrupts off that is under way.
-    let [start, lastDependent, readsThread] = [from, -1, false];
+    let [start, lastDependent, readsThread] = [0, -1, false];
     const endSection = (end: number): void => {
       const at =
         lastDependent < 0 ? undefined : this.siteOfSection(entries, start, lastDependent, end, readsThread);
@@ -59,7 +58,7 @@ export class CpuDependence {
       [lastDependent, readsThread] = [-1, false];
     };
 
-    for (let at = from; at < to; at += ENTRY_WORDS) {
+    for (let at = 0; at < entries.length; at += ENTRY_WORDS) {
       const [address, info] = [entries[at], entries[at + 2]];
       const isOn = (info & INTERRUPTS_ON) !== 0;
       if (isOn && lastDependent >= 0) endSection(at);
@@ -73,7 +72,7 @@ export class CpuDependence {
       else lastDependent = at;
     }
     // Otherwise the section holds the next point, after which the timer is tried anyway.
-    if (endsWithInterruptsOn) endSection(to);
+    if (endsWithInterruptsOn) endSection(entries.length);
     return sites;
   }
 

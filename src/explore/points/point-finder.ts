@@ -5,6 +5,7 @@ import { ConsoleWrites } from "./console-writes.ts";
 import { Points } from "./points.ts";
 import type { Point } from "./preemptions.ts";
 import { type OpenWindow, RaceLearner } from "./race-learner.ts";
+import { SpentWords } from "./spent-words.ts";
 import { type Stretch, Stretches } from "./stretches.ts";
 
 /**
@@ -49,6 +50,7 @@ export class PointFinder {
   private readonly machine: Machine;
   private readonly host: PointFinderHost;
   private readonly stretches = new Stretches();
+  private readonly spent: SpentWords;
   private readonly hash = new Hash();
   /** Where an `acquire` with no atomic instruction begins. It stands in for one. */
   private readonly lockEntry: number | undefined;
@@ -63,6 +65,7 @@ export class PointFinder {
     this.host = host;
     this.points = new Points(machine);
     this.learner = new RaceLearner(guest, this.points);
+    this.spent = new SpentWords(guest, this.points);
     this.lockEntry = spinlock.acquiresAtomically ? undefined : guest.functionNamed("acquire")?.address;
     if (this.lockEntry !== undefined) observers.pauseAt(this.lockEntry, () => log.enabled);
     for (const pc of spinlock.isSound ? spinlock.openings : [])
@@ -110,6 +113,7 @@ export class PointFinder {
     hash.set(machineHash.low, machineHash.high);
     hash.add(HashSlot.scheduler, machine.current);
     this.learner.hashInto(hash);
+    this.spent.omitFrom(hash);
     state.low = hash.low;
     state.high = hash.high;
     state.approach = machine.cpuCount > 1 ? this.stretches.digest : 0;

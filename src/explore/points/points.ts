@@ -30,8 +30,14 @@ export interface PatchedPage {
   user: boolean;
 }
 
+/** An instruction after which a word that was taken for spent has been read again. */
+export interface Reread {
+  kind: "reread";
+  pc: number;
+}
+
 /** What the search learns as it goes. A pass that learns any is made again. */
-export type PointSource = RacingAccess | CpuBoundSite | PatchedPage;
+export type PointSource = RacingAccess | CpuBoundSite | PatchedPage | Reread;
 
 /** For each page that an instruction races in, a byte for each word. */
 type Site = Map<number, Uint8Array>;
@@ -90,6 +96,7 @@ class SourceSet {
 export class Points {
   private readonly active = new SourceSet();
   private fresh = new SourceSet();
+  private readonly rereads = new Set<number>();
   private readonly machine: Machine;
 
   constructor(machine: Machine) {
@@ -120,6 +127,10 @@ export class Points {
     return physical !== undefined && this.active.races.has(cpu.pc, physical, 4, cpu.inUser);
   }
 
+  isReread(pc: number): boolean {
+    return this.rereads.has(pc);
+  }
+
   notice(source: PointSource): void {
     if (!this.active.has(source)) this.fresh.add(source);
   }
@@ -137,6 +148,7 @@ export class Points {
     for (const source of added) {
       if (source.kind === "race") observers.watch(source.pc, source.user);
       else if (source.kind === "code") observers.logFetches(source.page, source.user);
+      else if (source.kind === "reread") this.rereads.add(source.pc);
       else
         observers.pauseAt(
           source.pc,

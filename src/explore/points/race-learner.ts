@@ -5,11 +5,10 @@ import { type Hash, HashSlot } from "../../machine/hash.ts";
 import { MAX_CPUS, PAGE_SIZE, RAM_SIZE } from "../../machine/layout.ts";
 import { Access, ENTRY_WORDS, sizeOf } from "../../machine/memory/access.ts";
 import { AccessIndexes } from "../../machine/memory/access-index.ts";
-import { AccessMemo } from "./access-memo.ts";
 import { CpuDependence } from "./cpu-dependence.ts";
 import type { Points, RacingAccess } from "./points.ts";
 import { setsUsedBits, type Stretch } from "./stretches.ts";
-import { type Accesses, digestOf, Window } from "./window.ts";
+import { Window } from "./window.ts";
 
 /** A window whose thread is stopped. Immutable, so a snapshot can share it. */
 export interface OpenWindow {
@@ -50,8 +49,6 @@ export class RaceLearner {
   private readonly dependence: CpuDependence;
   private readonly nothingOrdered: number[];
   private readonly indexes: AccessIndexes;
-  private readonly behind = new AccessMemo<Window>();
-  private readonly ahead = new AccessMemo<Window | undefined>();
   private awaitingFrame: Window | undefined;
 
   constructor(guest: Guest, points: Points) {
@@ -72,7 +69,7 @@ export class RaceLearner {
 
   /** The running CPU is about to be left, having just run `stretch`. */
   leaveCpu({ accesses }: Stretch): void {
-    if (accesses) this.add(this.windowBehind(accesses), this.guest.machine.current, NONE);
+    if (accesses) this.add(accesses, this.guest.machine.current, NONE);
   }
 
   enterCpu(cpu: number): void {
@@ -86,9 +83,7 @@ export class RaceLearner {
 
   /** The running thread is about to stall, with `stretch` just behind it or just ahead. */
   stall(stretch: Stretch, isAhead: boolean): void {
-    const window = isAhead
-      ? this.windowAhead(stretch)
-      : stretch.accesses && this.windowBehind(stretch.accesses);
+    const window = isAhead ? this.windowAhead(stretch) : stretch.accesses;
     if (window) this.add(window, isAhead ? NONE : STALLED, STALLED);
   }
 
@@ -96,19 +91,17 @@ export class RaceLearner {
     this.open = this.open.filter(({ frame }) => frame !== STALLED);
   }
 
-  private windowBehind(accesses: Accesses): Window {
-    return this.behind.of(accesses, 0, (copy) => new Window(copy));
-  }
-
   private windowAhead({ accesses, endsWithInterruptsOn = false }: Stretch): Window | undefined {
     if (!accesses) return undefined;
     const free = this.freeStack();
     const context =
       ((free.address + free.size) * MAX_CPUS + this.guest.machine.current) * 2 + Number(endsWithInterruptsOn);
-    return this.ahead.of(accesses, context, (copy) => {
-      for (const site of this.dependence.sitesIn(copy, endsWithInterruptsOn)) this.points.notice(site);
-      return this.windowOutside(free, copy);
-    });
+    const { entries, afterInterrupt } = accesses;
+    if (!afterInterrupt.has(context)) {
+      for (const site of this.dependence.sitesIn(entries, endsWithInterruptsOn)) this.points.notice(site);
+      afterInterrupt.set(context, this.windowOutside(free, entries));
+    }
+    return afterInterrupt.get(context);
   }
 
   /** The running thread's kernel stack below the stack pointer, by physical address. */
@@ -122,18 +115,17 @@ export class RaceLearner {
   }
 
   /** A handler is bound to use the free stack, which is no race, and the CPU's own data, which has points of its own. */
-  private windowOutside(free: Span, { entries, from, to }: Accesses): Window | undefined {
+  private windowOutside(free: Span, entries: Int32Array): Window | undefined {
     const { dependence } = this;
-    const kept = new Int32Array(to - from);
+    const kept = new Int32Array(entries.length);
     let length = 0;
-    for (let at = from; at < to; at += ENTRY_WORDS) {
+    for (let at = 0; at < entries.length; at += ENTRY_WORDS) {
       const address = entries[at];
       if (contains(free, address) || address >= RAM_SIZE || contains(dependence.perCpuData, address))
         continue;
       for (let i = 0; i < ENTRY_WORDS; i++) kept[length++] = entries[at + i];
     }
-    if (length === 0) return undefined;
-    return new Window({ entries: kept, from: 0, to: length, digest: digestOf(kept, 0, length) });
+    return length === 0 ? undefined : new Window(kept.slice(0, length));
   }
 
   restore(open: readonly OpenWindow[]): void {

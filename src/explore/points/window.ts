@@ -5,13 +5,7 @@ import type { AccessIndex, AccessIndexes } from "../../machine/memory/access-ind
 const { walk: WALK } = Access;
 const STRIDE = ENTRY_WORDS;
 
-/** Logged accesses: part of an array that is only ever appended to. */
-export interface Accesses {
-  entries: Int32Array;
-  from: number;
-  to: number;
-  digest: number;
-}
+const bytesOf = (words: Int32Array): Uint8Array => new Uint8Array(words.buffer, words.byteOffset, words.byteLength);
 
 /** A sum, so that it can be kept up as accesses are appended. Page walks depend on the TLB and are left out. */
 export function digestOf(entries: Int32Array, from: number, to: number): number {
@@ -27,11 +21,19 @@ export function digestOf(entries: Int32Array, from: number, to: number): number 
 export class Window {
   readonly entries: Int32Array;
   readonly digest: number;
+  /** What is left of it to watch for an interrupt just before it, by where that is taken. The race learner fills it in. */
+  readonly afterInterrupt = new Map<number, Window | undefined>();
+  private readonly bytes: Uint8Array;
   private built: AccessIndex | undefined;
 
-  constructor(accesses: Accesses) {
-    this.entries = accesses.entries.subarray(accesses.from, accesses.to);
-    this.digest = accesses.digest;
+  constructor(entries: Int32Array, digest = digestOf(entries, 0, entries.length)) {
+    this.entries = entries;
+    this.bytes = bytesOf(entries);
+    this.digest = digest;
+  }
+
+  holds(entries: Int32Array): boolean {
+    return Buffer.compare(this.bytes, bytesOf(entries)) === 0;
   }
 
   indexIn(indexes: AccessIndexes): AccessIndex {

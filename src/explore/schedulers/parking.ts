@@ -122,7 +122,7 @@ export class Parking {
     if (rank < probe.bestRank) [probe.best, probe.bestRank] = [key, rank];
     if (--probe.stepsLeft < (probe.isLoop ? -MOST_LOGGED_INSTRUCTIONS : 0)) {
       this.probe = undefined;
-      this.slice = Math.min(4 * this.slice, MOST_LOGGED_INSTRUCTIONS - FIRST_SLICE);
+      this.slice = Math.min(4 * this.budget, MOST_LOGGED_INSTRUCTIONS - FIRST_SLICE);
     }
     return "new";
   }
@@ -132,8 +132,9 @@ export class Parking {
   }
 
   private rank(hash: Hash): number {
-    const tieBreak = hash.low >>> 12;
-    return this.shuffles ? tieBreak : (this.guest.machine.cpu.pc >>> 0) * 2 ** 20 + tieBreak;
+    const { machine } = this.guest;
+    // Registers break a tie, since two states that the cache takes for one may differ in their hashes.
+    return this.shuffles ? hash.low >>> 12 : (machine.cpu.pc >>> 0) * 2 ** 20 + (machine.checksum() >>> 12);
   }
 
   /** Returns the number of the last arrival in the same state, or -1. */

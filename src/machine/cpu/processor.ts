@@ -172,6 +172,7 @@ export class Processor implements MemoryBus, TrapListener {
       shared[RunWord.left] += abandoned.unretired;
       shared[RunWord.aborted] = 0;
       this.abandoned = undefined;
+      this.log.keepPopped(abandoned.eip);
     }
     this.retire(granted);
     if (wereOn || shared[RunWord.shadowAt] !== NEVER) this.sawInterruptsOn = true;
@@ -289,6 +290,7 @@ export class Processor implements MemoryBus, TrapListener {
       this.cpu.eip = instruction.eip;
       this.count--;
       if (!(fault instanceof Fault)) throw fault;
+      this.log.keepPopped(instruction.eip);
       return this.raise(fault);
     }
     return "check";

@@ -14,7 +14,7 @@ import {
   loop,
   ltS,
 } from "../wasm/code.ts";
-import { or, set, shl, shrU, tee, usually, when, xor } from "../wasm/code.ts";
+import { or, set, shl, shrU, usually, xor } from "../wasm/code.ts";
 import { instantiate } from "../wasm/module.ts";
 import { perMemory } from "../wasm/per-memory.ts";
 import { Access, ENTRY_WORDS, SIZE_MASK, SIZE_SHIFT, sizeOf } from "./access.ts";
@@ -161,13 +161,12 @@ function sifting(): Code {
     or(isLater(0, [add(slot, and(info, WRITE))]), isLater(WIDE_IN_PAGE, [get(PAGE)])),
     isWide,
   );
+  // One branch that is seldom taken costs less than two that skip half of the work.
   const entry = [
-    branchIf(usually(false, eq(tee(ADDRESS, load(ACCESS_LOG, get(AT))), get(ALSO_AT))), done),
+    set(ADDRESS, load(ACCESS_LOG, get(AT))),
+    set(INFO, load(ACCESS_LOG + 8, get(AT))),
     set(PAGE, and(xor(shrU(address, 12), shrU(address, 20)), PAGE_SLOTS - 1)),
-    when(isLater(IN_PAGE, [get(PAGE)]), [
-      set(INFO, load(ACCESS_LOG + 8, get(AT))),
-      branchIf(usually(false, mayConflict), done),
-    ]),
+    branchIf(usually(false, or(eq(address, get(ALSO_AT)), and(isLater(IN_PAGE, [get(PAGE)]), mayConflict))), done),
     set(AT, add(get(AT), 4 * STRIDE)),
   ];
   return [block(done, loop(next, branchIf(leU(get(END), get(AT)), done), entry, branch(next))), get(AT)];

@@ -43,7 +43,7 @@ export class AccessLog {
   private readonly words: Int32Array;
 
   constructor(buffer: ArrayBuffer) {
-    this.words = new Int32Array(buffer, 0, RunWord.logEnd + 1);
+    this.words = new Int32Array(buffer, 0, RunWord.releasesEnd + 1);
     this.entries = new Int32Array(buffer, ACCESS_LOG, ACCESS_LOG_BYTES >> 2);
     this.clear();
   }
@@ -55,6 +55,14 @@ export class AccessLog {
 
   clear(): void {
     this.words[RunWord.logEnd] = ACCESS_LOG;
+    this.words[RunWord.releasesEnd] = 0;
+  }
+
+  /** The instruction at `eip` was begun and is to be run again, so what it has popped is still on the stack. */
+  keepPopped(eip: number): void {
+    const { entries } = this;
+    for (let at = this.length - ENTRY_WORDS; at >= 0 && entries[at + 1] === eip; at -= ENTRY_WORDS)
+      if (!(entries[at + 2] & Access.write)) entries[at + 2] &= ~Access.stack;
   }
 
   append(address: number, eip: number, info: number): void {

@@ -4,7 +4,7 @@ import { Access, sizeOf } from "./access.ts";
 import { Journal } from "./journal.ts";
 import { bytesOf, PAGE_WORDS, PageHasher } from "./page-hash.ts";
 import { PageFlag, type Ram } from "./ram.ts";
-import { Scanned, WriteScanner } from "./write-scanner.ts";
+import { Scanned, stampOf, WriteScanner } from "./write-scanner.ts";
 
 // V8 folds a module's own constants into hot loops, and not those that it imports.
 const { user: USER, walk: WALK } = Access;
@@ -43,12 +43,16 @@ export class History {
   /** Of RAM's difference from the root, as of the last `absorb`. */
   readonly hash = new Hash();
   onCodeChange: (address: number, size: number) => void = () => {};
+  /** Told in order, by `absorb`, of each access to a followed word, and of a few others. */
+  onFollowed: (address: number, pc: number, info: number) => void = () => {};
 
   private readonly ram: Ram;
   private readonly pageStates = new Uint8Array(RAM_PAGES);
   private readonly journal = new Journal();
   private readonly pageHasher = new PageHasher();
   private readonly scanner: WriteScanner;
+  /** For each word of the stack's page, the stamp of its last plain write. */
+  private readonly storeStamps = new Int32Array(PAGE_WORDS);
   private dirtyPages: number[] = [];
   private mirrors: Mirrors | undefined;
 
@@ -101,6 +105,10 @@ export class History {
     pageHasIgnored.fill(1, address >> PAGE_SHIFT, ((address + size) >> PAGE_SHIFT) + 1);
   }
 
+  follow(word: number, accesses: "writes" | "all"): void {
+    this.scanner.follow(word, accesses);
+  }
+
   beforeWrite(page: number): void {
     const state = this.pageStates[page];
     this.ram.use(page);
@@ -115,6 +123,12 @@ export class History {
   previous(word: number): number {
     const isDirty = this.pageStates[word >> WORD_TO_PAGE] === PageState.dirty;
     return isDirty ? this.mirrors!.settled[word] : this.ram.word(word << 2);
+  }
+
+  /** What the hash takes a word of RAM to hold. */
+  asHashed(word: number): number {
+    const isDirty = this.pageStates[word >> WORD_TO_PAGE] === PageState.dirty;
+    return isDirty ? this.mirrors!.hashed[word] : this.ram.word(word << 2);
   }
 
   /** The pages that differ from the root, in order. */
@@ -134,56 +148,69 @@ export class History {
     this.hash.set(mark.hash.low, mark.hash.high);
   }
 
-  /**
-   * Brings the journal and the hash up to date with logged writes. A push or pop in the kernel also shows
-   * that the stack below it is dead, since an interrupt could overwrite it, and dead words leave the hash.
-   */
-  absorb(length: number): void {
+  /** Brings the journal and the hash up to date with logged writes. */
+  absorb(log: Int32Array, length: number): void {
     if (!this.mirrors) return;
     const { scanner } = this;
     const { result } = scanner;
-    for (let at = 0, isNewStack = true; at < length;) {
-      const end = scanner.limit(at, length);
-      at = scanner.scan(at, end, isNewStack);
-      this.settleWrites(scanner.writes, 2 * result[Scanned.writes]);
-      isNewStack = at === length || at < end;
-      if (isNewStack)
-        this.settleStack(
-          result[Scanned.stackPage],
-          result[Scanned.lowest],
-          result[Scanned.top],
-          result[Scanned.highest],
-        );
-    }
-  }
-
-  private settleWrites(writes: Int32Array, length: number): void {
-    const { words } = this.ram;
-    const { settled, hashed } = this.mirrors!;
-    for (let at = 0; at < length; at += 2) {
-      const info = writes[at + 1];
-      const word = writes[at] >> 2;
-      const last = (writes[at] + sizeOf(info) - 1) >> 2;
-      if (last - word === WORD_IN_PAGE && this.settlePage(word)) continue;
-      // Which kernel pages a page table has been used for says nothing about the future.
-      const counts = (info & (WALK | USER)) !== WALK;
-      for (let w = word; w <= last; w++) {
-        const now = words[w];
-        if (now !== hashed[w] || now !== settled[w]) this.settle(w, now, counts ? now : hashed[w]);
+    for (let at = 0; at < length;) {
+      at = scanner.scan(at, length);
+      for (let i = 0; i < result[Scanned.followed]; i++) {
+        const each = scanner.followed[i];
+        this.onFollowed(log[each], log[each + 1], log[each + 2]);
+      }
+      const page = result[Scanned.stackPage];
+      const highest = result[Scanned.highest];
+      const lowest = Math.max(result[Scanned.lowest] - FRAME_SLACK_WORDS, page << WORD_TO_PAGE);
+      if (page >= 0 && page < RAM_PAGES && this.pageStates[page] === PageState.dirty) {
+        this.settleWrites(log, lowest, highest);
+        this.settleStack(lowest, highest);
+      } else {
+        this.settleWrites(log, 0, -1);
+        if (page !== -1) scanner.stamps.fill(0, lowest & WORD_IN_PAGE, (highest & WORD_IN_PAGE) + 1);
       }
     }
   }
 
-  /** After a series of pushes and pops in one page: what is below `top` is dead, and what was pushed above it is live. */
-  private settleStack(page: number, lowest: number, top: number, highest: number): void {
-    if (page < 0 || page >= RAM_PAGES || this.pageStates[page] !== PageState.dirty) return;
-    const { root, hashed, settled } = this.mirrors!;
-    const { pushed } = this.scanner;
+  /** Those to the stack's words from `lowest` to `highest` are only noted. */
+  private settleWrites(log: Int32Array, lowest: number, highest: number): void {
     const { words } = this.ram;
-    for (let w = Math.max(lowest - FRAME_SLACK_WORDS, page << WORD_TO_PAGE); w <= highest; w++) {
-      if (w >= top && pushed[w & WORD_IN_PAGE] === 0) continue;
-      pushed[w & WORD_IN_PAGE] = 0;
-      const asHashed = w < top ? root[w] : words[w];
+    const { settled, hashed } = this.mirrors!;
+    const { writes, result } = this.scanner;
+    for (let i = 0, count = result[Scanned.writes]; i < count; i++) {
+      const at = writes[i];
+      const info = log[at + 2];
+      const word = log[at] >> 2;
+      const last = (log[at] + sizeOf(info) - 1) >> 2;
+      const missesStack = last < lowest || word > highest;
+      if (last - word === WORD_IN_PAGE && missesStack && this.settlePage(word)) continue;
+      // Which kernel pages a page table has been used for says nothing about the future.
+      const counts = (info & (WALK | USER)) !== WALK;
+      for (let w = word; w <= last; w++) {
+        const now = words[w];
+        if (w >= lowest && w <= highest) this.storeStamps[w & WORD_IN_PAGE] = stampOf(at);
+        else if (now !== hashed[w] || now !== settled[w]) this.settle(w, now, counts ? now : hashed[w]);
+      }
+    }
+  }
+
+  /**
+   * A push or pop in the kernel shows that the stack below it is dead, since an interrupt could overwrite it. A dead
+   * word leaves the hash until it is written again, even once a new frame covers it: the padding of a frame would
+   * otherwise remember where the last interrupt fell.
+   */
+  private settleStack(lowest: number, highest: number): void {
+    const { root, hashed, settled } = this.mirrors!;
+    const { stamps } = this.scanner;
+    const { storeStamps } = this;
+    const { words } = this.ram;
+    for (let w = highest, diedAt = 0; w >= lowest; w--) {
+      const stamp = stamps[w & WORD_IN_PAGE];
+      const storedAt = storeStamps[w & WORD_IN_PAGE];
+      stamps[w & WORD_IN_PAGE] = storeStamps[w & WORD_IN_PAGE] = 0;
+      const isPushed = stamp > diedAt && (stamp & 1) !== 0;
+      if (stamp > diedAt) diedAt = stamp;
+      const asHashed = isPushed || storedAt > diedAt ? words[w] : root[w];
       if (hashed[w] !== asHashed || settled[w] !== words[w]) this.settle(w, words[w], asHashed);
     }
   }

@@ -39,8 +39,16 @@ function operation(compute: Compute, setFlags: SetFlags, keepsResult = true): Me
 
 const flagBit = (flags: Value, bit: number): Expression => and(shrU(flags, bit), 1);
 
+/** Adding to the stack pointer is how a caller drops its arguments. */
+const addedOrReleased: SetFlags = (e, ...operation) => {
+  const [destination, source] = e.operands;
+  added(e, ...operation);
+  const isStackPointer = destination.kind === "register" && destination.index === Reg.esp;
+  if (isStackPointer && destination.size === 4 && source.kind === "immediate") e.logRelease();
+};
+
 export const arithmetic: Family = {
-  add: operation(add, added),
+  add: operation(add, addedOrReleased),
   adc: operation((a, b, e) => add(add(a, b), e.flags.carry), added),
   sub: operation(sub, compared),
   sbb: operation((a, b, e) => sub(sub(a, b), e.flags.carry), subtracted),

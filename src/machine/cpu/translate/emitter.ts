@@ -1,4 +1,4 @@
-import { CpuWord, fastTlbTable, PAGE_SHIFT, PAGE_SIZE, RAM, RunWord } from "../../layout.ts";
+import { CpuWord, fastTlbTable, PAGE_SHIFT, PAGE_SIZE, RAM, RELEASES, RELEASES_BYTES, RunWord } from "../../layout.ts";
 import {
   Access,
   ENTRY_WORDS,
@@ -267,6 +267,17 @@ export class Emitter {
       store(8, end, or(this.loggedInterruptFlag(), info)),
       set(Local.logEnd, add(end, 4 * ENTRY_WORDS)),
     ];
+  }
+
+  /** The stack pointer has just gone up with no pop. */
+  logRelease(): void {
+    if (!this.mode.traced || this.mode.privilege !== 0 || !this.mode.flat || !this.mode.stack32) return;
+    const at = this.keep(load(4 * RunWord.releasesEnd));
+    this.emit(
+      store(RELEASES, at, get(Local.logEnd)),
+      store(RELEASES + 4, at, this.register(Reg.esp)),
+      store(4 * RunWord.releasesEnd, 0, and(add(at, 8), RELEASES_BYTES - 1)),
+    );
   }
 
   private temporary(): number {
