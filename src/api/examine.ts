@@ -22,8 +22,6 @@ const MOST_OUTCOME_TRACES = 20;
 export interface ExamineOptions extends FindOptions {
   /** List the data races that were seen. */
   races?: boolean;
-  /** Boots once more after a finding, so that working out its cause never takes two machines at once. */
-  savesMemory?: boolean;
   /** Traces and causes that are not done by then are left out, with a warning. */
   deadline?: Deadline;
   /** Told of each finding's timeline once its cause is known, while that timeline is still good. */
@@ -44,8 +42,7 @@ export async function examine(
   search: Search,
   options: ExamineOptions = {},
 ): Promise<Examination> {
-  const { result, searched, ...first } = await find(target, search, options);
-  let { session } = first;
+  const { result, searched, session } = await find(target, search, options);
   const { command, test } = target;
   const { found, outcomes } = searched;
   const { warnings, strategy } = result;
@@ -72,10 +69,6 @@ export async function examine(
       path && i < MOST_OUTCOME_TRACES ? save(record(path)) : null,
     );
   for (const [i, trace] of traces.entries()) result.findings[i].trace = save(trace);
-  if (options.savesMemory && traces[0]) {
-    session.machine.recycle();
-    session = (await import("../trace/cause/program-calls.ts")).sessionAtStart(traces[0]);
-  }
   let timeline: Timeline | undefined;
   // The first finding goes last, so that its timeline is still good for telling its story.
   for (const [i, trace] of [...traces.entries()].reverse()) {

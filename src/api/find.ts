@@ -9,6 +9,7 @@ import { openSession } from "../explore/open-session.ts";
 import type { Session } from "../explore/session.ts";
 import { describeLargeness } from "../report/large.ts";
 import type { RunResult } from "../report/result.ts";
+import { noteEarlierCalls } from "../trace/cause/program-calls.ts";
 import type { Schedule } from "../trace/schedule/schedule.ts";
 import { explainingBoot } from "./boot-failure.ts";
 import { mostSayPass } from "./dissent.ts";
@@ -92,7 +93,7 @@ async function searchAndCompare(
     const searched = await recyclingOnError(session, async () =>
       given
         ? (await import("../trace/schedule/follow.ts")).runSchedule(session, command, given, search)
-        : await searchSchedules(session, command, search, options),
+        : await searchSchedules(session, command, search, { ...options, listenToApproach: noteEarlierCalls }),
     );
     return { session, searched };
   };

@@ -2,11 +2,11 @@
 import type { Finding } from "../detect/finding.ts";
 import { Listening } from "../guest/listening.ts";
 import { LAST_CLASSIC_CALL } from "../guest/system-calls.ts";
+import { Approach, type Steps } from "./approach.ts";
 import { boot } from "./boot.ts";
 import { Breaths } from "./breaths.ts";
 import { ControlledRun, type RunOptions } from "./controlled-run.ts";
 import { playPrelude } from "./prelude.ts";
-import type { Policy } from "./run.ts";
 import type { Session } from "./session.ts";
 
 export interface Prepared {
@@ -20,10 +20,9 @@ export interface Prepared {
 export interface PrepareOptions extends RunOptions {
   /** A program with one thread starts where it is typed, as in version 1 of schedules. */
   startsAtCommand?: boolean;
+  /** Sets hooks that last while the program runs up to the root for the last time. */
+  listenToApproach?: (session: Session, hooks: Listening) => void;
 }
-
-/** A program may run long before its second thread, so this yields now and then. It gives up if sent true. */
-type Steps<T> = Generator<void, T, boolean | undefined>;
 
 /**
  * Boots, types the command, and roots the session on entry to the call that makes the second thread, or at the
@@ -54,17 +53,21 @@ function* prepareInSteps(session: Session, command: string, options: PrepareOpti
   session.releaseInterrupts("boot");
   session.decide({ kind: "root" }, "boot");
 
-  const { isConcurrent, start } = yield* scout(run);
-  const isAtStart = (): boolean => session.machine.count === start;
-  const moves = start !== undefined && (isConcurrent || !options.startsAtCommand);
-  if (moves && (yield* playUntil(run, isAtStart, () => false)) === "reached")
-    session.decide({ kind: "root" }, "boot");
+  const approach = new Approach(run);
+  const { isConcurrent, start } = yield* scout(approach);
+  if (start !== undefined && (isConcurrent || !options.startsAtCommand)) {
+    const hooks = new Listening();
+    options.listenToApproach?.(session, hooks);
+    const isThere = yield* approach.returnTo(start);
+    hooks.stop();
+    if (isThere) session.decide({ kind: "root" }, "boot");
+  }
   return { run, isConcurrent, bootFindings };
 }
 
 /** Finds the instruction count at which to start. If something goes wrong before it, the root must stay where it is. */
-function* scout(run: ControlledRun): Steps<{ isConcurrent: boolean; start: number | undefined }> {
-  const { machine, guest } = run.session;
+function* scout(approach: Approach): Steps<{ isConcurrent: boolean; start: number | undefined }> {
+  const { machine, guest } = approach.run.session;
   const { command, calls, threads } = guest;
   let latestCall: number | undefined;
   let firstInstruction: number | undefined;
@@ -85,38 +88,7 @@ function* scout(run: ControlledRun): Steps<{ isConcurrent: boolean; start: numbe
     if (isFailure) failedAt = Math.min(failedAt, machine.count);
     return hasSecond();
   };
-  const isConcurrent = (yield* playUntil(run, atCrossing, atEvent)) !== "ended";
+  const isConcurrent = (yield* approach.playUntil(atCrossing, atEvent)) !== "ended";
   if (isConcurrent) return { isConcurrent, start: failedAt === Infinity ? latestCall : undefined };
   return { isConcurrent, start: (firstInstruction ?? Infinity) < failedAt ? firstInstruction : undefined };
-}
-
-/**
- * From the root, until one of the tests holds: at an event of the run, or at a crossing, which is the entry to a
- * system call or the first instruction of a program that the command has started.
- */
-function* playUntil(
-  run: ControlledRun,
-  atCrossing: (isCall: boolean) => boolean,
-  atEvent: (isFailure: boolean) => boolean,
-): Steps<"reached" | "ended" | "gave-up"> {
-  const { machine, guest } = run.session;
-  let isReached = false;
-  const cross = (isCall: boolean): void => {
-    isReached = atCrossing(isCall);
-    if (isReached) machine.stop();
-  };
-  const policy: Policy = ({ kind }) => (isReached || atEvent(kind === "failure") ? "stop" : "suspend");
-  const hooks = new Listening()
-    .to(guest.calls.onEntry, () => cross(true))
-    .to(guest.calls.onExec, (call) => guest.command.made(call) && cross(false));
-  try {
-    run.start({ mode: "finishing" });
-    for (let end = run.play(policy); end !== "stopped"; end = run.play(policy)) {
-      if (end !== "suspended") return "ended";
-      if (yield) return "gave-up";
-    }
-    return "reached";
-  } finally {
-    hooks.stop();
-  }
 }

@@ -5,7 +5,7 @@ import { Deepening, type Largeness } from "./deepening.ts";
 import { Driver } from "./driver.ts";
 import type { SearchOptions } from "./options.ts";
 import type { RacingAccess } from "./points/points.ts";
-import { prepareUnless } from "./prepare.ts";
+import { type PrepareOptions, prepareUnless } from "./prepare.ts";
 import { Sampling } from "./sampling.ts";
 import type { Session } from "./session.ts";
 import { createShared, Shared } from "./shared.ts";
@@ -28,6 +28,8 @@ export interface SearchHooks {
   onLarge?: (largeness: Largeness, depthCovered: number | null) => void;
   signal?: AbortSignal;
 }
+
+type Hooks = SearchHooks & Pick<PrepareOptions, "listenToApproach">;
 
 const LARGE_AFTER_SECONDS = 6;
 /** Of `time`, what is left for the report once there is a finding. */
@@ -66,7 +68,7 @@ export async function search(
   session: Session,
   command: string,
   options: SearchOptions,
-  hooks: SearchHooks = {},
+  hooks: Hooks = {},
 ): Promise<SearchResult> {
   const { strategy, depth, schedules, time, isTimeBackstop, keepGoing } = options;
   const startedAt = performance.now();
@@ -77,7 +79,10 @@ export async function search(
   const isLate = (): boolean =>
     elapsed() > timeToSearch && (!isTimeBackstop || Atomics.load(shared, Shared.schedules) > 1);
   const mustStop = (): boolean => isCancelled() || isLate();
-  const { run, isConcurrent, bootFindings } = await prepareUnless(mustStop, session, command, options);
+  const { run, isConcurrent, bootFindings } = await prepareUnless(mustStop, session, command, {
+    ...options,
+    listenToApproach: hooks.listenToApproach,
+  });
   for (const { kind, message, file, line } of bootFindings) {
     session.monitor.warn({
       kind: "boot",

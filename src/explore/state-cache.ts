@@ -84,7 +84,9 @@ export class StateCache {
         return "first";
       }
       // The state with the fewest preemptions left has the least work behind it.
-      if (seenCost > victimCost) [victim, victimCost] = [at, seenCost];
+      if (seenCost <= victimCost) continue;
+      victim = at;
+      victimCost = seenCost;
     }
     this.put(victim, low, high, cost | kind, run);
     if (++this.filled * ENTRY_BYTES * 4 > table.byteLength && table.byteLength < this.capacity) {

@@ -45,7 +45,6 @@ export default async function perform({ work, target, search, stop }: Task): Pro
     const stories: (string | null)[] = [];
     const hooks: ExamineOptions = {
       onProgress,
-      savesMemory: true,
       signal: controller.signal,
       onTimeline: (timeline, cause, index) => (stories[index] = storyIn(timeline, cause)),
     };

@@ -68,7 +68,8 @@ export class AccessIndex {
     const { last, earlier } = this;
     last.fill(0);
     for (let at = 0; at < entries.length; at += STRIDE) {
-      const [address, end] = [entries[at], at + STRIDE];
+      const address = entries[at];
+      const end = at + STRIDE;
       const slot = slotOf(address);
       last[IN_PAGE + pageSlotOf(address)] = end;
       if (!isNarrow(address, entries[at + 2])) {
@@ -112,12 +113,14 @@ export class AccessIndex {
   /** Unlinks an earlier access that is just the same. Two loops on one word would otherwise conflict a million times. */
   private dropRepeat(end: number): void {
     const { entries, earlier } = this;
-    const isSame = (other: number): boolean =>
-      entries[other - 1] === entries[end - 1] &&
-      entries[other - 2] === entries[end - 2] &&
-      entries[other - 3] === entries[end - 3];
-    for (let later = end, i = 0; earlier[later] !== 0 && i < REPEAT_REACH; later = earlier[later], i++)
-      if (isSame(earlier[later])) return void (earlier[later] = earlier[earlier[later]]);
+    for (let later = end, i = 0; earlier[later] !== 0 && i < REPEAT_REACH; later = earlier[later], i++) {
+      const other = earlier[later];
+      const isSame =
+        entries[other - 2] === entries[end - 2] &&
+        entries[other - 3] === entries[end - 3] &&
+        entries[other - 1] === entries[end - 1];
+      if (isSame) return void (earlier[later] = earlier[other]);
+    }
   }
 }
 

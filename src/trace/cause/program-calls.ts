@@ -95,24 +95,29 @@ export function listenToProgram(
 
 const earlierCalls = new WeakMap<Session, ProgramCall[]>();
 
-/** Boots a session and takes it to the start of a trace, noting the program's calls on the way. */
-export function sessionAtStart(trace: Trace): Session {
-  const session = openSession(trace.setup);
-  const [calls, hooks] = [[] as ProgramCall[], new Listening()];
-  listenToProgram(session.guest, trace.command.split(/\s/)[0], () => undefined, calls, hooks);
-  hooks.during(() => new Replayer(session, trace));
+/** Notes the program's calls on a session's way to its root, which saves a second machine if a cause needs them. */
+export function noteEarlierCalls(session: Session, hooks: Listening, program = session.guest.command.program): void {
+  const calls: ProgramCall[] = [];
+  listenToProgram(session.guest, program ?? "", () => undefined, calls, hooks);
   earlierCalls.set(session, calls);
-  return session;
 }
 
-/** Those from before the start, when the program had only its `main` thread. Any other session needs a second machine. */
-export function callsBeforeStart({ session, trace }: Player, main: number | undefined): ProgramCall[] {
-  if (!earlierCalls.has(session)) {
-    const second = sessionAtStart(trace);
+/** Such as that of a program which fails before it makes a thread. */
+function startsAtCommand({ decisions }: Trace): boolean {
+  const lastAt = (kind: string): number | undefined => decisions.findLast(({ action }) => action.kind === kind)?.at;
+  return lastAt("root") === lastAt("command");
+}
+
+/** Those from before the start, when the program had only its `main` thread. */
+export function callsBeforeStart({ session, trace, start }: Player, main: number | undefined): ProgramCall[] {
+  if (!earlierCalls.has(session) && !startsAtCommand(trace)) {
+    const [second, hooks] = [openSession(trace.setup), new Listening()];
+    noteEarlierCalls(second, hooks, trace.command.split(/\s/)[0]);
+    hooks.during(() => new Replayer(second, trace));
     earlierCalls.set(session, earlierCalls.get(second)!);
     second.machine.recycle();
   }
-  return earlierCalls.get(session)!.map((call) => ({ ...call, thread: main }));
+  return (earlierCalls.get(session) ?? []).flatMap((call) => (call.from < start ? { ...call, thread: main } : []));
 }
 
 /** The calls by which a thread took the locks that it holds at a moment. */

@@ -2,6 +2,7 @@ import type { DataFlow, InstructionSet } from "../../arch/architecture.ts";
 import type { Binary } from "../../formats/binary.ts";
 import { Listening } from "../../guest/listening.ts";
 import { Access, ENTRY_WORDS } from "../../machine/memory/access.ts";
+import type { Player } from "../player.ts";
 import type { Span, Timeline } from "../timeline/timeline.ts";
 
 /** An instruction that has run. */
@@ -36,34 +37,44 @@ export function* instructionsIn(timeline: Timeline, binary: Binary, { from, to }
   const { player, survey } = timeline;
   const { machine, guest } = player;
   const isWanted = (): boolean => machine.cpu.inUser === (binary !== guest.kernel);
-  const pauseIfWanted = (): void => void (isWanted() && player.pause());
-  player.seek(from);
-  while (player.position < to) {
-    const at = player.position;
-    const turn = timeline.turnAt(at);
-    const { thread } = turn;
-    if (thread === undefined || !survey.threads[thread].isOwn) {
-      player.seek(Math.min(Math.max(turn.to, at + 1), to));
-      continue;
+  let [isSkipping, hasTrapped] = [false, false];
+  const crossed = (): void => void (isSkipping && isWanted() && player.pause());
+  const entered = (): void => {
+    hasTrapped = true;
+    crossed();
+  };
+  const hooks = new Listening().to(machine.observers.traps, { entered, returned: crossed });
+  try {
+    for (player.seek(from); player.position < to; ) {
+      const at = player.position;
+      const { thread, to: turnEnd } = timeline.turnAt(at);
+      const isOwn = thread !== undefined && survey.threads[thread].isOwn;
+      if (!isOwn || !isWanted()) {
+        isSkipping = isOwn;
+        player.seek(Math.min(Math.max(turnEnd, at + 1), to));
+        isSkipping = false;
+        continue;
+      }
+      const [pc, sp, result] = [machine.cpu.pc >>> 0, machine.cpu.sp >>> 0, guest.arch.abi.result()];
+      const flow = flowAt(guest.arch.code, binary, pc);
+      hasTrapped = false;
+      const { reads, writes } = step(player);
+      if (flow && (!hasTrapped || flow.kind === "system-call"))
+        yield { at, thread, pc, sp, result, flow, reads, writes };
     }
-    if (!isWanted()) {
-      new Listening()
-        .to(machine.observers.traps, { entered: pauseIfWanted, returned: pauseIfWanted })
-        .during(() => player.play(Math.min(Math.max(turn.to, at + 1), to), {}));
-      continue;
-    }
-    const { pc, sp } = machine.cpu;
-    const flow = flowAt(guest.arch.code, binary, pc >>> 0);
-    const state = { at, thread, pc: pc >>> 0, sp: sp >>> 0, result: guest.arch.abi.result() };
-    const [reads, writes]: number[][] = [[], []];
-    let isInterrupted = false;
-    const ran = (_from: number, log: Int32Array, length: number): void => {
+  } finally {
+    hooks.stop();
+  }
+}
+
+function step(player: Player): Pick<Ran, "reads" | "writes"> {
+  const reads: number[] = [];
+  const writes: number[] = [];
+  player.play(player.position + 1, {
+    ran(_from, log, length) {
       for (let i = 0; i < length; i += ENTRY_WORDS)
         if (!(log[i + 2] & Access.walk)) (log[i + 2] & Access.write ? writes : reads).push(log[i] >> 2);
-    };
-    new Listening()
-      .to(machine.observers.traps, { entered: () => (isInterrupted = flow?.kind !== "system-call") })
-      .during(() => player.play(at + 1, { ran }));
-    if (flow && !isInterrupted) yield { ...state, flow, reads, writes };
-  }
+    },
+  });
+  return { reads, writes };
 }
