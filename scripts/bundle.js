@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import { build } from "esbuild";
+import { codeStamp } from "../dist/version.js";
 
 const FOLDER = resolve("dist/cli");
 const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
@@ -28,6 +29,7 @@ const { outputFiles } = await build({
   format: "iife",
   globalName: "program",
   supported: { "dynamic-import": false },
+  define: { BUNDLED_STAMP: JSON.stringify(codeStamp()) },
   plugins: [keepPlaces],
 });
 const body = `(function (require, bundleUrl) {\n"use strict";\n${outputFiles[0].text}return program;\n})\n`;

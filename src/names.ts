@@ -57,6 +57,7 @@ export const isSpinlockCode = like(/^(acquire|release|holding|getcallerpcs)$/);
 export const isPassage = like(/^(sleep|sched|trap|syscall)$/);
 /** Where a CPU that has no thread rightly is. */
 export const isSchedulerOrTrap = like(/sched|^trap$|^alltraps$/i);
+export const switchesThreads = like(/sched|^swtch$/i);
 export const findsThread = like(/^my(proc|thread)$/);
 /** What that function calls. One that is missing here costs points, and loses no schedule. */
 export const helpsFindThread = like(/^(pushcli|popcli|mycpu|lapicid|cpunum|cli|sti|readeflags)$/);

@@ -9,8 +9,12 @@ export function version(): string {
   return (JSON.parse(manifest) as { version: string }).version;
 }
 
+/** Defined only in the bundle, which need not read every module to know it. */
+declare const BUNDLED_STAMP: string | undefined;
+
 /** Changes whenever the code of this package does, which its version need not. */
 export function codeStamp(): string {
+  if (typeof BUNDLED_STAMP === "string") return BUNDLED_STAMP;
   const own = fileURLToPath(import.meta.url);
   const folder = dirname(own);
   const names = readdirSync(folder, { recursive: true, encoding: "utf8" });

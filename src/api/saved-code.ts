@@ -12,16 +12,26 @@ interface Saved {
   spinlocks: SpinlockModel[];
 }
 
-/** `use` names what the kernel is run for, since each use needs other code. The result is the same with nothing saved. */
-export async function withSavedCode<T>({ kernel }: System, use: string, work: () => Promise<T>): Promise<T> {
-  const key = hashOf([codeStamp(), process.version, kernel, use]);
+/**
+ * Takes in what is saved for a kernel, and returns the function that saves what has been used since. `use` names what
+ * the kernel is run for, since each use needs other code. Every result is the same with nothing saved.
+ */
+export function openSavedCode(kernel: Uint8Array, use: string, stamp = codeStamp()): () => void {
+  const key = hashOf([stamp, process.version, kernel, use]);
   const file = readCached("code", key);
   const saved = file && (deserialize(file) as Saved);
   const spinlocks = knownSpinlocks(kernel);
   translations.load(saved?.code ?? []);
   saved?.spinlocks.forEach((model, cpus) => (spinlocks[cpus] ??= model));
+  return () => {
+    if (translations.hasGrown)
+      writeCached("code", key, serialize({ code: translations.used, spinlocks } satisfies Saved));
+  };
+}
+
+export async function withSavedCode<T>({ kernel }: System, use: string, work: () => Promise<T>): Promise<T> {
+  const save = openSavedCode(kernel, use);
   const result = await work();
-  if (translations.hasGrown)
-    writeCached("code", key, serialize({ code: translations.used, spinlocks } satisfies Saved));
+  save();
   return result;
 }

@@ -56,5 +56,6 @@ export const HashSlot = {
   cpus: 0x1000_0000,
   tlbs: 0x1100_0000,
   scheduler: 0x1200_0000,
+  departures: 0x1f00_0000,
   ledger: 0x2000_0000,
 } as const;

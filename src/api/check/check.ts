@@ -61,6 +61,8 @@ export async function check(options: CheckOptions = {}): Promise<MarkedResult> {
       finished.add(subject);
       options.onTree?.(resultOf([tree], []).trees[0]);
     });
+    // A class is checked once, and a student's own tree again and again.
+    if (subjects.length === 1 && !signal?.aborted) await pool.saveCode();
   } finally {
     signal?.removeEventListener("abort", interrupt);
     await pool.close();

@@ -1,5 +1,6 @@
 import { Piscina } from "piscina";
 import { ToolError } from "../../errors.ts";
+import { codeStamp } from "../../version.ts";
 import { CHECK_TIME } from "../options.ts";
 import { describeError } from "../describe-error.ts";
 import type { Answer, Task } from "./worker.ts";
@@ -8,6 +9,7 @@ import type { Answer, Task } from "./worker.ts";
 export class Pool {
   private readonly piscina: Piscina;
   private readonly stop = new Int32Array(new SharedArrayBuffer(4));
+  private readonly stamp = codeStamp();
 
   /** A search whose heap outgrows `heapMib` ends with an error, and the process lives. */
   constructor(threads: number, heapMib: number) {
@@ -15,7 +17,8 @@ export class Pool {
     const resourceLimits = { maxOldGenerationSizeMb: heapMib };
     this.piscina = new Piscina({
       filename,
-      minThreads: 0,
+      // It loads its modules while the first tree is read.
+      minThreads: 1,
       maxThreads: threads,
       idleTimeout: 60_000,
       resourceLimits,
@@ -24,11 +27,11 @@ export class Pool {
     this.piscina.on("error", () => {});
   }
 
-  async run(task: Omit<Task, "stop">): Promise<Answer> {
+  async run(task: Omit<Task, "stop" | "stamp">): Promise<Answer> {
     const seconds = Math.ceil(Math.max(task.search.time, 0) + CHECK_TIME.overrun);
     const signal = AbortSignal.timeout(Math.min(seconds * 1000, 2 ** 31 - 1));
     try {
-      return (await this.piscina.run({ ...task, stop: this.stop }, { signal })) as Answer;
+      return (await this.piscina.run({ ...task, stop: this.stop, stamp: this.stamp }, { signal })) as Answer;
     } catch (error) {
       return {
         error: describeError(
@@ -36,6 +39,11 @@ export class Pool {
         ),
       };
     }
+  }
+
+  /** Has one thread save the translations of its latest kernel. Nothing rests on that. */
+  async saveCode(): Promise<void> {
+    await this.piscina.run(undefined, { name: "saveCode" }).catch(() => {});
   }
 
   /** Has every search end cleanly, with the depth that it has covered. */

@@ -9,6 +9,7 @@ import { examine, type ExamineOptions } from "../examine.ts";
 import { find, recyclingOnError } from "../find.ts";
 import type { Search } from "../options.ts";
 import type { Target } from "../program.ts";
+import { openSavedCode } from "../saved-code.ts";
 import { storyIn } from "./stories.ts";
 
 /** To `examine` a program, only to `find` its verdict, or only to `boot` its kernel. */
@@ -18,6 +19,8 @@ export interface Task {
   search: Search;
   /** Shared with the main thread, which sets it to stop every search. */
   stop: Int32Array;
+  /** Of the package's code. */
+  stamp: string;
 }
 
 export interface Answer {
@@ -27,11 +30,15 @@ export interface Answer {
 }
 
 /** What is known of a kernel goes with its array, and each task arrives with a copy. */
-let latestKernel: Uint8Array = new Uint8Array();
+let latest = { kernel: new Uint8Array() as Uint8Array, saveCode: (): void => {} };
 
-export default async function perform({ work, target, search, stop }: Task): Promise<Answer> {
-  if (Buffer.compare(latestKernel, target.system.kernel) === 0) target.system.kernel = latestKernel;
-  latestKernel = target.system.kernel;
+/** For when a tree's tests are done. */
+export const saveCode = (): void => latest.saveCode();
+
+export default async function perform({ work, target, search, stop, stamp }: Task): Promise<Answer> {
+  const { kernel } = target.system;
+  if (Buffer.compare(latest.kernel, kernel) === 0) target.system.kernel = latest.kernel;
+  else latest = { kernel, saveCode: openSavedCode(kernel, "check", stamp) };
   const controller = new AbortController();
   const onProgress = (): void => void (Atomics.load(stop, 0) !== 0 && controller.abort());
   try {

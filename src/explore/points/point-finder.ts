@@ -44,7 +44,7 @@ export class PointFinder {
   mode: Mode = "finishing";
   readonly points: Points;
   readonly learner: RaceLearner;
-  /** At the last `switch` point. */
+  /** At the last point. */
   readonly state: StateKey = { low: 0, high: 0, approach: 0 };
   private readonly guest: Guest;
   private readonly machine: Machine;
@@ -107,16 +107,11 @@ export class PointFinder {
 
   /** `machineHash` is of the present state. */
   switchPoint(arrival: Arrival, machineHash: Hash): Point | undefined {
-    const { hash, machine, state, stretch } = this;
+    const { machine, stretch } = this;
     if (this.isQuiet && arrival !== "line") return undefined;
     if (arrival === "jump" && machine.count - stretch.start < LONGEST_STRETCH) return undefined;
-    hash.set(machineHash.low, machineHash.high);
-    hash.add(HashSlot.scheduler, machine.current);
-    this.learner.hashInto(hash);
-    this.spent.omitFrom(hash);
-    state.low = hash.low;
-    state.high = hash.high;
-    state.approach = machine.cpuCount > 1 ? this.stretches.digest : 0;
+    this.hash.set(machineHash.low, machineHash.high);
+    this.nameState();
     stretch.followsRace = arrival === "race" || (arrival === "atomic" && machine.cpu.inUser);
     this.beginStretch("owing");
     return { kind: "switch", stretch: this.endStretch(), isRace: stretch.followsRace };
@@ -126,6 +121,8 @@ export class PointFinder {
   interruptPoint(wasAwaited: boolean): Point | undefined {
     this.stretch.state = "paid";
     if (!wasAwaited || this.isQuiet) return undefined;
+    this.machine.hashInto(this.hash);
+    this.nameState();
     return { kind: "interrupt", stretch: this.stretches.lookAhead(), isRace: this.stretch.followsRace };
   }
 
@@ -145,6 +142,17 @@ export class PointFinder {
     this.learner.restore(windows);
     this.consoleWrites?.takeLineStart();
     this.stretch.followsRace = false;
+  }
+
+  /** From the machine's own hash. */
+  private nameState(): void {
+    const { hash, machine, state } = this;
+    hash.add(HashSlot.scheduler, machine.current);
+    this.learner.hashInto(hash);
+    this.spent.omitFrom(hash);
+    state.low = hash.low;
+    state.high = hash.high;
+    state.approach = machine.cpuCount > 1 ? this.stretches.digest : 0;
   }
 
   private get isQuiet(): boolean {

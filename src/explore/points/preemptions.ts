@@ -9,6 +9,12 @@ export type Preemption = ({ kind: "switch"; cpu: number } | { kind: "timer" | "i
   split?: boolean;
 };
 
+const CODES = { timer: 0, interrupts: 1, stall: 2, switch: 3 } as const;
+
+/** A small number that no other preemption has. */
+export const codeOf = (choice: Preemption): number =>
+  2 * (CODES[choice.kind] + (choice.kind === "switch" ? choice.cpu : 0)) + Number(choice.split === true);
+
 /** A `switch` point is before an atomic or racing access; an `interrupt` point is the first chance after one. */
 export interface Point {
   kind: "switch" | "interrupt";

@@ -2,7 +2,7 @@ import type { Guest } from "../../guest/guest.ts";
 import type { Hash } from "../../machine/hash.ts";
 import type { Cell } from "../../machine/ledger.ts";
 import { Access, sizeOf } from "../../machine/memory/access.ts";
-import { isRunningThread } from "../../names.ts";
+import { isRunningThread, switchesThreads } from "../../names.ts";
 import type { Points } from "./points.ts";
 
 /** A word of RAM, by its index, and the instruction since which it is taken to be of no more use. */
@@ -11,10 +11,10 @@ interface Spent {
   pc: number;
 }
 
-/** A `saved` word is spent by a read. A write of a CPU's running `thread` spends another word. */
-type Role = { kind: "saved" } | { kind: "clock" } | { kind: "thread"; spends: number };
+/** A write of a CPU's running `thread` spends another word. */
+type Role = { kind: "context" | "trap-stack" | "clock" } | { kind: "thread"; spends: number };
 
-const SAVED: Role = { kind: "saved" };
+const CONTEXT: Role = { kind: "context" };
 /** In place of an instruction: the clock is spent from the start. */
 const BOOT = 0;
 /** Enough code to see what becomes of a sum. */
@@ -26,7 +26,7 @@ const COUNTING_BYTES = 48;
  *
  * | word                                   | spent                                 |
  * | -------------------------------------- | ------------------------------------- |
- * | a thread's saved context               | from a read until the next write      |
+ * | a thread's saved context               | from the scheduler's read to a write  |
  * | the scheduler's copy of that           | likewise                              |
  * | the kernel stack for a CPU's next trap | once that CPU's thread has changed    |
  * | `ticks`                                | for as long as it is only counted up  |
@@ -40,6 +40,7 @@ export class SpentWords {
   private readonly points: Points;
   private readonly roles = new Map<number, Role>();
   private readonly spent: Cell<readonly Spent[]>;
+  private readonly switching = new Map<number, boolean>();
   private readonly counting = new Map<number, boolean>();
 
   constructor(guest: Guest, points: Points) {
@@ -52,7 +53,7 @@ export class SpentWords {
     );
     for (let slot = 0; threads && slot < threads.size; slot++) {
       const context = threads.addressOf(slot, "context");
-      if (context !== undefined) this.follow(context, SAVED);
+      if (context !== undefined) this.follow(context, CONTEXT);
     }
     this.followTrapStacks();
     this.followSchedulers();
@@ -72,7 +73,7 @@ export class SpentWords {
     const stackTop = struct && arch.traps.kernelStackTopIn(struct);
     if (!cpus || !thread || stackTop === undefined) return;
     for (let cpu = 0, at = cpus.address; cpu < machine.cpuCount; cpu++, at += struct!.size)
-      this.follow(at + thread.offset, { kind: "thread", spends: this.follow(at + stackTop, SAVED) });
+      this.follow(at + thread.offset, { kind: "thread", spends: this.follow(at + stackTop, { kind: "trap-stack" }) });
   }
 
   /** A scheduler's frame never ends, so what it passed to `swtch` would stay in the hash. */
@@ -84,7 +85,7 @@ export class SpentWords {
       if (!threads || isKnown[machine.current] || threads.slotOn(machine.cpu) !== undefined) return;
       isKnown[machine.current] = true;
       const physical = machine.resolve(arch.abi.placeOfArgument(1));
-      if (physical !== undefined) this.follow(physical - guest.toPhysical, SAVED);
+      if (physical !== undefined) this.follow(physical - guest.toPhysical, CONTEXT);
     });
   }
 
@@ -102,14 +103,21 @@ export class SpentWords {
     const role = (address & 3) === 0 && sizeOf(info) === 4 ? this.roles.get(word) : undefined;
     if (role?.kind === "thread") {
       if (isWrite) this.set(role.spends, pc);
-    } else if (role?.kind === "saved") {
+    } else if (role && role.kind !== "clock") {
       // A pop leaves the word to the rule for dead stack. Compilers use one to drop an argument.
       const isRead = !isWrite && !(info & Access.stack);
       if (isRead) this.read(word, word);
-      this.set(word, isRead ? pc : undefined);
+      this.set(word, isRead && role === CONTEXT && this.isSwitching(pc) ? pc : undefined);
     } else if (!isWrite && !(role && this.onlyCounts(pc, info))) {
       this.read(word, (address + sizeOf(info) - 1) >> 2);
     }
+  }
+
+  /** Other code that reads a context, such as to fill it in, would only be learned at the cost of a pass. */
+  private isSwitching(pc: number): boolean {
+    if (!this.switching.has(pc))
+      this.switching.set(pc, switchesThreads(this.guest.kernel.symbolAt(pc >>> 0)?.name ?? ""));
+    return this.switching.get(pc)!;
   }
 
   private onlyCounts(pc: number, info: number): boolean {

@@ -1,4 +1,5 @@
-import type { Point, Preemption } from "../points/preemptions.ts";
+import { HashSlot, highTerm, lowTerm } from "../../machine/hash.ts";
+import { codeOf, type Point, type Preemption } from "../points/preemptions.ts";
 import { Shared } from "../shared.ts";
 import type { StateCache, Visit } from "../state-cache.ts";
 import type { Departure, RunSnapshot, RunView, Start, Strategy } from "./strategy.ts";
@@ -17,6 +18,9 @@ export interface Focus {
 
 interface OpenPoint {
   point: Point;
+  /** The key of its state. */
+  low: number;
+  high: number;
   snapshot: RunSnapshot;
   untried: Preemption[];
   isInFocus: boolean;
@@ -84,8 +88,9 @@ export class Exhaustive implements Strategy {
     const untried = isInFocus || isDefault || !this.isFocused ? run.choices(point) : [];
     if (isDefault && !this.isInBatch(untried.length, isEarly)) return "go on";
     if (untried.length === 0 || (this.isFocused && !isInFocus)) return "go on";
+    const { low, high } = run.state;
     if (this.open.length === MOST_OPEN_POINTS.all) this.isTruncated = true;
-    else this.open.push({ point, snapshot: run.snapshot(), untried: untried.reverse(), isInFocus });
+    else this.open.push({ point, low, high, snapshot: run.snapshot(), untried: untried.reverse(), isInFocus });
     return "go on";
   }
 
@@ -136,9 +141,26 @@ export class Exhaustive implements Strategy {
       const { point, snapshot, untried } = last;
       const choice = untried.pop()!;
       if (untried.length === 0) this.open.pop();
-      if (snapshot.preemptions > 0 || this.claimBranch()) return { point, choice, from: snapshot };
+      const isOurs = snapshot.preemptions > 0 || this.claimBranch();
+      if (isOurs && this.isNew(last, choice)) return { point, choice, from: snapshot };
     }
     return undefined;
+  }
+
+  /**
+   * A departure is its state, its choice and the stretch that it watches. The last of a schedule is followed by no point
+   * that matters, so a pass that is made again for a few new points tries little more than those.
+   */
+  private isNew({ point, low, high, snapshot }: OpenPoint, choice: Preemption): boolean {
+    const { cache } = this;
+    if (!cache) return true;
+    const place = HashSlot.departures + 2 * codeOf(choice) + Number(point.kind === "switch");
+    const digest = point.stretch.accesses?.digest ?? 0;
+    const [ownLow, ownHigh] = [(low + lowTerm(place, digest)) | 0, (high + highTerm(place, digest)) | 0];
+    const cost = snapshot.preemptions + 1;
+    const visit =
+      cost === this.depth ? cache.finish(ownLow, ownHigh, cost, 0) : cache.visit(ownLow, ~ownHigh, cost, 0);
+    return visit === "first";
   }
 
   private claimBranch(): boolean {

@@ -103,7 +103,7 @@ export abstract class Sampler implements Strategy {
 
   atPoint(point: Point, run: RunView): Answer {
     const { deferred } = this;
-    if (this.isFinishing) return this.hasSeen(run) ? "cut" : "go on";
+    if (this.isFinishing) return point.kind === "switch" && this.hasSeen(run) ? "cut" : "go on";
     if (deferred) {
       if (point.kind === "interrupt") return "go on";
       this.deferred = undefined;

@@ -71,6 +71,8 @@ export class CodeCache {
   private readonly byEntry = new Map<number, Target[]>();
   private readonly bindings = new Map<number, Binding>();
   private readonly translations = new Map<number, Translation>();
+  /** By linear address. */
+  private readonly slotsByPage = new Map<number, Set<number>>();
   private slotsUsed = 0;
   private wasRewritten = false;
   private rewrites = 0;
@@ -155,12 +157,12 @@ export class CodeCache {
       .find((each) => each?.compiled.sources.some(isThere))?.mode.privilege;
   }
 
-  /** Forgets the translations of some linear addresses, because what the host wants there has changed. */
+  /** Forgets the translations of some linear addresses in one page, because what the host wants there has changed. */
   retranslate(linear: number, size: number): void {
     const covers = ({ pageAddress, offset, bytes }: Source): boolean =>
       (linear + size - 1 - pageAddress - offset) >>> 0 < bytes.length + size - 1;
-    for (const { slot, compiled } of this.translations.values())
-      if (compiled.sources.some(covers)) this.discardSlot(slot);
+    for (const slot of this.slotsByPage.get(linear & -PAGE_SIZE) ?? [])
+      if (this.translations.get(slot)?.compiled.sources.some(covers)) this.discardSlot(slot);
   }
 
   discardSlot(slot: number): void {
@@ -182,6 +184,7 @@ export class CodeCache {
     for (const page of this.bindings.keys()) this.unbind(page);
     this.byEntry.clear();
     this.translations.clear();
+    this.slotsByPage.clear();
     this.slotsUsed = 0;
   }
 
@@ -233,6 +236,8 @@ export class CodeCache {
     const translation = { mode, slot, run: this.linker.link(compiled, slot), compiled };
     this.ram.shared[(HEAT >> 2) + slot] = 0;
     this.translations.set(slot, translation);
+    for (const { pageAddress } of compiled.sources)
+      this.slotsByPage.set(pageAddress, (this.slotsByPage.get(pageAddress) ?? new Set<number>()).add(slot));
     this.hostedBySlot[slot] = hosted;
     compiled.entries.forEach((eip, entry) => {
       const key = keyOf(mode, eip);
