@@ -108,7 +108,11 @@ export class Session {
   /** The way to the present moment. */
   path(): Path {
     const { decisions, machine } = this;
-    return { decisions: [...decisions], at: machine.count, preemptions: countPreemptions(decisions.slice(this.root?.decisions)) };
+    return {
+      decisions: [...decisions],
+      at: machine.count,
+      preemptions: countPreemptions(decisions.slice(this.root?.decisions)),
+    };
   }
 
   snapshot(): SessionSnapshot {

@@ -239,7 +239,8 @@ export class Pc {
   /** Snapshots share large arrays, since allocating one for each costs more than all the rest. */
   private copyOfCpus(): Int32Array {
     const { stored } = this;
-    if (this.spareWords.length < stored.length) this.spareWords = new Int32Array(SNAPSHOTS_PER_ARRAY * stored.length);
+    if (this.spareWords.length < stored.length)
+      this.spareWords = new Int32Array(SNAPSHOTS_PER_ARRAY * stored.length);
     const copy = this.spareWords.subarray(0, stored.length);
     this.spareWords = this.spareWords.subarray(stored.length);
     copy.set(stored);

@@ -3,6 +3,8 @@ import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vite
 import { CpuDependence } from "../../dist/explore/points/cpu-dependence.js";
 import { Parking } from "../../dist/explore/schedulers/parking.js";
 import { RaceLearner } from "../../dist/explore/points/race-learner.js";
+import { SpentWords } from "../../dist/explore/points/spent-words.js";
+import { Exhaustive } from "../../dist/explore/strategies/exhaustive.js";
 import { StateCache } from "../../dist/explore/state-cache.js";
 import { Observers } from "../../dist/machine/cpu/observers.js";
 import { Pc } from "../../dist/machine/pc.js";
@@ -110,6 +112,26 @@ describe.runIf(needs("gcc", "make"))("the search misses nothing", () => {
 
     test("a search that does not race the fetches of patched code", () =>
       expectNoticed("code that is patched while it runs", 1, () => disable(Observers, "logFetches")));
+
+    // The race on the word would give a point of its own, just before the read.
+    test.each([
+      "a tick that shows only when the clock is read",
+      "a switch that shows only in the thread's old context",
+    ])("a search that trusts a word to be spent: %s", (name) =>
+      expectNoticed(name, 1, () => [disable(SpentWords, "read"), disable(RaceLearner, "interrupt")]),
+    );
+
+    test("a search that takes different departures for the same", () =>
+      expectNoticed(WIDTHS, 2, () => {
+        const { isNew } = Exhaustive.prototype;
+        vi.spyOn(Exhaustive.prototype, "isNew").mockImplementation(function (open, choice) {
+          return isNew.call(
+            this,
+            { ...open, low: 0, high: 0, point: { ...open.point, stretch: {} } },
+            choice,
+          );
+        });
+      }));
 
     test("a search that reaches an outcome with too few preemptions", () => {
       const oracle = consultOracle(hardSubject(WIDTHS, 1), 1);

@@ -12,6 +12,18 @@ export interface HardCase extends Program {
 
 const inKernel = (...kernel: string[]) => ({ kernel, threads: kernel.map((_, i) => `KERNEL(${i});`) });
 
+/** Main, once it is alone, looks for the one mark of a timer. By then it has left no other, even on the TLB. */
+const markOfTimer = (before: string, isMarked: string) => ({
+  threads: ["", ""],
+  after: "KERNEL(0);",
+  kernel: [
+    `${before} acquire(&outer); release(&outer); cli(); load_cr3(V2P(self->pgdir));` +
+      `acquire(&outer); SEE(${isMarked}); release(&outer); sti();`,
+  ],
+  rare: "1 1 0 1009 0 0",
+  needs: { 1: 1 },
+});
+
 export const HARD_CASES: Record<string, HardCase> = {
   "a race that shows only after another went a certain way": {
     threads: [
@@ -61,6 +73,14 @@ export const HARD_CASES: Record<string, HardCase> = {
     rare: "1008 1001 0 1 0 0",
     needs: { 1: Infinity, 2: 2 },
   },
+  "a tick that shows only when the clock is read": markOfTimer(
+    "uint before = *(volatile uint *)&ticks;",
+    "ticks != before",
+  ),
+  "a switch that shows only in the thread's old context": markOfTimer(
+    "yield(); void *before = *(void *volatile *)&self->context; yield();",
+    "self->context != before",
+  ),
   "a CPU that gets as far as a lock, whose section has no race": {
     ...inKernel(
       "shared[0] = 1; acquire(&outer); release(&outer); shared[0] = 2;",

@@ -121,12 +121,49 @@ describe("the hash", () => {
 
   test.each([
     ["memory", "mov [0x9000], ebx"],
+    ["a word that is still on the stack", "push ebx; push 0; pop eax"],
+    ["a local below the last push", "push 0; sub esp, 8; mov [esp], ebx"],
+    [
+      "a local that was written after its place had died",
+      "push 0; push 0; add esp, 8; sub esp, 8; mov [esp], ebx",
+    ],
+    ["a word above the arguments that were dropped", "push ebx; push 0; push 0; add esp, 8"],
+    ["a variable below the stack, in its page", "mov [0x7800], ebx; push 0; pop eax"],
+    ["a stack that has been left", "push ebx; mov esp, 0x9800; add esp, 0x400; push 0; pop eax"],
     ["an x87 register", "mov [0x9000], ebx; fild dword [0x9000]; mov dword [0x9000], 0"],
     ["a control register", "mov cr2, ebx"],
     ["a device", "mov eax, ebx; out 0x21, al"],
     ["the time-stamp counter", "mov ecx, ebx; again: rdtsc; loop again"],
   ])("tells apart states that differ only in %s", (_, source) => {
     const [first, second] = hashesOf(source);
+    expect(first).not.toEqual(second);
+  });
+
+  test.each([
+    ["popped", "push ebx; pop eax"],
+    ["popped, and is now the padding of a frame", "push ebx; push ebx; pop eax; pop eax; sub esp, 8; push 0"],
+    ["dropped, and is now padding", "push ebx; push 0; add esp, 8; sub esp, 4; push 0"],
+    [
+      "a local of a frame that has ended",
+      "push 0; sub esp, 8; mov [esp], ebx; add esp, 8; pop eax; sub esp, 12; push 0",
+    ],
+  ])("leaves out a word that was %s", (_, source) => {
+    const [first, second] = hashesOf(source);
+    expect(first).toEqual(second);
+  });
+
+  test("keeps what an instruction has popped if it is stopped before its end", () => {
+    const { machine, labels } = load("push ebx; mov ebx, 0; popping: pop dword [0x9000]; hlt");
+    machine.observers.watch(labels.popping, false);
+    machine.observers.watcher = (_eip, physical) => physical === 0x9000;
+    machine.log.enabled = true;
+    const root = machine.setRoot();
+    const [first, second] = [1, 2].map((ebx) => {
+      machine.restore(root);
+      machine.cpu.words[3] = ebx;
+      expect(machine.run(10_000)).toBe("watched");
+      return hashOf(machine);
+    });
     expect(first).not.toEqual(second);
   });
 

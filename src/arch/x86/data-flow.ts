@@ -40,7 +40,9 @@ export function onlyCounts(code: Uint8Array): boolean {
   const [first, ...rest] = all;
   const isCount =
     first.mnemonic === Mnemonic.Inc || (first.mnemonic === Mnemonic.Add && first.op1Kind !== OpKind.Register);
-  const decisive = rest.find((each) => each.rflagsRead || each.rflagsModified || each.flowControl !== FlowControl.Next);
+  const decisive = rest.find(
+    (each) => each.rflagsRead || each.rflagsModified || each.flowControl !== FlowControl.Next,
+  );
   const dropsFlags =
     decisive?.rflagsRead === 0 &&
     (decisive.flowControl === FlowControl.Call || (first.rflagsModified & ~decisive.rflagsModified) === 0);

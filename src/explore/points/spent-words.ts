@@ -73,7 +73,10 @@ export class SpentWords {
     const stackTop = struct && arch.traps.kernelStackTopIn(struct);
     if (!cpus || !thread || stackTop === undefined) return;
     for (let cpu = 0, at = cpus.address; cpu < machine.cpuCount; cpu++, at += struct!.size)
-      this.follow(at + thread.offset, { kind: "thread", spends: this.follow(at + stackTop, { kind: "trap-stack" }) });
+      this.follow(at + thread.offset, {
+        kind: "thread",
+        spends: this.follow(at + stackTop, { kind: "trap-stack" }),
+      });
   }
 
   /** A scheduler's frame never ends, so what it passed to `swtch` would stay in the hash. */

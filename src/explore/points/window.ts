@@ -5,7 +5,8 @@ import type { AccessIndex, AccessIndexes } from "../../machine/memory/access-ind
 const { walk: WALK } = Access;
 const STRIDE = ENTRY_WORDS;
 
-const bytesOf = (words: Int32Array): Uint8Array => new Uint8Array(words.buffer, words.byteOffset, words.byteLength);
+const bytesOf = (words: Int32Array): Uint8Array =>
+  new Uint8Array(words.buffer, words.byteOffset, words.byteLength);
 
 /** A sum, so that it can be kept up as accesses are appended. Page walks depend on the TLB and are left out. */
 export function digestOf(entries: Int32Array, from: number, to: number): number {

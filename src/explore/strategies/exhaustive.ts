@@ -90,7 +90,8 @@ export class Exhaustive implements Strategy {
     if (untried.length === 0 || (this.isFocused && !isInFocus)) return "go on";
     const { low, high } = run.state;
     if (this.open.length === MOST_OPEN_POINTS.all) this.isTruncated = true;
-    else this.open.push({ point, low, high, snapshot: run.snapshot(), untried: untried.reverse(), isInFocus });
+    else
+      this.open.push({ point, low, high, snapshot: run.snapshot(), untried: untried.reverse(), isInFocus });
     return "go on";
   }
 

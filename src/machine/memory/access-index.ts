@@ -169,7 +169,10 @@ function sifting(): Code {
     set(ADDRESS, load(ACCESS_LOG, get(AT))),
     set(INFO, load(ACCESS_LOG + 8, get(AT))),
     set(PAGE, and(xor(shrU(address, 12), shrU(address, 20)), PAGE_SLOTS - 1)),
-    branchIf(usually(false, or(eq(address, get(ALSO_AT)), and(isLater(IN_PAGE, [get(PAGE)]), mayConflict))), done),
+    branchIf(
+      usually(false, or(eq(address, get(ALSO_AT)), and(isLater(IN_PAGE, [get(PAGE)]), mayConflict))),
+      done,
+    ),
     set(AT, add(get(AT), 4 * STRIDE)),
   ];
   return [block(done, loop(next, branchIf(leU(get(END), get(AT)), done), entry, branch(next))), get(AT)];

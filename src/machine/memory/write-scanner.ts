@@ -1,5 +1,20 @@
 import { ACCESS_LOG, PAGE_SHIFT, PAGE_SIZE, RELEASES, RunWord, ScanArea } from "../layout.ts";
-import { add, and, block, branch, branchIf, eq, get, gtU, isZero, leU, load, loop, ltS, ltU } from "../wasm/code.ts";
+import {
+  add,
+  and,
+  block,
+  branch,
+  branchIf,
+  eq,
+  get,
+  gtU,
+  isZero,
+  leU,
+  load,
+  loop,
+  ltS,
+  ltU,
+} from "../wasm/code.ts";
 import { ne, or, select, set, shl, shrS, shrU, store, sub, tee, usually, when, xor } from "../wasm/code.ts";
 import type { Code } from "../wasm/code.ts";
 import { instantiate } from "../wasm/module.ts";

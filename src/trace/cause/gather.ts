@@ -43,8 +43,12 @@ function spansOfInterest({ player, survey }: Timeline): Span[] {
   return spans;
 }
 
+const gathered = new WeakMap<Timeline, Evidence>();
+
+/** A cause and its story need the same. */
 export function gather(timeline: Timeline): Evidence {
-  return new Gatherer(timeline).run();
+  if (!gathered.has(timeline)) gathered.set(timeline, new Gatherer(timeline).run());
+  return gathered.get(timeline)!;
 }
 
 class Gatherer {
@@ -131,12 +135,14 @@ class Gatherer {
     const call = timeline.callAt(thread, from);
     const stack = this.guest.arch.traps.kernelStackTop() - (threads?.stackSize ?? PAGE_SIZE);
     for (let i = 0; i < length && thread !== undefined; i += ENTRY_WORDS) {
-      const [physical, pc, info] = [log[i], log[i + 1], log[i + 2]];
+      const physical = log[i];
+      const pc = log[i + 1];
+      const info = log[i + 2];
       const role = roles.of(physical, pc, info, stack);
       if (role === "lock" || role === "plumbing" || !isRam(physical) || touches.length === MOST_TOUCHES)
         continue;
+      if (!(info & Access.user) && this.isRoutine(thread, call, pc, from)) continue;
       const [size, user, isWrite] = [sizeOf(info), (info & Access.user) !== 0, (info & Access.write) !== 0];
-      if (!user && this.isRoutine(thread, call, pc, from)) continue;
       const { value, previous } = valuesAt(machine, physical, size);
       const [order, locks, isAllocator] = [touches.length, this.held, role === "allocator"];
       // prettier-ignore

@@ -42,7 +42,6 @@ export class Inquiry {
   readonly program: Binary | undefined;
   /** The thread that was running at the finding, and the system call that it was in or had just left. */
   readonly failing: { thread: number | undefined; call: Call | undefined };
-  private gathered: Evidence | undefined;
   private earlierCalls: ProgramCall[] | undefined;
   private readonly sightings = new Map<Touch, Sighting>();
 
@@ -58,7 +57,7 @@ export class Inquiry {
   }
 
   get evidence(): Evidence {
-    return (this.gathered ??= gather(this.timeline));
+    return gather(this.timeline);
   }
 
   /** The program's calls from its very beginning, which may cost a boot. */

@@ -96,7 +96,11 @@ export function listenToProgram(
 const earlierCalls = new WeakMap<Session, ProgramCall[]>();
 
 /** Notes the program's calls on a session's way to its root, which saves a second machine if a cause needs them. */
-export function noteEarlierCalls(session: Session, hooks: Listening, program = session.guest.command.program): void {
+export function noteEarlierCalls(
+  session: Session,
+  hooks: Listening,
+  program = session.guest.command.program,
+): void {
   const calls: ProgramCall[] = [];
   listenToProgram(session.guest, program ?? "", () => undefined, calls, hooks);
   earlierCalls.set(session, calls);
@@ -104,7 +108,8 @@ export function noteEarlierCalls(session: Session, hooks: Listening, program = s
 
 /** Such as that of a program which fails before it makes a thread. */
 function startsAtCommand({ decisions }: Trace): boolean {
-  const lastAt = (kind: string): number | undefined => decisions.findLast(({ action }) => action.kind === kind)?.at;
+  const lastAt = (kind: string): number | undefined =>
+    decisions.findLast(({ action }) => action.kind === kind)?.at;
   return lastAt("root") === lastAt("command");
 }
 
@@ -117,7 +122,9 @@ export function callsBeforeStart({ session, trace, start }: Player, main: number
     earlierCalls.set(session, earlierCalls.get(second)!);
     second.machine.recycle();
   }
-  return (earlierCalls.get(session) ?? []).flatMap((call) => (call.from < start ? { ...call, thread: main } : []));
+  return (earlierCalls.get(session) ?? []).flatMap((call) =>
+    call.from < start ? { ...call, thread: main } : [],
+  );
 }
 
 /** The calls by which a thread took the locks that it holds at a moment. */

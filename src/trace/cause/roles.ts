@@ -1,3 +1,4 @@
+import { contains } from "../../formats/span.ts";
 import type { Guest } from "../../guest/guest.ts";
 import { PAGE_SIZE } from "../../machine/layout.ts";
 import { Access } from "../../machine/memory/access.ts";
@@ -32,11 +33,11 @@ export class AccessRoles {
     if (info & Access.user) return info & Access.walk ? "plumbing" : "data";
     const own = this.roleAt(pc);
     const role = (this.latest[machine.current] = own === "callers" ? this.latest[machine.current] : own);
-    const isWithin = (start: number, size: number): boolean => (physical - start - toPhysical) >>> 0 < size;
+    const address = (physical - toPhysical) | 0;
     const isPrivate =
       info & (Access.stack | Access.walk) ||
-      isWithin(ownStack, threads?.stackSize ?? PAGE_SIZE) ||
-      isWithin(this.cpus.address, this.cpus.size);
+      (address - ownStack) >>> 0 < (threads?.stackSize ?? PAGE_SIZE) ||
+      contains(this.cpus, address);
     return isPrivate ? "plumbing" : (role ?? "data");
   }
 

@@ -45,7 +45,7 @@ export function* instructionsIn(timeline: Timeline, binary: Binary, { from, to }
   };
   const hooks = new Listening().to(machine.observers.traps, { entered, returned: crossed });
   try {
-    for (player.seek(from); player.position < to; ) {
+    for (player.seek(from); player.position < to;) {
       const at = player.position;
       const { thread, to: turnEnd } = timeline.turnAt(at);
       const isOwn = thread !== undefined && survey.threads[thread].isOwn;

@@ -1,4 +1,13 @@
-import { CpuWord, fastTlbTable, PAGE_SHIFT, PAGE_SIZE, RAM, RELEASES, RELEASES_BYTES, RunWord } from "../../layout.ts";
+import {
+  CpuWord,
+  fastTlbTable,
+  PAGE_SHIFT,
+  PAGE_SIZE,
+  RAM,
+  RELEASES,
+  RELEASES_BYTES,
+  RunWord,
+} from "../../layout.ts";
 import {
   Access,
   ENTRY_WORDS,
