@@ -9,7 +9,7 @@ import { BASELINE, buildBaseline } from "./baseline.ts";
 import { CLI, fastestOfEach, inSeconds, runCli } from "./measure.ts";
 import type { Bench, Benchmark, Measured, Row } from "./measure.ts";
 
-const SAMPLING = { seeds: 6, time: "3s" };
+const SAMPLING = { seeds: 6, mostSchedules: 1500, time: "3s" };
 
 const inBaseline = (...parts: string[]): string => join(buildBaseline(), ...parts);
 const baselineCli = (): string => inBaseline("dist/cli/main.js");
@@ -94,7 +94,9 @@ function firstFinding(bench: Bench, work: string, tree: string, beforeEach?: () 
 function failuresPerSecond(cli: string, args: string[]): number {
   const sample = (...more: string[]): RunResult =>
     resultOf(runCli([...args, "--strategy", "random", ...more], cli));
-  const samples = Array.from({ length: SAMPLING.seeds }, (_, i) => sample("--seed", `${i + 1}`));
+  const samples = Array.from({ length: SAMPLING.seeds }, (_, i) =>
+    sample("--seed", `${i + 1}`, "--schedules", `${SAMPLING.mostSchedules}`),
+  );
   const failures = samples.filter(({ verdict }) => verdict === "fail").length;
   const tried = samples.reduce((sum, { schedules }) => sum + schedules, 0);
   const { schedules, seconds } = sample("--keep-going", "--time", SAMPLING.time);
@@ -145,6 +147,7 @@ export const AGAINST_BASELINE: Record<string, Benchmark> = {
       const [, test] = /^Test: *(\S+)/m.exec(readFileSync(inBaseline("xv6/bugs", `${bug}.patch`), "utf8"))!;
       const args = runOf(programOf(bench, test), treeOf({ ...bench, kernel: undefined }, bug));
       const [ours, theirs] = [CLI, baselineCli()].map((cli) => failuresPerSecond(cli, args));
+      console.error(`${bug}: ${ours.toFixed(1)} a second, against ${theirs.toFixed(1)}`);
       return { bug, ours, theirs, ratio: ours / theirs };
     });
     // A bug that the baseline never finds would make the mean infinite.

@@ -78,8 +78,8 @@ export const HARD_CASES: Record<string, HardCase> = {
     "ticks != before",
   ),
   "a switch that shows only in the thread's old context": markOfTimer(
-    "yield(); void *before = *(void *volatile *)&self->context; yield();",
-    "self->context != before",
+    "",
+    "(char *)self->tf - (char *)self->context > 320",
   ),
   "a CPU that gets as far as a lock, whose section has no race": {
     ...inKernel(
