@@ -9,7 +9,7 @@ import { BASELINE, buildBaseline } from "./baseline.ts";
 import { CLI, fastestOfEach, inSeconds, runCli } from "./measure.ts";
 import type { Bench, Benchmark, Measured, Row } from "./measure.ts";
 
-const SAMPLING = { seeds: 6, mostSchedules: 1500, time: "3s" };
+const SAMPLING = { seeds: 8, mostSchedules: 1500, time: "3s" };
 
 const inBaseline = (...parts: string[]): string => join(buildBaseline(), ...parts);
 const baselineCli = (): string => inBaseline("dist/cli/main.js");
@@ -90,16 +90,22 @@ function firstFinding(bench: Bench, work: string, tree: string, beforeEach?: () 
   return compare(bench, { work, args, beforeEach, describe: schedulesTo("fail") });
 }
 
-/** The rate of schedules, over how many it takes on average to come to a failing one. */
-function failuresPerSecond(cli: string, args: string[]): number {
-  const sample = (...more: string[]): RunResult =>
-    resultOf(runCli([...args, "--strategy", "random", ...more], cli));
+/**
+ * The rate of schedules, over how many it takes on average to come to a failing one. The rate is taken on the right
+ * kernel, since the seconds of a sample that fails include cutting its findings down.
+ */
+function failuresPerSecond(cli: string, program: string, faulty: string): number {
+  const meant = /^\/\/ expects?: *(\S+)/m.exec(readFileSync(program, "utf8"));
+  const options = ["--strategy", "random", ...(meant ? ["--ignore", meant[1]] : [])];
+  const sample = (tree: string, ...more: string[]): RunResult =>
+    resultOf(runCli(runOf(program, tree, ...options, ...more), cli));
   const samples = Array.from({ length: SAMPLING.seeds }, (_, i) =>
-    sample("--seed", `${i + 1}`, "--schedules", `${SAMPLING.mostSchedules}`),
+    sample(faulty, "--seed", `${i + 1}`, "--schedules", `${SAMPLING.mostSchedules}`),
   );
   const failures = samples.filter(({ verdict }) => verdict === "fail").length;
   const tried = samples.reduce((sum, { schedules }) => sum + schedules, 0);
-  const { schedules, seconds } = sample("--keep-going", "--time", SAMPLING.time);
+  const { verdict, schedules, seconds } = sample(inBaseline("xv6"), "--time", SAMPLING.time);
+  if (verdict !== "pass") throw new Error(`${program} ends in "${verdict}" on the right kernel`);
   return (schedules / seconds) * (failures / tried);
 }
 
@@ -145,8 +151,8 @@ export const AGAINST_BASELINE: Record<string, Benchmark> = {
   random(bench) {
     const gallery = namesIn("xv6/bugs", ".patch").map((bug) => {
       const [, test] = /^Test: *(\S+)/m.exec(readFileSync(inBaseline("xv6/bugs", `${bug}.patch`), "utf8"))!;
-      const args = runOf(programOf(bench, test), treeOf({ ...bench, kernel: undefined }, bug));
-      const [ours, theirs] = [CLI, baselineCli()].map((cli) => failuresPerSecond(cli, args));
+      const [program, tree] = [programOf(bench, test), treeOf({ ...bench, kernel: undefined }, bug)];
+      const [ours, theirs] = [CLI, baselineCli()].map((cli) => failuresPerSecond(cli, program, tree));
       console.error(`${bug}: ${ours.toFixed(1)} a second, against ${theirs.toFixed(1)}`);
       return { bug, ours, theirs, ratio: ours / theirs };
     });

@@ -15,6 +15,8 @@
 //    the state includes all that the detectors and the learner remember. Or it is cut because its last preemption was
 //    in vain, and then it is the run without that preemption. With no preemption left, the other run may be of an
 //    earlier pass, since points change neither the default schedule nor what an open window conflicts with.
+//    States may differ in words that no run from them reads (points/spent-words.ts). A preemption is left out only if
+//    it has been made from the same state, and watched the same stretch (strategies/exhaustive.ts).
 // 5. The default schedule leaves a CPU for free only when it is parked, which is when more of its turn would change
 //    nothing (schedulers/parking.ts), or when the quantum runs out, which a result then says.
 //

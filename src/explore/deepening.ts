@@ -115,14 +115,14 @@ export class Deepening {
     const number = pass.number + 1;
     const isMeasured = pass.depth === 0 && tally.longestRun > 0;
     const points = run.points.sources;
-    const logsMore = points
+    const spoilsRuns = points
       .slice(pass.points.length)
       .some(({ kind }) => kind === "code" || kind === "reread");
     return {
       ...{ ...pass, number, points },
       limit: Math.min(run.referee.limit, isMeasured ? hangLimit(tally.longestRun) : Infinity),
       validFrom: hasGrown ? number : pass.validFrom,
-      lastingFrom: logsMore ? number : pass.lastingFrom,
+      lastingFrom: spoilsRuns ? number : pass.lastingFrom,
     };
   }
 

@@ -9,7 +9,7 @@ export interface Pass {
   number: number;
   /** The first pass that had these points. */
   validFrom: number;
-  /** The first that logged these accesses. A new page of patched code adds its fetches, which may show new races. */
+  /** The first whose runs would be the same. Patched code adds fetches to the log, and a word that is read again changes keys. */
   lastingFrom: number;
   depth: number;
   focus: Focus;

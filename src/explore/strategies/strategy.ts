@@ -15,7 +15,7 @@ export interface RunSnapshot {
 /** All that a strategy may know of a run. Nothing here moves the run. */
 export interface RunView {
   readonly preemptions: number;
-  /** At a point. */
+  /** At a point of either kind. */
   readonly state: Readonly<StateKey>;
   /** The running thread, by a number that is the same in every run, and its next instruction. */
   readonly position: { thread: number; pc: number };
