@@ -9,7 +9,7 @@ import { BASELINE, buildBaseline } from "./baseline.ts";
 import { CLI, fastestOfEach, inSeconds, runCli } from "./measure.ts";
 import type { Bench, Benchmark, Measured, Row } from "./measure.ts";
 
-const SAMPLING = { seeds: 8, mostSchedules: 1500, time: "3s" };
+const SAMPLING = { seeds: 8, mostSchedules: 1500, time: "6s" };
 
 const inBaseline = (...parts: string[]): string => join(buildBaseline(), ...parts);
 const baselineCli = (): string => inBaseline("dist/cli/main.js");
@@ -90,23 +90,33 @@ function firstFinding(bench: Bench, work: string, tree: string, beforeEach?: () 
   return compare(bench, { work, args, beforeEach, describe: schedulesTo("fail") });
 }
 
-/**
- * The rate of schedules, over how many it takes on average to come to a failing one. The rate is taken on the right
- * kernel, since the seconds of a sample that fails include cutting its findings down.
- */
+function sample(cli: string, program: string, tree: string, ...more: string[]): RunResult {
+  const meant = /^\/\/ expects: *(\S+)/m.exec(readFileSync(program, "utf8"));
+  const options = ["--strategy", "random", ...(meant ? ["--ignore", meant[1]] : []), ...more];
+  return resultOf(runCli(runOf(program, tree, ...options), cli));
+}
+
+const rates = new Map<string, number>();
+
+/** On the right kernel, since the seconds of a sample that fails include cutting its findings down. */
+function schedulesPerSecond(cli: string, program: string): number {
+  const key = `${cli} ${program}`;
+  if (!rates.has(key)) {
+    const { verdict, schedules, seconds } = sample(cli, program, inBaseline("xv6"), "--time", SAMPLING.time);
+    if (verdict !== "pass") throw new Error(`${program} ends in "${verdict}" on the right kernel`);
+    rates.set(key, schedules / seconds);
+  }
+  return rates.get(key)!;
+}
+
+/** The rate of schedules, over how many it takes on average to come to a failing one. */
 function failuresPerSecond(cli: string, program: string, faulty: string): number {
-  const meant = /^\/\/ expects?: *(\S+)/m.exec(readFileSync(program, "utf8"));
-  const options = ["--strategy", "random", ...(meant ? ["--ignore", meant[1]] : [])];
-  const sample = (tree: string, ...more: string[]): RunResult =>
-    resultOf(runCli(runOf(program, tree, ...options, ...more), cli));
   const samples = Array.from({ length: SAMPLING.seeds }, (_, i) =>
-    sample(faulty, "--seed", `${i + 1}`, "--schedules", `${SAMPLING.mostSchedules}`),
+    sample(cli, program, faulty, "--seed", `${i + 1}`, "--schedules", `${SAMPLING.mostSchedules}`),
   );
   const failures = samples.filter(({ verdict }) => verdict === "fail").length;
   const tried = samples.reduce((sum, { schedules }) => sum + schedules, 0);
-  const { verdict, schedules, seconds } = sample(inBaseline("xv6"), "--time", SAMPLING.time);
-  if (verdict !== "pass") throw new Error(`${program} ends in "${verdict}" on the right kernel`);
-  return (schedules / seconds) * (failures / tried);
+  return schedulesPerSecond(cli, program) * (failures / tried);
 }
 
 const geometricMean = (values: number[]): number =>
