@@ -11,7 +11,9 @@ export class RandomWalk extends Sampler {
   private nextPoint = 0;
 
   protected beginRun(): void {
-    const aim = this.depth === Infinity ? 2 ** this.below(MOST_DOUBLINGS) : 1 + this.below(this.depth);
+    // The less of two draws, since most bugs need few preemptions and each makes a run longer.
+    const doublings = (): number => Math.min(this.below(MOST_DOUBLINGS), this.below(MOST_DOUBLINGS));
+    const aim = (this.enough = this.depth === Infinity ? 2 ** doublings() : 1 + this.below(this.depth));
     this.meanGap = Math.max(Math.ceil(this.pointsPerRun / aim), 2);
     this.nextPoint = 1 + this.below(this.meanGap);
   }

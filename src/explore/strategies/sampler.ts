@@ -50,6 +50,8 @@ export abstract class Sampler implements Strategy {
   /** About how many points a run has, and how many this one has had, the present one included. Some count as several. */
   protected pointsPerRun = 0;
   protected pointsSoFar = 0;
+  /** A run that is not thorough only finishes once it has made this many preemptions. */
+  protected enough = Infinity;
   private readonly seed: number;
   private readonly batch: Batch;
   private readonly cache: StateCache | undefined;
@@ -109,10 +111,13 @@ export abstract class Sampler implements Strategy {
       this.deferred = undefined;
       return run.canGoBack ? this.note(deferred.departure, deferred.id) : "go on";
     }
+    // Later runs can then end where they rejoin the default schedule.
+    if (this.number === 0 && point.kind === "switch") this.hasSeen(run);
     const hasRival = (run.threads?.count("running", "runnable") ?? Infinity) > 1;
     this.pointsSoFar += (point.isRace ? WEIGHT.race : 1) * (hasRival ? WEIGHT.rival : 1);
     if (point.kind === "switch") this.watchThreads(run);
-    this.isFinishing = !this.isThorough && this.threads.partings >= this.batch.usual.partings;
+    const hasHadChance = this.threads.partings >= this.batch.usual.partings || run.preemptions >= this.enough;
+    this.isFinishing = !this.isThorough && hasHadChance;
     if (this.isFinishing) return "finish";
     const id = this.counter.count(point, run);
     const choice = this.number === 0 ? undefined : this.choose(point, run);
