@@ -55,6 +55,19 @@ test("saved code changes no result, and is made again when it is damaged", () =>
   expect(files.filter((file) => statSync(file).size <= 100)).toEqual([]);
 });
 
+test("a check of one tree saves its code too, which changes no result", () => {
+  const cache = scratch();
+  const check = () => {
+    const args = ["check", "--bug", "sbrk-race", "--tests", "growproc", "--jobs", "1"];
+    const [test] = cliJson(args, { env: { XV6_EXPLORE_CACHE: cache } }).json.trees[0].tests;
+    return { ...test, seconds: 0 };
+  };
+  const cold = check();
+  // One is the command line's own.
+  expect([cold.verdict, readdirSync(join(cache, "code")).length]).toEqual(["fail", 2]);
+  expect(check()).toEqual(cold);
+});
+
 test("a check goes no deeper than 1 for a test that has failed, nor than its finding", () => {
   const budget = { total: Infinity, afterFinding: Infinity, staysShallow: true };
   const stopsAt = (preemptions: number) =>

@@ -11,7 +11,7 @@ export class RandomWalk extends Sampler {
   private nextPoint = 0;
 
   protected beginRun(): void {
-    // The less of two draws, since most bugs need few preemptions and each makes a run longer.
+    // The lesser of two draws, since most bugs need few preemptions and each makes a run longer.
     const doublings = (): number => Math.min(this.below(MOST_DOUBLINGS), this.below(MOST_DOUBLINGS));
     const aim = (this.enough = this.depth === Infinity ? 2 ** doublings() : 1 + this.below(this.depth));
     this.meanGap = Math.max(Math.ceil(this.pointsPerRun / aim), 2);

@@ -37,10 +37,11 @@ export function* instructionsIn(timeline: Timeline, binary: Binary, { from, to }
   const { player, survey } = timeline;
   const { machine, guest } = player;
   const isWanted = (): boolean => machine.cpu.inUser === (binary !== guest.kernel);
-  let [isSkipping, hasTrapped] = [false, false];
+  let isSkipping = false;
+  let trappedAt = -1;
   const crossed = (): void => void (isSkipping && isWanted() && player.pause());
   const entered = (): void => {
-    hasTrapped = true;
+    trappedAt = player.position;
     crossed();
   };
   const hooks = new Listening().to(machine.observers.traps, { entered, returned: crossed });
@@ -57,9 +58,8 @@ export function* instructionsIn(timeline: Timeline, binary: Binary, { from, to }
       }
       const [pc, sp, result] = [machine.cpu.pc >>> 0, machine.cpu.sp >>> 0, guest.arch.abi.result()];
       const flow = flowAt(guest.arch.code, binary, pc);
-      hasTrapped = false;
       const { reads, writes } = step(player);
-      if (flow && (!hasTrapped || flow.kind === "system-call"))
+      if (flow && (trappedAt !== at + 1 || flow.kind === "system-call"))
         yield { at, thread, pc, sp, result, flow, reads, writes };
     }
   } finally {
